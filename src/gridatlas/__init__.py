@@ -1,0 +1,93 @@
+"""Satellite, weather and Mars radar archive grids as ordinary geospatial data.
+
+The public interface is the names in ``__all__`` here, and those in the ``__all__`` of the modules
+among them. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import (
+    BodyMismatchError,
+    CellError,
+    DefinitionError,
+    FileAccessError,
+    FormatError,
+    GeometryError,
+    GridAtlasError,
+    GridAtlasWarning,
+    GridMismatchError,
+    InputError,
+    LimitError,
+    MissingExtraError,
+    MissingFileError,
+    OutputExistsError,
+    UnknownGridError,
+)
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command and `rio` start without NumPy, PROJ or GDAL.
+_HOMES = {
+    "_threads": "get_threads set_threads",
+    "catalog": "from_definition get names to_definition write_definition",
+    "catalog._exports": "register_proj",
+    "formats._read": "read variables",
+    "formats._volume": "Section Volume open_volume",
+    "formats._vrt": "write_vrt",
+    "formats._write": "write",
+    "grids._boxes": "BoxGrid",
+    "grids._field": "Field",
+    "grids._grid": "Grid",
+    "grids._raster": "RasterGrid",
+    "grids._statistics": "Statistics global_mean stats zonal_mean",
+    "plotting": "plot",
+    "regridding._binning": "Binner",
+    "regridding._regrid": "regrid",
+    "regridding._regridder": "Regridder",
+}
+
+if TYPE_CHECKING:
+    from . import sun, systems
+    from ._threads import get_threads, set_threads
+    from .catalog import from_definition, get, names, to_definition, write_definition
+    from .catalog._exports import register_proj
+    from .formats._read import read, variables
+    from .formats._volume import Section, Volume, open_volume
+    from .formats._vrt import write_vrt
+    from .formats._write import write
+    from .grids._boxes import BoxGrid
+    from .grids._field import Field
+    from .grids._grid import Grid
+    from .grids._raster import RasterGrid
+    from .grids._statistics import Statistics, global_mean, stats, zonal_mean
+    from .plotting import plot
+    from .regridding._binning import Binner
+    from .regridding._regrid import regrid
+    from .regridding._regridder import Regridder
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("sun", "systems", "accessor"):
+            return importlib.import_module(f".{name}", __name__)
+        for home, exported in _HOMES.items():
+            if name in exported.split():
+                globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+__all__ = [
+    "Binner", "BodyMismatchError", "BoxGrid", "CellError", "DefinitionError", "Field",
+    "FileAccessError", "FormatError", "GeometryError", "Grid", "GridAtlasError",
+    "GridAtlasWarning", "GridMismatchError", "InputError", "LimitError", "MissingExtraError",
+    "MissingFileError", "OutputExistsError", "RasterGrid", "Regridder", "Section", "Statistics",
+    "UnknownGridError", "Volume", "from_definition", "get", "get_threads", "global_mean", "names",
+    "open_volume", "plot", "read", "register_proj", "regrid", "set_threads", "stats", "sun",
+    "systems", "to_definition", "variables", "write", "write_definition", "write_vrt",
+    "zonal_mean",
+]  # fmt: skip

@@ -1,0 +1,134 @@
+"""The conventions for scalars, arrays and angles, in one place."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ._threads import Block, blocks, run
+from .errors import CellError, InputError
+
+Array = NDArray[Any]
+Pair = tuple[Array, Array]
+
+# A point within this share of a cell from an edge counts as on the edge.
+EDGE = 1e-9
+
+
+def numbers(values: object, what: str) -> Array:
+    """A real array, not copied if it is one. Masked elements and None become NaN."""
+    try:
+        if isinstance(values, np.ndarray) and type(values) is not np.ndarray:
+            values = np.ma.filled(values.astype(float), np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"their type is {array.dtype}")
+        return array if array.dtype.kind in "iuf" else array.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be given as numbers: {error}.") from error
+
+
+def floats(**named: object) -> tuple[Array, ...]:
+    """Arguments as float64 arrays of one shape."""
+    arrays = [numbers(values, name).astype(float, copy=False) for name, values in named.items()]
+    shape = common_shape(arrays)
+    return tuple(np.broadcast_to(array, shape) for array in arrays)
+
+
+def whole(values: object, what: str, low: float, high: float) -> Array:
+    """Whole numbers from `low` to `high`, as floats, so that NaN can mean 'none'."""
+    array = numbers(values, what).astype(float)
+    bad = (array < low) | (array > high) | (np.floor(array) < array)
+    if bad.any():
+        raise CellError(
+            f"{what} must be a whole number from {low:.0f} to {high:.0f}, not {array[bad][0]:.12g}."
+        )
+    return array
+
+
+def common_shape(arrays: Sequence[Array]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise InputError(f"Arrays of shapes {shapes} do not broadcast together.") from None
+
+
+def scalar(array: ArrayLike) -> Any:
+    """A Python scalar for a 0-d array; any other array as it is."""
+    array = np.asarray(array)
+    return array.item() if array.ndim == 0 else array
+
+
+def integers(array: ArrayLike) -> Any:
+    """Whole floats as integers. NaN makes a scalar None, and keeps an array float."""
+    array = np.asarray(array)
+    if np.isnan(array).any():
+        return None if array.ndim == 0 else array
+    return scalar(array.astype(np.int64))
+
+
+def wrap(lon: Array) -> Array:
+    """Longitudes in [-180, 180). Those already there are unchanged to the bit."""
+    wrapped = np.asarray(lon - 360 * np.rint(lon / 360))
+    np.copyto(wrapped, -180, where=wrapped >= 180)
+    return wrapped
+
+
+def check_latitudes(lat: Array) -> None:
+    if lat.size and (np.fmax.reduce(lat, None) > 90 or np.fmin.reduce(lat, None) < -90):
+        raise InputError(
+            f"Latitude {lat[np.abs(lat) > 90][0]:.12g} is beyond ±90°. "
+            "Longitude comes first: are the two swapped?"
+        )
+
+
+def places(lon: object, lat: object) -> Pair:
+    """Checked longitudes and latitudes of one shape."""
+    lons, lats = floats(longitude=lon, latitude=lat)
+    check_latitudes(lats)
+    return np.where(np.isfinite(lons), lons, np.nan), lats
+
+
+def blockwise(
+    work: Callable[..., Sequence[Array]], inputs: Sequence[Array], dtypes: Sequence[DTypeLike]
+) -> list[Array]:
+    """Apply elementwise `work` block by block, leaving broadcast axes unexpanded."""
+    shape = common_shape(inputs)
+    padded = shape or (1,)
+    inputs = [array.reshape((1,) * (len(padded) - array.ndim) + array.shape) for array in inputs]
+    outputs = [np.empty(padded, dtype) for dtype in dtypes]
+
+    def one(block: Block) -> None:
+        parts = [
+            array[
+                tuple(s if n > 1 else slice(None) for s, n in zip(block, array.shape, strict=True))
+            ]
+            for array in inputs
+        ]
+        with np.errstate(invalid="ignore", over="ignore"):
+            for output, result in zip(outputs, work(*parts), strict=True):
+                output[block] = result
+
+    run(one, blocks(padded))
+    return [output.reshape(shape) for output in outputs]
+
+
+def picked(chosen: Array, *arrays: Array) -> list[Array]:
+    """The chosen elements of arrays that broadcast to the choice."""
+    return [np.broadcast_to(array, chosen.shape)[chosen] for array in arrays]
+
+
+def ranges(start: Array, count: Array) -> Pair:
+    """Expand runs of integers: each member's run, and the member."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (start - np.cumsum(count) + count)[owner]
+
+
+@cache
+def gauss(order: int) -> Pair:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2

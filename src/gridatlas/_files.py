@@ -1,0 +1,125 @@
+"""Opening inputs, and writing outputs so that nothing is lost."""
+
+import gzip
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from . import _limits
+from .errors import (
+    FileAccessError,
+    FormatError,
+    GridAtlasError,
+    InputError,
+    MissingFileError,
+    OutputExistsError,
+)
+
+PathLike = str | os.PathLike[str]
+_HERE = Path(__file__).parent
+# A wheel holds the definitions inside the package; a checkout, at its root.
+DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"Expected the path of a file, not {path!r:.80}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser fails on "~name.tif"
+
+
+def is_file(path: PathLike) -> bool:
+    """Like `Path.is_file`, but False for text that is too long to be a name."""
+    return os.path.isfile(as_path(path))  # noqa: PTH113
+
+
+def existing(path: PathLike) -> Path:
+    found = as_path(path)
+    if not os.path.exists(found):  # noqa: PTH110
+        remote = " gridatlas reads local files only: download it first." * ("://" in str(path))
+        raise MissingFileError(f"{path}: no such file.{remote}")
+    return found
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[IO[bytes]]:
+    """Open a file as bytes, through gzip if it is compressed."""
+    try:
+        with existing(path).open("rb") as stream:
+            if stream.peek(3)[:3] == b"\x1f\x8b\x08":
+                with gzip.GzipFile(fileobj=stream) as unpacked:
+                    yield cast(IO[bytes], unpacked)
+            else:
+                yield stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise FormatError(f"{path} is a truncated or corrupt gzip file: {error}.") from error
+    except (GridAtlasError, BrokenPipeError):
+        raise
+    except OSError as error:
+        raise FileAccessError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def is_compressed(path: PathLike) -> bool:
+    with reading(path) as stream:
+        return isinstance(stream, gzip.GzipFile)
+
+
+def content_size(path: PathLike) -> int:
+    """The number of bytes that `reading` gives, found without holding them."""
+    with reading(path) as stream:
+        if not isinstance(stream, gzip.GzipFile):
+            return os.fstat(stream.fileno()).st_size
+        size = 0
+        while piece := stream.read(2**20):
+            size += len(piece)
+            _limits.DECOMPRESSED_BYTES.check(size, str(path))
+        return size
+
+
+def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse an output that would replace an input, or any file without `overwrite`."""
+    target = as_path(path)
+    if not os.path.isdir(target.parent):  # noqa: PTH112
+        raise MissingFileError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    if os.path.lexists(target):
+        if not target.is_file():
+            raise OutputExistsError(f"{path} exists and is not a regular file. Name a file.")
+        if any(is_file(source) and target.samefile(as_path(source)) for source in inputs):
+            raise OutputExistsError(f"{path} is an input, and is never replaced. Use another name.")
+        if not overwrite:
+            raise OutputExistsError(
+                f"{path} exists. Use another name, or --overwrite (overwrite=True)."
+            )
+    return target
+
+
+@contextmanager
+def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Give a path beside the target to write to; it takes the target's name only once whole."""
+    import shutil
+    import tempfile
+
+    target = check_output(path, overwrite, inputs).resolve()
+    try:
+        # A folder, so that a library's own side files are cleared away with it.
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+            draft = Path(folder, target.name)
+            yield draft
+            with draft.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            check_output(path, overwrite)  # it may have appeared meanwhile
+            if replacing := target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+            # GDAL would prefer the old file's georeferencing, mask and overviews to the new one's.
+            for ending in (".aux.xml", ".msk", ".ovr") if replacing else ():
+                target.with_name(target.name + ending).unlink(missing_ok=True)
+    except GridAtlasError:
+        raise
+    except OSError as error:
+        raise FileAccessError(
+            f"Cannot write {path}: {error.strerror or error.__cause__ or error}. Nothing was "
+            "changed."
+        ) from error

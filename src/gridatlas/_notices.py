@@ -1,0 +1,49 @@
+"""Wording shared by errors and warnings."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+from .errors import GridAtlasWarning, InputError, MissingExtraError
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gridatlas."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GridAtlasWarning, stacklevel=level)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the near misses of `word`, or nothing."""
+    import difflib
+
+    spellings = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), spellings, n=3)
+    near = near or [name for name in spellings if word and word.lower() in name][:3]
+    return f" Did you mean {' or '.join(spellings[name] for name in near)}?" if near else ""
+
+
+def choose(value: object, known: Iterable[str], what: str) -> str:
+    """The member of `known` that `value` spells, in any letter case."""
+    known = list(known)
+    for name in known:
+        if str(value).strip().lower() == name.lower():
+            return name
+    raise InputError(f"Unknown {what} {value!r}. Use one of: {', '.join(known)}.")
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module.split('.')[0]}, which cannot be imported ({error}). "
+            f'In your clone of gridatlas, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,124 @@
+"""Text as people save and type it: encodings, line ends, numbers and angles."""
+
+import codecs
+import io
+import math
+import re
+from typing import IO, Any, Literal, cast
+
+from ._files import PathLike, reading
+from ._limits import Limit
+from .errors import InputError
+
+MISSING = ("", "nan", "na", "n/a", "null", "none", "#n/a")  # and FORTRAN's overflow stars
+_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "－": "-", "\xa0": " "})
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_PART = r"(\d+(?:\.\d*)?|\.\d+)"
+_ANGLE = re.compile(
+    rf"([+-]?) ?{_PART} ?(?:(?:[°º˚d: ]|deg) ?(?:{_PART} ?(?:['′’m: ] ?"
+    rf"(?:{_PART} ?(?:[\"″”]|''|′′|’’)?)?)?)?)?",
+    re.A,
+)
+
+
+def _windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("gridatlas.cp1252", _windows_1252)
+
+
+def encoding_of(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0:256:2], head[1:256:2]
+    for letters, zeros, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if zeros and zeros.count(0) > 0.8 * len(zeros) and not letters.count(0):
+            return name
+    return "utf-8-sig"
+
+
+def _errors(encoding: str) -> str:
+    return "gridatlas.cp1252" if encoding == "utf-8-sig" else "replace"
+
+
+def decode(data: bytes) -> str:
+    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = encoding_of(data)
+    text = data.decode(encoding, _errors(encoding)).replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a\n") + "\n" if "\x1a" in text[-4:] else text
+
+
+def text_stream(stream: IO[bytes]) -> IO[str]:
+    """`decode` for a stream. Line ends stay as they are, for the csv module."""
+    buffered = cast(
+        Any, stream if hasattr(stream, "peek") else io.BufferedReader(cast(Any, stream))
+    )
+    encoding = encoding_of(buffered.peek(256))
+    return io.TextIOWrapper(buffered, encoding, _errors(encoding), newline="")
+
+
+def read_text(path: PathLike, limit: Limit) -> str:
+    with reading(path) as stream:
+        return read_stream(stream, limit, str(path))
+
+
+def read_stream(stream: IO[bytes], limit: Limit, name: str) -> str:
+    data = bytearray()
+    while piece := stream.read(2**20):
+        data += piece
+        limit.check(len(data), name)
+    return decode(bytes(data))
+
+
+def parse_number(text: str) -> float:
+    """A number, perhaps with the Unicode minus or a FORTRAN exponent (1.5D+02, 1.5-100)."""
+    match = _NUMBER.fullmatch(text.translate(_SIGNS).strip())
+    if not match or (match[3] and "." not in match[1]):
+        raise InputError(f"{text!r:.60} is not a number.")
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if math.isinf(value):
+        raise InputError(f"{text!r:.60} is too large a number.")
+    return value
+
+
+def parse_angle(text: str, kind: Literal["longitude", "latitude"], west: bool = False) -> float:
+    """Degrees east or north, from forms such as -100, 100W, 40.5°N and 40°30'15"N.
+
+    With `west`, a longitude that has no letter is positive to the west.
+    """
+    body = " ".join(text.translate(_SIGNS).split())
+    letter = ""
+    if body[-1:].upper() in tuple("NSEW"):
+        body, letter = body[:-1], body[-1]
+    elif body[:1].upper() in tuple("NSEW"):
+        body, letter = body[1:], body[0]
+    body = body.strip()
+    if re.search(r"m ?[\d.]+ ?s$", body):  # 40d30m15sN
+        body = body[:-1]
+    elif letter == "s" and re.search(r"m ?[\d.]+$", body):  # 40d30m15s: seconds, not south
+        letter = ""
+    letter = letter.upper()
+    if letter and letter not in ("EW" if kind == "longitude" else "NS"):
+        raise InputError(f"{text!r:.60} is not a {kind}. Are longitude and latitude swapped?")
+    match = _ANGLE.fullmatch(body) if len(body) < 64 else None
+    if match and not re.fullmatch(r"[+-]?\d*\.\d*d\d+", body):
+        parts = [part for part in match.groups()[1:] if part]
+        if any("." in part for part in parts[:-1]) or any(float(p) >= 60 for p in parts[1:]):
+            raise InputError(f"{text!r} has minutes or seconds that are out of range.")
+        value = sum(float(part) / 60**place for place, part in enumerate(parts))
+        value = -value if match[1] == "-" else value
+    else:
+        try:
+            value = parse_number(body)
+        except InputError:
+            raise InputError(
+                f"{text!r:.60} is not a {kind}. Write it as -100.5, 100.5W or 100°30'W."
+            ) from None
+    if letter and body.startswith("-"):
+        raise InputError(f"{text!r} has both a minus sign and a compass letter. Keep one.")
+    flip = letter in ("S", "W") or (west and kind == "longitude" and not letter)
+    return 0.0 - value if flip else value

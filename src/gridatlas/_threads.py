@@ -1,0 +1,105 @@
+"""Cache-sized blocks of work, shared among threads."""
+
+import itertools
+import math
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from .errors import InputError
+
+Block = tuple[slice, ...]
+BLOCK = 2**16
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+_chosen: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Set how many threads gridatlas may use. Results do not depend on it.
+
+    None restores the default: ``GRIDATLAS_THREADS`` if that is set, or else every core.
+    """
+    global _chosen
+    _chosen = None if count is None else _positive(count, "The thread count")
+
+
+def get_threads() -> int:
+    """How many threads a call made from here would use.
+
+    It is 1 in a worker thread or worker process, such as dask's, whose pool already fills the
+    cores.
+    """
+    processes = sys.modules.get("multiprocessing")
+    in_worker_process = processes is not None and processes.parent_process() is not None
+    if in_worker_process or threading.current_thread() is not threading.main_thread():
+        return 1
+    if _chosen is not None:
+        return _chosen
+    if text := os.environ.get("GRIDATLAS_THREADS"):
+        return _positive(text, "GRIDATLAS_THREADS")
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _positive(value: object, what: str) -> int:
+    if not str(value).strip().isdecimal() or int(str(value)) < 1:
+        raise InputError(f"{what} must be a whole number from 1 up, not {value!r}.")
+    return int(str(value))
+
+
+def blocks(shape: tuple[int, ...], size: int = BLOCK) -> Iterator[Block]:
+    """Cut `shape` into blocks of about `size` elements.
+
+    A block spans many rows, so what depends on the column alone is computed seldom.
+    """
+    steps = []
+    for axis in reversed(range(len(shape))):
+        rows = min(math.prod(shape[:axis]), 32) if axis == len(shape) - 1 else 1
+        most = max(1, size // max(rows, 1))
+        step = math.ceil(shape[axis] / math.ceil(shape[axis] / most)) if shape[axis] else 1
+        steps.append(step)
+        size = max(1, size // step)
+    return tiles(shape, tuple(reversed(steps)))
+
+
+def tiles(shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Block]:
+    """Cut `shape` every `steps` elements."""
+    return itertools.product(
+        *(
+            [slice(start, min(start + step, length)) for start in range(0, length, step)]
+            for length, step in zip(shape, steps, strict=True)
+        )
+    )
+
+
+def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
+    """``[work(item) for item in items]``, on the threads allowed."""
+    items = list(items)
+    count = min(get_threads(), len(items))
+    if count <= 1:
+        return [work(item) for item in items]
+
+    from concurrent.futures import ThreadPoolExecutor
+
+    waiting = list(enumerate(items))[::-1]
+    results: dict[int, _R] = {}
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    index, item = waiting.pop()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        helpers = [pool.submit(drain) for _ in range(count - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+    return [results[index] for index in range(len(items))]

@@ -1,0 +1,1 @@
+"""Polygons on the sphere: poles, the antimeridian and overlaps with cells. Internal."""

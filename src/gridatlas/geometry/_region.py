@@ -1,0 +1,123 @@
+"""A user's geometry, checked, and brought to longitude and latitude."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+import shapely.geometry
+
+from .. import _limits
+from .._arrays import Array, floats
+from .._notices import warn
+from ..errors import GeometryError
+from ..projections._base import Projection, is_plain
+from ._lonlat import clip, fold, trace, unproject
+from ._paths import Paths, parts, polygonal
+from ._plane import globe
+
+_KINDS = shapely.GeometryType
+
+
+class Region(NamedTuple):
+    polygon: shapely.Geometry  # valid, perhaps empty
+    lines: Array
+    points: Array  # of shape (n, 2)
+
+
+def bounding_box(bounds: Any, degrees: bool) -> shapely.Geometry:
+    """The box (W, S, E, N). In degrees, one whose west exceeds its east crosses 180°."""
+    (array,) = floats(bbox=bounds)
+    if array.shape != (4,) or not np.isfinite(array).all():
+        raise GeometryError(f"A bounding box is four numbers, W S E N, not {bounds!r:.80}.")
+    west, south, east, north = array.tolist()
+    if south > north or (west > east and not degrees):
+        raise GeometryError(f"The bounding box {array.tolist()} is not in the order W S E N.")
+    if west > east:
+        east = west + ((east - west) % 360 or 360)
+    corners = [(west, south), (east, south), (east, north), (west, north)]
+    return shapely.convex_hull(shapely.multipoints(corners))
+
+
+def _as_shapes(geometry: Any, degrees: bool) -> Array:
+    if hasattr(geometry, "__geo_interface__") and not isinstance(geometry, shapely.Geometry):
+        geometry = geometry.__geo_interface__
+    if isinstance(geometry, dict):
+        try:
+            members = geometry.get("features", [geometry])
+            geometry = [shapely.geometry.shape(member) for member in members]
+        except Exception as error:
+            raise GeometryError(f"This mapping is not a GeoJSON geometry: {error}") from error
+    elif isinstance(geometry, shapely.Geometry):
+        geometry = [geometry]
+    if not isinstance(geometry, list | tuple | np.ndarray):
+        raise GeometryError(
+            f"Expected a shapely geometry or a bounding box (W, S, E, N), not {geometry!r:.60}."
+        )
+    if not all(isinstance(member, shapely.Geometry) for member in geometry):
+        geometry = [bounding_box(geometry, degrees)]
+    return np.array(geometry, object)
+
+
+def check_valid(polygons: Array) -> None:
+    for polygon in polygons[~shapely.is_valid(polygons)][:1]:
+        reason = re.sub(r"\[(\S+) (\S+)\]", r" at (\1, \2)", shapely.is_valid_reason(polygon))
+        raise GeometryError(
+            f"The polygon is invalid: {reason}. Correct it there, or try shapely.make_valid. "
+            "To cross the antimeridian, write 170 to 190, not 170 to -170."
+        )
+
+
+def parse(geometry: Any, projection: Projection) -> Region:
+    """Check a geometry whose coordinates are in a projection's plane, and sort its parts."""
+    degrees = is_plain(projection)
+    shapes = _as_shapes(geometry, degrees)
+    _limits.VERTICES.check(shapely.get_num_coordinates(shapes).sum(), "The geometry")
+    xy = shapely.get_coordinates(shapes)
+    if not (np.abs(xy) < 1e12).all():
+        raise GeometryError("The geometry has a coordinate that is NaN, infinite or absurd.")
+    if degrees and len(xy) and (np.abs(xy[:, 1]).max() > 90 + 1e-9 or np.ptp(xy[:, 0]) > 3600):
+        x, y = xy[np.argmax((np.abs(xy) / [3600, 90]).max(1))]
+        raise GeometryError(
+            f"({x:g}, {y:g}) is no longitude and latitude: a latitude lies within ±90°. "
+            "Are the two swapped? For projected coordinates, give --crs (crs=)."
+        )
+    polygons, _ = parts(shapes, _KINDS.POLYGON)
+    lines, _ = parts(shapes, _KINDS.LINESTRING, _KINDS.LINEARRING)
+    points, _ = parts(shapes, _KINDS.POINT)
+    check_valid(polygons)
+    if degrees:
+        _warn_of_jumps(np.concatenate([shapely.get_rings(polygons), lines]))
+    dots = shapely.length(lines) == 0
+    return Region(
+        polygons[0] if len(polygons) == 1 else polygonal(shapely.union_all(polygons)),
+        lines[~dots],
+        shapely.get_coordinates(np.concatenate([points, lines[dots]])),
+    )
+
+
+def _warn_of_jumps(lines: Array) -> None:
+    paths = Paths.of_lines(lines, np.arange(len(lines)))
+    at = paths.starts
+    span = np.abs(paths.x[at + 1] - paths.x[at])
+    for index in at[(span > 300) & (span < 360) & (np.abs(paths.y[at]) < 90)][:1]:
+        warn(
+            f"The edge from longitude {paths.x[index]:g} to {paths.x[index + 1]:g} is taken as "
+            "written, the long way round. To cross the antimeridian, write 179 to 181."
+        )
+
+
+def to_lonlat(region: Region, projection: Projection, tolerance: float) -> Region:
+    """The region within -180..180, with edges densified to `tolerance` metres."""
+    polygon, lines, points = region
+    if is_plain(projection):
+        return Region(fold(polygon), np.array([fold(line) for line in lines], object), points)
+    if not polygon.is_empty:
+        shapes = np.array([polygon])
+        if (shown := globe(projection, polygon.bounds)) is not None:
+            shapes = clip(shapes, shown)
+        (polygon,) = unproject(shapes, projection, tolerance)
+    traced = trace(Paths.of_lines(lines, np.arange(len(lines))), projection, tolerance)
+    pieces = np.split(np.stack([traced.x, traced.y], 1), np.flatnonzero(np.diff(traced.path)) + 1)
+    lines = np.array([fold(shapely.linestrings(xy)) for xy in pieces if len(xy) > 1], object)
+    return Region(polygon, lines, np.stack(projection.inverse(points[:, 0], points[:, 1]), 1))

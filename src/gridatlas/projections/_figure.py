@@ -1,0 +1,87 @@
+"""Spheres and ellipsoids, and the planets that they stand for."""
+
+import math
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._files import DEFINITIONS
+from ..errors import BodyMismatchError
+
+
+@cache
+def bodies() -> dict[str, Any]:
+    return tomllib.loads((DEFINITIONS / "bodies.toml").read_text("utf-8"))
+
+
+def drop(lat: Array) -> Array:
+    """1 - sin(lat), without cancellation near the north pole."""
+    return np.asarray(2 * np.sin(np.radians(90 - lat) / 2) ** 2)
+
+
+def scale_tangent(lat: Array, ratio: float) -> Array:
+    """The latitude whose tangent is `ratio` times as large."""
+    if ratio == 1:
+        return lat
+    angle = np.radians(lat)
+    return np.asarray(np.degrees(np.arctan2(ratio * np.sin(angle), np.cos(angle))))
+
+
+@dataclass(frozen=True)
+class Figure:
+    """An ellipsoid of revolution with semi-axes `a` and `b`."""
+
+    a: float
+    b: float
+
+    @property
+    def e2(self) -> float:
+        return 1 - (self.b / self.a) ** 2
+
+    @property
+    def body(self) -> str:
+        for name, body in bodies().items():
+            if abs(self.a / body["radius"] - 1) < 0.01:
+                return name
+        return f"a body of radius {self.a / 1000:.4g} km"
+
+    def check_same_body(self, other: "Figure", mine: str, theirs: str) -> None:
+        if abs(self.a / other.a - 1) < 0.01:
+            return
+        remedy = ""
+        if self.body in bodies():
+            remedy = f" Use a grid or CRS on {self.body.title()}, such as lonlat:res=1,body="
+            remedy += f"{self.body} or {bodies()[self.body]['lonlat']}."
+        raise BodyMismatchError(
+            f"{mine} lies on {self.body.title()} and {theirs} on {other.body.title()}.{remedy}"
+        )
+
+    def cap(self, w: Array) -> Array:
+        """Area per radian of longitude between the north pole and the latitude with `drop` w.
+
+        This is a²(q_p - q)/2 with q from Snyder (1987) eq. 3-12, arranged so that nothing cancels.
+        """
+        e2 = self.e2
+        if e2 == 0:
+            return self.a**2 * w
+        e, s = math.sqrt(e2), 1 - w
+        rational = w * (1 + e2 * s) / (1 - e2 * s * s)
+        return np.asarray(
+            self.a**2 / 2 * (rational + (1 - e2) / e * np.arctanh(e * w / (1 - e2 * s)))
+        )
+
+    def stretch(self, w: Array) -> Array:
+        """Area per steradian of longitude and latitude: the derivative of `cap`."""
+        return np.asarray(self.b**2 / (1 - self.e2 * (1 - w) ** 2) ** 2)
+
+    def zone(self, south: Array, north: Array) -> Array:
+        """Area per radian of longitude between two latitudes."""
+        side = np.where(south + north < 0, -1, 1)
+        return np.asarray(np.abs(self.cap(drop(side * south)) - self.cap(drop(side * north))))
+
+
+UNIT_SPHERE = Figure(1.0, 1.0)

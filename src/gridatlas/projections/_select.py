@@ -1,0 +1,94 @@
+"""Choosing the maths for a CRS: our own where it applies, and otherwise PROJ's."""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from ._base import Geographic, Projection
+from ._figure import Figure, bodies
+from ._polar import EqualArea, Stereographic
+
+if TYPE_CHECKING:
+    import pyproj
+
+_PLAIN_KEYS = {"proj", "lat_0", "lat_ts", "lon_0", "k", "k_0", "x_0", "y_0", "R", "a", "b"}
+
+
+def crs_text(crs: Any) -> str:
+    """A CRS as text that means the same on another machine."""
+    if isinstance(crs, str) and "init=" not in crs:
+        return crs.strip()
+    from ._proj import load
+
+    return load(crs).to_wkt()
+
+
+@lru_cache(maxsize=64)
+def load_crs(text: str) -> "pyproj.CRS":
+    from ._proj import load
+
+    return load(text)
+
+
+def parse_proj(text: str) -> dict[str, str]:
+    return dict(word.lstrip("+").partition("=")[::2] for word in text.split())
+
+
+@lru_cache(maxsize=64)
+def projection_for(text: str) -> Projection:
+    return _without_proj(text) or _with_proj(text)
+
+
+def _without_proj(text: str) -> Projection | None:
+    """The catalogue's own CRSs need no pyproj, whose import is half of a command's start-up."""
+    for body in bodies().values():
+        if text == body["lonlat"]:
+            return Geographic(Figure(*body["lonlat_axes"]))
+    parameters = parse_proj(text)
+    if not parameters.keys() <= _PLAIN_KEYS or len(parameters) != len(text.split()):
+        return None
+    try:
+        axes = [float(parameters[key]) for key in (("R", "R") if "R" in parameters else ("a", "b"))]
+        if not 0 < 0.9 * axes[0] < axes[1] <= axes[0] < math.inf:
+            return None
+        figure = Figure(*axes)
+        known = bodies().get(figure.body, {}).get("planetocentric_ellipsoids", [])
+        unchanged = figure.body == "earth" or figure.e2 == 0 or axes in known
+        return _own(parameters, figure) if unchanged else None
+    except (KeyError, ValueError):
+        return None
+
+
+def _own(parameters: dict[str, str], figure: Figure) -> Projection | None:
+    name = parameters.get("proj")
+    numbers = {
+        key: float(parameters.get(key, 0)) for key in ("lat_0", "lat_ts", "lon_0", "x_0", "y_0")
+    }
+    if name == "longlat" and not any(numbers.values()):
+        return Geographic(figure)
+    scale = float(parameters.get("k_0", parameters.get("k", 1)))
+    true_latitude = numbers["lat_ts"] if "lat_ts" in parameters else 90
+    if abs(numbers["lat_0"]) != 90 or abs(true_latitude) > 90 or scale <= 0:
+        return None
+    if not all(map(math.isfinite, (scale, *numbers.values()))):
+        return None
+    frame = figure, round(numbers["lat_0"] / 90), numbers["lon_0"], (numbers["x_0"], numbers["y_0"])
+    if name == "stere" and (scale == 1 or abs(true_latitude) == 90):
+        return Stereographic(*frame, true_latitude, scale)
+    return EqualArea(*frame) if name == "laea" else None
+
+
+def _with_proj(text: str) -> Projection:
+    from . import _proj
+
+    crs = load_crs(text)
+    figure = _proj.figure_of(crs)
+    if figure.body != "earth" and not crs.is_projected and not crs.is_derived:
+        return _proj.planetary_degrees(crs)
+    parameters = parse_proj(_proj.proj_string(crs))
+    general = _proj.General(crs, parameters)
+    own = _own(parameters, figure)
+    # A datum shift, other units or other axes show as a disagreement. Datums that PROJ puts
+    # within 3 m of WGS 84, such as NAD83, are no better known than that.
+    metres = 3 if isinstance(own, Geographic) else 1e-3
+    return own if own and general.agrees_with(own, metres) else general

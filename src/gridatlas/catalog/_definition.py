@@ -1,0 +1,171 @@
+"""The definition format, which docs/definitions.md describes."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._files import PathLike, writing
+from .._notices import suggest
+from .._text import read_text
+from ..errors import DefinitionError, InputError, LimitError
+from ..grids._boxes import BoxGrid
+from ..grids._grid import Grid, listed
+from ..grids._raster import RasterGrid
+from ._parameters import evaluate, fill, resolve
+
+FORMAT = 1
+_COMMON = {"kind", "name", "title", "source", "crs", "parameters"}
+_NUMERIC = {
+    "raster": {"shape", "transform", "cell_size", "upper_left", "origin_at", "row_widths"}
+    | {"valid_columns", "block", "part_of"},
+    "boxes": {"latitudes", "first_latitude", "band_height", "bands", "counts", "start", "width"},
+}
+_WORDS = {"raster": {"hemispheric", "ties", "storage", "address"}, "boxes": {"direction"}}
+
+
+def check_nesting(value: Any, subject: str) -> None:
+    level, depth = [value], 0
+    while level := [
+        member
+        for parent in level
+        for member in (parent.values() if isinstance(parent, dict) else parent)
+        if isinstance(member, dict | list)
+    ]:
+        depth += 1
+        _limits.NESTING.check(depth, subject)
+
+
+def check_format(table: Mapping[str, Any], subject: str, newest: int = FORMAT) -> None:
+    """Refuse anything stored by a later release, rather than misread it."""
+    version = table.get("format")
+    if version is None:
+        raise DefinitionError(f"{subject} does not state its version. Begin it with: format = 1")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise DefinitionError(
+            f"{subject} has format {version!r:.20}, and this gridatlas reads up to format "
+            f"{newest}. Upgrade gridatlas."
+        )
+
+
+def read_definitions(path: PathLike) -> dict[str, dict[str, Any]]:
+    """A file's definitions by name, each with the file's shared keys filled in."""
+    try:
+        table = tomllib.loads(read_text(path, _limits.LABEL_BYTES))
+    except LimitError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise DefinitionError(f"{path} is not a grid definition in TOML: {error}.") from error
+    check_nesting(table, str(path))
+    check_format(table, str(path))
+    grids = table.pop(
+        "grids", {table.get("name") if isinstance(table.get("name"), str) else "": {}}
+    )
+    if (
+        not isinstance(grids, dict)
+        or not grids
+        or not all(isinstance(g, dict) for g in grids.values())
+    ):
+        raise DefinitionError(f"In {path}, each grid must be a table: [grids.NAME].")
+    return {name: {**table, "name": name, **own} for name, own in grids.items()}
+
+
+def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid:
+    """A grid from the keys of a definition file, as `to_definition` gives them."""
+    if not isinstance(definition, Mapping):
+        raise DefinitionError(f"A definition is a table of keys, not {definition!r:.60}.")
+    check_format(definition, "The definition")
+    keys = {key: value for key, value in definition.items() if key != "format"}
+    kind, name = keys.pop("kind", None), keys.get("name", "")
+    if kind not in ("raster", "boxes"):
+        raise DefinitionError(f'A definition needs kind = "raster" or "boxes", not {kind!r:.40}.')
+    allowed = _COMMON | _NUMERIC[kind] | _WORDS[kind]
+    for key in sorted(keys.keys() - allowed):
+        raise DefinitionError(f"A {kind} definition has no key {key!r}.{suggest(key, allowed)}")
+
+    values, chosen = resolve(name or "the grid", keys.pop("parameters", {}), parameters)
+    keys.update({key: evaluate(keys[key], values) for key in keys.keys() & _NUMERIC[kind]})
+    if chosen and isinstance(name, str) and name:
+        keys["name"] = f"{name}:{','.join(f'{key}={value}' for key, value in chosen.items())}"
+    keys["crs"] = fill(keys.get("crs"), values)
+    grid = _raster(keys) if kind == "raster" else _boxes(keys)
+
+    rest = {key: value for key, value in parameters.items() if key not in values}
+    tile_keys = grid._block_keys if isinstance(grid, RasterGrid) else []
+    for key in sorted(rest.keys() - tile_keys):
+        takes = ", ".join([*values, *tile_keys]) or "none"
+        raise InputError(f"{name or 'The grid'} has no parameter {key!r}. It takes: {takes}.")
+    if rest and isinstance(grid, RasterGrid):
+        return grid._block(resolve(str(grid), {key: {} for key in rest}, rest)[0])
+    return grid
+
+
+def _need(keys: Mapping[str, Any], *names: str) -> None:
+    for name in names:
+        if keys.get(name) is None:
+            raise DefinitionError(f"The definition lacks the key {name}.")
+
+
+def _one_of(keys: Mapping[str, Any], *names: str) -> str:
+    present = [name for name in names if name in keys]
+    if len(present) != 1:
+        raise DefinitionError(f"The definition needs exactly one of: {', '.join(names)}.")
+    return present[0]
+
+
+def _raster(keys: dict[str, Any]) -> RasterGrid:
+    _need(keys, "crs", "shape")
+    anchor = _one_of(keys, "transform", "upper_left", "origin_at")
+    _one_of(keys, "transform", "cell_size")
+    if anchor != "transform":
+        size = keys.pop("cell_size")
+        dx, dy = listed(size if isinstance(size, list) else [size] * 2, "cell_size", (2,))
+        if min(dx, dy) <= 0:
+            raise DefinitionError(f"cell_size must be positive, not {size}.")
+        x, y = listed(keys.pop(anchor), anchor, (2,)) * ([-dx, dy] if anchor == "origin_at" else 1)
+        keys["transform"] = dx, 0, x, 0, -dy, y
+    if "row_widths" in keys:
+        _one_of(keys, "row_widths", "valid_columns")
+        rows, cols = listed(keys["shape"], "shape", (2,), integer=True).tolist()
+        widths = listed(keys.pop("row_widths"), "row_widths", (rows,), integer=True)
+        if ((cols - widths) % 2).any():
+            raise DefinitionError(f"row_widths must leave equal margins in rows of {cols} cells.")
+        keys["valid_columns"] = np.stack([cols - widths, cols + widths], 1) // 2
+    return RasterGrid(**keys)
+
+
+def _boxes(keys: dict[str, Any]) -> BoxGrid:
+    _need(keys, "counts")
+    for key in ("first_latitude", "band_height", "bands"):
+        _one_of(keys, "latitudes", key)
+    if "latitudes" not in keys:
+        bands = int(listed(keys.pop("bands"), "bands", (), integer=True))
+        _limits.GRID_SIDE.check(bands, "bands")
+        first, height = (
+            listed(keys.pop(key), key, ()) for key in ("first_latitude", "band_height")
+        )
+        keys["latitudes"] = np.round(first + height * np.arange(bands + 1), 12)
+    return BoxGrid(**keys)
+
+
+def to_definition(grid: Grid) -> dict[str, Any]:
+    """A grid as plain data, which JSON or TOML can hold and `from_definition` takes."""
+    kind = "raster" if isinstance(grid, RasterGrid) else "boxes"
+    copy: dict[str, Any] = json.loads(json.dumps(grid._arguments()))
+    return {"format": FORMAT, "kind": kind, **copy}
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_toml(key)} = {_toml(rule)}' for key, rule in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def write_definition(grid: Grid, path: PathLike, *, overwrite: bool = False) -> None:
+    """Save any grid as a definition file, which `get` opens."""
+    lines = [f"{key} = {_toml(value)}\n" for key, value in to_definition(grid).items()]
+    with writing(path, overwrite) as draft:
+        draft.write_text("".join(lines), "utf-8")

@@ -1,0 +1,118 @@
+"""Parameters of a definition, and the arithmetic that uses them."""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._notices import choose
+from .._text import parse_angle, parse_number
+from ..errors import DefinitionError, InputError
+
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS = {"sin": math.sin, "cos": math.cos, "tan": math.tan}
+_KEYS = {"about", "default", "type", "choices"}
+_TYPES = ("number", "positive", "count", "longitude")
+
+
+def evaluate(value: Any, known: Mapping[str, Any]) -> Any:
+    """Work out a number, or a list of them, that may be written as arithmetic on parameters."""
+    if isinstance(value, list):
+        return [evaluate(member, known) for member in value]
+    if not isinstance(value, str):
+        return value
+
+    def walk(node: ast.expr) -> float:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return float(number)
+            case ast.Name(name) if name in known:
+                return float(known[name])
+            case ast.BinOp(left, op, right):
+                return _OPERATORS[type(op)](walk(left), walk(right))
+            case ast.UnaryOp(op, operand):
+                return _OPERATORS[type(op)](walk(operand))
+            case ast.Call(ast.Name(name), [angle], []):
+                return _FUNCTIONS[name](math.radians(walk(angle)))
+        raise ValueError
+
+    try:
+        if not re.fullmatch(r"[\w .+*/()-]{1,200}", value, re.A) or re.search(
+            r"\d[a-df-z_]", value
+        ):
+            raise ValueError
+        return walk(ast.parse(value.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, KeyError, TypeError, ArithmeticError, MemoryError):
+        raise DefinitionError(
+            f"Cannot work out {value!r:.80}. Use numbers, + - * /, sin, cos and tan of degrees, "
+            f"and the parameters ({', '.join(known) or 'there are none'})."
+        ) from None
+
+
+def fill(text: Any, known: Mapping[str, Any]) -> Any:
+    """Replace each ``{parameter}`` in a CRS."""
+    if not isinstance(text, str):
+        return text
+    return re.sub(r"\{(\w+)\}", lambda match: spelled(known.get(match[1], match[0])), text)
+
+
+def spelled(value: Any) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _number(name: str, value: Any, kind: str) -> float:
+    try:
+        if isinstance(value, str):
+            value = parse_angle(value, "longitude") if kind == "longitude" else parse_number(value)
+    except InputError as error:
+        raise InputError(f"The parameter {name}: {error}") from None
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise InputError(f"The parameter {name} must be a number, not {value!r:.60}.")
+    if not -1e15 < value < 1e15 or (kind in ("positive", "count") and value <= 0):
+        raise InputError(
+            f"The parameter {name} must be finite{' and positive' * bool(value <= 0)}, not {value}."
+        )
+    if kind == "count" and value != int(value):
+        raise InputError(f"The parameter {name} must be a whole number, not {value}.")
+    return float(value)
+
+
+def resolve(
+    grid: str, declared: Any, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Every parameter's value, and the spelling of those that differ from their defaults."""
+    if not isinstance(declared, dict) or not all(isinstance(p, dict) for p in declared.values()):
+        raise DefinitionError("parameters must be a table of tables.")
+    values: dict[str, Any] = {}
+    chosen = {}
+    for name, rules in declared.items():
+        choices = rules.get("choices", {})
+        if not rules.keys() <= _KEYS or not isinstance(choices, dict):
+            raise DefinitionError(f"The parameter {name} may have: {', '.join(sorted(_KEYS))}.")
+        if name not in given and "default" not in rules:
+            about = f" ({rules['about']})" if "about" in rules else ""
+            needed = ",".join(f"{key}=…" for key in declared if "default" not in declared[key])
+            raise InputError(f"{grid} needs the parameter {name}{about}. Write {grid}:{needed}")
+        default = rules.get("default")
+        value: Any
+        if choices:
+            value = choose(given.get(name, default), choices, name)
+        else:
+            default = evaluate(default, values)
+            kind = choose(rules.get("type", "number"), _TYPES, "parameter type")
+            value = _number(name, given.get(name, default), kind)
+        values[name] = choices[value] if choices else value
+        if value != default:
+            chosen[name] = spelled(value)
+    return values, chosen

@@ -1,0 +1,1 @@
+"""Grids and fields. The public classes are exported from `gridatlas`."""

@@ -1,0 +1,99 @@
+"""Cells bounded by meridians and parallels: box grids, and rasters on cylindrical maps."""
+
+import math
+
+import numpy as np
+
+from .._arrays import EDGE, Array, Pair, wrap
+from ..projections._base import Geographic
+from ..projections._figure import Figure
+from ._cells import Cells
+
+
+class Bands(Cells):
+    """Latitude bands, each cut evenly. A cell owns the edges at which its row and column start."""
+
+    def __init__(
+        self,
+        figure: Figure,
+        edges: Array,
+        middles: Array,
+        start: Array,
+        width: Array,
+        counts: Array,
+        closed: bool,
+        mask: Pair | None = None,
+    ) -> None:
+        """`width` is negative going west. `closed` gives the last row its far edge."""
+        self.projection = Geographic(figure)
+        self.edges, self.middles, self.counts, self.mask = edges, middles, counts, mask
+        self.closed = closed or abs(edges[-1]) == 90
+        self.northward = 1 if edges[-1] > edges[0] else -1
+        self.eastward = 1 if width[0] > 0 else -1
+        self.around = np.abs(counts * np.abs(width) - 360) < 1e-3 * np.abs(width)
+        self.width = np.where(self.around, self.eastward * 360 / counts, width)
+        self.start = start
+        self.per_turn = np.where(self.around, counts, 360 / np.abs(width))
+        heights = np.diff(edges)
+        self._even = bool(np.ptp(heights) < 1e-12)
+        self.same_columns = not (np.ptp(start) or np.ptp(width) or np.ptp(counts))
+        self.shape = (int(counts.sum()),) if np.ptp(counts) else (len(counts), int(counts[0]))
+        self._one_start = not np.ptp(start)
+        self.tallest = math.radians(np.abs(heights).max())
+        self.metres = math.radians(min(np.abs(heights).mean(), np.abs(width).min())) * figure.a
+
+    def _of(self, values: Array, row: Array) -> Array:
+        # Where rows agree, the result keeps the shape of the longitudes alone.
+        return values[:1] if self.same_columns else values.take(row, mode="clip")
+
+    def row_position(self, lat: Array) -> Array:
+        """Latitudes in rows from the first edge."""
+        if self._even:
+            position = lat - self.edges[0]
+            position *= len(self.counts) / (self.edges[-1] - self.edges[0])
+            return np.asarray(position)
+        edges, lat = self.northward * self.edges, self.northward * lat
+        row = np.searchsorted(edges[1:-1], lat)
+        return np.asarray(row + (lat - edges[row]) / (edges[row + 1] - edges[row]))
+
+    def column_position(self, lon: Array, row: Array) -> Array:
+        """Longitudes in columns from the row's start, less than once round the globe."""
+        turns = lon - (self.start[:1] if self._one_start else self.start.take(row, mode="clip"))
+        turns *= self.eastward / 360
+        turns -= np.floor(turns)
+        return np.asarray(turns * self._of(self.per_turn, row))
+
+    def locate(self, lon: Array, lat: Array) -> Array:
+        rows = len(self.counts)
+        v = self.row_position(lat)
+        v += EDGE
+        in_rows = (v >= 0) & (v < rows + 2 * EDGE * self.closed)
+        row = v.astype(np.int64)  # whatever NaN or the far edge gives, `take` clips it
+        u = self.column_position(lon, row)
+        u += EDGE
+        np.copyto(u, 0, where=u >= self._of(self.per_turn, row))
+        in_columns = u < self._of(self.counts, row)
+        cells = u.astype(np.int64) + self.offsets[:-1].take(row, mode="clip")
+        np.copyto(cells, -1, where=~(in_rows & in_columns))
+        return self._masked(cells)
+
+    def longitude(self, row: Array, col: Array) -> Array:
+        return np.asarray(self._of(self.start, row) + col * self._of(self.width, row))
+
+    def center(self, row: Array, col: Array) -> Pair:
+        lon, lat = wrap(self.longitude(row, col + 0.5)), self.middles[row]
+        return lon, lat if self.mask is None else np.where(self.valid(row, col), lat, np.nan)
+
+    def latitudes(self, row: Array) -> Pair:
+        """The south and north edges."""
+        first, last = self.edges[row], self.edges[row + 1]
+        return (first, last) if self.northward > 0 else (last, first)
+
+    def longitudes(self, row: Array, start: Array, stop: Array) -> Pair:
+        """The west and east edges of runs of columns."""
+        first, last = self.longitude(row, start), self.longitude(row, stop)
+        return (first, last) if self.eastward > 0 else (last, first)
+
+    def area(self, row: Array, col: Array, figure: Figure) -> Array:
+        area = figure.zone(*self.latitudes(row)) * np.radians(np.abs(self.width[row]))
+        return np.asarray(area * self.valid(row, col))

@@ -1,0 +1,138 @@
+"""The box grid: a stack of latitude bands, each cut into its own boxes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array, whole
+from .._notices import choose
+from ..errors import CellError, DefinitionError
+from ..projections._base import is_plain
+from ..projections._figure import bodies
+from ._bands import Bands
+from ._grid import Grid, listed
+
+if TYPE_CHECKING:
+    import affine
+
+
+class BoxGrid(Grid):
+    """Boxes numbered band by band, in the order of `latitudes`, the bands' edges.
+
+    Each band has `counts` boxes of `width` degrees, which run in `direction` from the longitude
+    `start`. All three are one number, or one for each band. By default the bands go round the
+    globe, on a sphere of 6371 km. A box owns the edges at which its band and its column start.
+
+    >>> import gridatlas as ga
+    >>> grid = ga.BoxGrid(latitudes=[90, 30, -30, -90], counts=[3, 6, 3])
+    >>> grid.address(grid.locate(100, 0))
+    {'box': 5, 'row': 2, 'col': 2}
+    """
+
+    _definition: dict[str, Any]
+
+    def __init__(
+        self,
+        latitudes: Sequence[float],
+        counts: int | Sequence[int],
+        *,
+        start: float | Sequence[float] = 0.0,
+        width: float | Sequence[float] | None = None,
+        direction: str = "east",
+        crs: Any = None,
+        name: str = "",
+        title: str = "",
+        source: str = "",
+    ) -> None:
+        sphere = bodies()["earth"]["sphere"]
+        self._describe(sphere if crs is None else crs, name=name, title=title, source=source)
+        if not is_plain(self._projection):
+            raise DefinitionError("A box grid's CRS must be plain east longitude and latitude.")
+        edges = listed(latitudes, "latitudes", (None,))
+        steps = np.diff(edges)
+        if (
+            np.abs(edges).max() > 90
+            or not len(steps)
+            or not (steps * np.sign(steps[0]) > 1e-9).all()
+        ):
+            raise DefinitionError(
+                "latitudes must be two or more band edges within ±90°, all rising or all falling."
+            )
+
+        def per_band(values: Any, what: str, integer: bool = False) -> Array:
+            shape = (len(steps),) if isinstance(values, Sequence | np.ndarray) else ()
+            return np.full(len(steps), listed(values, what, shape, integer))
+
+        boxes = per_band(counts, "counts", integer=True)
+        if boxes.min() < 1:
+            raise DefinitionError("Every band needs at least one box.")
+        _limits.GRID_SIDE.check(max(boxes.max(), len(boxes)), name or "The grid")
+        widths = 360 / boxes if width is None else per_band(width, "width")
+        starts = per_band(start, "start")
+        if (
+            widths.min() < 1e-9
+            or ((boxes - 1e-3) * widths).max() > 360
+            or np.abs(starts).max() > 720
+        ):
+            raise DefinitionError(
+                "Each band's boxes must start within ±720°, have a positive width, and together "
+                "span at most 360°."
+            )
+        definition = {
+            "latitudes": edges.tolist(),
+            "counts": boxes.tolist(),
+            "start": starts.tolist(),
+            "width": widths.tolist(),
+            "direction": choose(direction, ("east", "west"), "direction"),
+        }
+        self._set(_definition=definition)
+        self._set(shape=self._cells.shape)
+
+    def _arguments(self) -> dict[str, Any]:
+        labels = {"name": self.name, "title": self.title, "source": self.source}
+        return {**labels, "crs": self._crs, **self._definition}
+
+    @cached_property
+    def _cells(self) -> Bands:
+        edges, counts, start, width = (
+            np.array(self._definition[key]) for key in ("latitudes", "counts", "start", "width")
+        )
+        width *= 1 if self._definition["direction"] == "east" else -1
+        middles = (edges[:-1] + edges[1:]) / 2
+        return Bands(self._projection.figure, edges, middles, start, width, counts, closed=True)
+
+    @property
+    def transform(self) -> "affine.Affine | None":
+        """From column and row to longitude and latitude, if all boxes are alike; or else None."""
+        from affine import Affine
+
+        bands = self._cells
+        heights = np.diff(bands.edges)
+        if not bands.same_columns or np.ptp(heights) > 1e-12:
+            return None
+        numbers = bands.width[0], 0, bands.start[0], 0, heights.mean(), bands.edges[0]
+        return Affine(*map(float, numbers))
+
+    def _address(self, cells: Array) -> dict[str, Array]:
+        row, col = self._cells.split(cells)
+        return {"box": cells + 1, "row": row + 1, "col": col + 1}
+
+    def _solve(self, keys: dict[str, Array]) -> Array | None:
+        if "box" in keys:
+            return whole(keys["box"], f"A box of {self}", 1, self.size) - 1
+        if not {"row", "col"} <= keys.keys():
+            return None
+        bands = self._cells
+        row = whole(keys["row"], f"A row of {self}", 1, len(bands.counts)) - 1
+        col = whole(keys["col"], f"A column of {self}", 1, bands.counts.max())
+        band = np.nan_to_num(row).astype(np.int64)
+        if (beyond := col + 0 * row > bands.counts[band]).any():
+            first = band[beyond][0]
+            raise CellError(
+                f"Row {first + 1} of {self} has {bands.counts[first]} boxes, "
+                f"so no column {col[beyond][0]:.0f}."
+            )
+        return np.asarray(bands.offsets[band] + col - 1 + 0 * row)

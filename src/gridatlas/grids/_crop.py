@@ -1,0 +1,69 @@
+"""Cutting a field down to a region."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._threads import Block
+from ..errors import GeometryError
+from ._field import Field
+from ._grid import Grid
+from ._lazy import mapped
+from ._missing import spare_value
+from ._raster import RasterGrid
+
+
+def runs_of(grid: Grid, geometry: Any, crs: Any) -> tuple[Array, Array, Array]:
+    """Row, first column and stop column of runs that hold the cells a geometry meets."""
+    start, count = grid._query(geometry, crs).runs()
+    row, col = grid._cells.split(start)
+    return row, col, col + count
+
+
+def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
+    """A global raster, re-cut at the widest gap, if the region spans its seam."""
+    grid, cells = field.grid, field.grid._cells
+    assert isinstance(grid, RasterGrid)
+    cols = grid.shape[1]
+    around = getattr(cells, "around", [False])[0] and cells.mask is None
+    if field._is_lazy or not around or first.min() > 0 or stop.max() < cols:
+        return None
+    used = np.flatnonzero(np.cumsum(np.bincount(first, minlength=cols + 1) - np.bincount(stop)))
+    if len(used) == cols:
+        return None
+    shift = int(used[np.argmax(np.diff(used)) + 1])
+    a, b, c, d, e, f = grid._transform
+    left = c + a * shift
+    left -= a * cols * (abs(left) >= abs(a * cols / 2))
+    moved = RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
+    return field.replace(data=np.roll(field.data, -shift, -1), grid=moved)
+
+
+def crop(field: Field, geometry: Any, crs: Any, mask: bool) -> Field:
+    row, first, stop = runs_of(field.grid, geometry, crs)
+    if not len(row):
+        raise GeometryError(f"The region meets no cell of {field.grid}. Longitude comes first.")
+    if isinstance(field.grid, RasterGrid):
+        if (rolled := _rolled(field, first, stop)) is not None:
+            field = rolled
+            row, first, stop = runs_of(field.grid, geometry, crs)
+        top, left = row.min(), first.min()
+        field = field.window(left, top, stop.max() - 1, row.max())
+        if not mask:
+            return field
+        row, first, stop = row - top, first - left, stop - left
+
+    cells = field.grid._cells
+    starts, stops = np.sort(cells.offsets[row] + first), np.sort(cells.offsets[row] + stop)
+    dtype, nodata = field.data.dtype, field.nodata
+    if nodata is None:
+        dtype, nodata = spare_value(dtype, field.data)
+
+    def blank(values: Array, block: Block) -> Array:
+        rows, cols = cells.of_block(block[-len(cells.shape) :])
+        index = cells.offsets[rows] + cols
+        inside = np.searchsorted(starts, index, "right") > np.searchsorted(stops, index, "right")
+        return np.where(inside, values.astype(dtype), nodata)
+
+    return field.replace(data=mapped(field.data, blank, dtype), nodata=nodata)

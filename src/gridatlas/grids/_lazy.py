@@ -1,0 +1,144 @@
+"""Arrays that are read or computed only when, and where, they are indexed."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
+
+from .. import _limits
+from .._arrays import Array
+from .._threads import Block
+from ..errors import CellError
+
+LAZY_BYTES = 2**28  # results larger than this stay lazy
+
+
+class LazyArray(NDArrayOperatorsMixin):
+    """Index it for a NumPy array of that part; `numpy.asarray` gives the whole."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        dtype: DTypeLike,
+        fetch: Callable[[Block], Array],
+        chunks: tuple[int, int] | None = None,
+        phase: tuple[int, int] = (0, 0),
+    ) -> None:
+        """`fetch` gives one block. It is cheapest for `chunks`, of which the first is short of
+        its rows and columns by `phase`."""
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self._fetch, self._tiles, self._phase = fetch, chunks, phase
+        side = max(1, min(1024, math.isqrt(2**23 // max(math.prod(shape[:-2]), 1))))
+        self._chunks = chunks or (side, side)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"<lazy {self.dtype} array of shape {self.shape}>"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[...], dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        loaded = [np.asarray(x) if isinstance(x, LazyArray) else x for x in inputs]
+        if any(isinstance(x, LazyArray) for x in options.get("out", ())):
+            return NotImplemented
+        return getattr(ufunc, method)(*loaded, **options)
+
+    def __getitem__(self, key: Any) -> Any:
+        key = list(key) if isinstance(key, tuple) else [key]
+        if any(part is None or np.asarray(part).dtype == bool for part in key):
+            return np.asarray(self)[tuple(key)]
+        gap = next((n for n, part in enumerate(key) if part is Ellipsis), len(key))
+        key[gap : gap + 1] = [slice(None)] * (self.ndim - len(key) + (gap < len(key)))
+        if len(key) != self.ndim:
+            raise CellError(f"Too many indices for an array of shape {self.shape}.")
+        block, rest = [], []
+        for part, length in zip(key, self.shape, strict=True):
+            try:
+                wanted = np.arange(length)[part]
+            except IndexError as error:
+                raise CellError(f"{error}.") from error
+            low, high = (int(wanted.min()), int(wanted.max()) + 1) if wanted.size else (0, 0)
+            block.append(slice(low, high))
+            rest.append(slice(None, None, part.step) if isinstance(part, slice) else wanted - low)
+        shape = [part.stop - part.start for part in block]
+        _limits.ARRAY_BYTES.check(math.prod(shape) * self.dtype.itemsize, f"An array of {shape}")
+        array = self._fetch(tuple(block)) if all(shape) else np.empty(shape, self.dtype)
+        return array[tuple(rest)]
+
+
+Data = Array | LazyArray
+
+
+def part(data: Data, key: tuple[int | slice, ...]) -> Data:
+    """``data[key]``, still lazy. The key has an int or a bounded slice for each axis."""
+    if not isinstance(data, LazyArray):
+        return data[key]
+
+    def fetch(block: Block) -> Array:
+        inner = iter(block)
+        outer = [k if isinstance(k, int) else _shifted(next(inner), k.start) for k in key]
+        return np.asarray(data[tuple(outer)])
+
+    kept = [k for k in key if isinstance(k, slice)]
+    if data._tiles is None:
+        return LazyArray(tuple(k.stop - k.start for k in kept), data.dtype, fetch)
+    top, left = (np.add(data._phase, [k.start for k in kept[-2:]]) % data._tiles).tolist()
+    shape = tuple(k.stop - k.start for k in kept)
+    return LazyArray(shape, data.dtype, fetch, data._tiles, (top, left))
+
+
+def _shifted(inner: slice, by: int) -> slice:
+    return slice(inner.start + by, inner.stop + by)
+
+
+def mapped(data: Data, work: Callable[[Array, Block], Array], dtype: DTypeLike) -> Data:
+    """Apply elementwise `work`, which is told the block that it has: lazily, for lazy data."""
+    if not isinstance(data, LazyArray):
+        return work(data, tuple(slice(0, length) for length in data.shape))
+    return LazyArray(data.shape, dtype, lambda at: work(data[at], at), data._tiles, data._phase)
+
+
+def chunk_blocks(data: LazyArray, shape: tuple[int, ...]) -> list[Block]:
+    """The blocks of a grid's `shape` in which the data are cheapest to read."""
+    if len(shape) == 1:
+        return [(slice(0, shape[0]),)]
+    axes = [
+        [slice(max(start, 0), min(start + step, length)) for start in range(-phase, length, step)]
+        for length, step, phase in zip(shape, data._chunks, data._phase, strict=True)
+    ]
+    return [(rows, cols) for rows in axes[0] for cols in axes[1]]
+
+
+def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
+    """The values at flat cells of the trailing axes. Those at -1 are arbitrary.
+
+    Lazy data are read a chunk at a time, and only the chunks that hold a cell.
+    """
+    lead = data.shape[: -len(shape)]
+    if not isinstance(data, LazyArray) or len(shape) == 1:
+        return np.asarray(data).reshape(*lead, -1).take(cells, -1, mode="clip")
+    result = np.zeros((*lead, cells.size), data.dtype)
+    wanted = np.flatnonzero(cells >= 0)
+    row, col = np.divmod(cells.ravel()[wanted], shape[1])
+    (down, across), (top, left) = data._chunks, data._phase
+    chunk = (row + top) // down * (shape[1] // across + 2) + (col + left) // across
+    order = np.argsort(chunk, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1) if len(order) else ():
+        rows, cols = row[group], col[group]
+        block = data[..., rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
+        result[..., wanted[group]] = block[..., rows - rows.min(), cols - cols.min()]
+    return result.reshape(*lead, *cells.shape)

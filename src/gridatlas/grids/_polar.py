@@ -1,0 +1,161 @@
+"""Unrotated rasters on a polar projection, for which everything has a closed form."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import EDGE, Array, Pair, gauss, picked
+from ..projections._figure import Figure
+from ..projections._polar import Polar
+from ._cells import terms
+from ._plane import Coefficients, Plane
+
+if TYPE_CHECKING:
+    import shapely
+
+
+def _nearest(low: Array, high: Array) -> Array:
+    """The point of each interval that is nearest to 0."""
+    return np.asarray(np.clip(0, np.minimum(low, high), np.maximum(low, high)))
+
+
+class PolarPlane(Plane):
+    """Offsets (x, y) are measured from the pole."""
+
+    projection: Polar
+
+    def __init__(
+        self,
+        projection: Polar,
+        transform: Coefficients,
+        shape: tuple[int, int],
+        mask: Pair | None,
+        even_from: tuple[int, int] | None,
+        hemispheric: bool,
+    ) -> None:
+        super().__init__(projection, transform, shape, mask, even_from)
+        self.dx, _, x0, _, self.dy, y0 = transform
+        self.pole_u = round((projection.origin[0] - x0) / self.dx, 10)
+        self.pole_v = round((projection.origin[1] - y0) / self.dy, 10)
+        self.hemispheric = hemispheric
+        self.rim = float(projection.radius(np.zeros(1))[0]) if hemispheric else projection.antipode
+        # Points on the rim are drawn in this far, so none lands in a cell that only touches it.
+        self._inner_rim = self.rim - 100 * EDGE * self.side
+        x, y = self.offsets_of(np.array([0, shape[1]]), np.array([0, shape[0]]))
+        self.farthest = float(np.hypot(np.abs(x).max(), np.abs(y).max()))
+        self.nearest = float(np.hypot(_nearest(*x), _nearest(*y)))
+        self.holds_rim = bool(x[0] * x[1] < 0 > y[0] * y[1]) and (
+            min(*np.abs(x), *np.abs(y)) >= self._inner_rim
+        )
+
+    def offsets_of(self, u: Array, v: Array) -> Pair:
+        return (u - self.pole_u) * self.dx, (v - self.pole_v) * self.dy
+
+    def to_plane(self, u: Array, v: Array) -> Pair:
+        x, y = self.offsets_of(u, v)
+        return x + self.projection.origin[0], y + self.projection.origin[1]
+
+    def position(self, lon: Array, lat: Array, shift: float = 0) -> Pair:
+        r = self._radius(lat)
+        if self.rim < np.inf:
+            np.minimum(r, self._inner_rim, out=r)
+        across, down = self.projection.bearing(lon, 1 / self.dx, 1 / self.dy)
+        u, v = r * across, r * down
+        u += self.pole_u + shift
+        v += self.pole_v + shift
+        return u, v
+
+    def _radius(self, lat: Array) -> Array:
+        r = self.projection.radius(lat)
+        if self.hemispheric:  # the equator is the north's; 0 / 0 is NaN
+            inside = lat >= 0 if self.projection.pole > 0 else lat < 0
+            if not inside.all():
+                r *= inside
+                r /= inside
+        return r
+
+    def misses(self, lat: Array) -> bool:
+        """Whether no point at these latitudes can lie in the grid."""
+        r = self._radius(lat)
+        return not ((r <= self.farthest + self.side) & (r >= self.nearest - self.side)).any()
+
+    def inverse(self, x: Array, y: Array) -> Pair:
+        x, y = x - self.projection.origin[0], y - self.projection.origin[1]
+        return self.projection.longitude(x, y), self.projection.latitude(np.sqrt(x * x + y * y))
+
+    @cached_property
+    def domain(self) -> "shapely.Geometry | None":
+        from ..geometry._plane import disk
+
+        if self.farthest <= self.rim:
+            return None
+        return disk(self.projection.origin, self.rim, 1e-5 * self.side)
+
+    def _on_globe(self) -> Pair | None:
+        if self.farthest <= self.rim:
+            return None
+        _, y = self.offsets_of(np.zeros(1), np.arange(self.shape[0] + 1))
+        square = (self.rim - 10 * EDGE * self.side) ** 2 - _nearest(y[:-1], y[1:]) ** 2
+        half = np.sqrt(np.maximum(square, 0)) / abs(self.dx)
+        first, stop = np.floor(self.pole_u - half), np.ceil(self.pole_u + half) * (square > 0)
+        first, stop = np.clip([first, stop], 0, self.shape[1]).astype(np.int64)
+        return first, stop
+
+    def is_cut(self, row: Array, col: Array) -> Array:
+        x, y = self.offsets_of(col + 0.5, row + 0.5)
+        x, y = np.abs(x) + abs(self.dx) / 2, np.abs(y) + abs(self.dy) / 2
+        return np.asarray(x * x + y * y > self.rim**2)
+
+    def center(self, row: Array, col: Array) -> Pair:
+        x, y = (col + (0.5 - self.pole_u)) * self.dx, (row + (0.5 - self.pole_v)) * self.dy
+        r = np.sqrt(x * x + y * y)
+        lon, lat = self.projection.longitude(x, y), self.projection.latitude(r)
+        if self.farthest > self.rim and (beyond := r >= self._inner_rim).any():
+            np.copyto(lat, np.nan, where=beyond)
+            close = beyond & (r < self.rim + abs(self.dx) + abs(self.dy))
+            lon[close], lat[close] = self._inner_point(*picked(close, x, y, r))
+        if self.mask is not None:
+            lat[~self.valid(row, col)] = np.nan
+        return lon, lat
+
+    def _inner_point(self, x: Array, y: Array, r: Array) -> Pair:
+        """For centres beyond the rim: halfway to the rim from the cell's point nearest the pole."""
+        near_x = _nearest(x - self.dx / 2, x + self.dx / 2)
+        near_y = _nearest(y - self.dy / 2, y + self.dy / 2)
+        near = np.hypot(near_x, near_y)
+        share = np.where(near < self.rim - 10 * EDGE * self.side, (self.rim - near) / 2, np.nan)
+        share /= r - near
+        x, y = near_x + share * (x - near_x), near_y + share * (y - near_y)
+        return self.projection.longitude(x, y), self.projection.latitude(np.hypot(x, y))
+
+    def sweep(self, offset: Array, start: Array, stop: Array, figure: Figure) -> Array:
+        """∫ cap(r) dθ along a line that passes the pole at `offset`, from `start` to `stop` on it.
+
+        Round a closed curve, these add up to the true area inside it.
+        """
+        total = np.zeros(np.broadcast_shapes(offset.shape, start.shape))
+        for node, weight in zip(*gauss(terms(self.radians, 1e-13) // 2 + 1), strict=True):
+            square = offset * offset + (start + node * (stop - start)) ** 2 + 1e-12
+            total += weight * self.projection.cap(np.sqrt(square), figure) / square
+        return np.asarray(total * offset * (stop - start))
+
+    def _cut_area(self, row: Array, col: Array, figure: Figure) -> Array:
+        cap = self.projection.cap(np.array([self.rim]), figure)
+
+        def edge(offset: Array, start: Array, stop: Array) -> Array:
+            half = np.sqrt(np.maximum(self.rim**2 - offset**2, 0))
+            first, last = (np.clip(end, start, stop) for end in (-half, half))
+            outside = sum(
+                np.arctan2(offset * (b - a), offset**2 + a * b + 0.0)
+                for a, b in ((start, first), (last, stop))
+            )
+            return np.asarray(self.sweep(offset, first, last, figure) + cap * outside)
+
+        (x0, y0), (x1, y1) = self.offsets_of(col, row), self.offsets_of(col + 1, row + 1)
+        (x0, x1), (y0, y1) = np.sort([x0, x1], 0), np.sort([y0, y1], 0)
+        area = edge(x1, y0, y1) - edge(x0, y0, y1) + edge(y1, x0, x1) - edge(y0, x0, x1)
+        return np.asarray(np.abs(area))
+
+    def cut_measure(self, row: Array, col: Array, figure: Figure, density: Array) -> Pair:
+        return density, self._cut_area(row, col, figure)

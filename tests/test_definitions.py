@@ -1,0 +1,64 @@
+import pytest
+from samples import ALL
+
+import gridatlas as ga
+
+RASTER = 'format = 1\nkind = "raster"\ncrs = "EPSG:3413"\nshape = [448, 304]\ncell_size = 25000\nupper_left = [-3850000, 5850000]\n'
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_every_grid_can_be_saved_and_opened(name, tmp_path):
+    ga.write_definition(ALL[name], tmp_path / "grid.toml")
+    assert (
+        ga.get(tmp_path / "grid.toml")
+        == ALL[name]
+        == ga.from_definition(ga.to_definition(ALL[name]))
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_definition_in_any_encoding(tmp_path, encoding):
+    path = tmp_path / "mer de glace é.toml"
+    path.write_bytes(f'{RASTER}title = "Côte"\n\x1a'.replace("\n", "\r\n").encode(encoding))
+    grid = ga.get(str(path))
+    assert (grid.name, grid.title, grid.locate(0, 90)) == (
+        "mer de glace é",
+        "Côte",
+        234 * 304 + 154,
+    )
+
+
+def test_parameters_and_several_grids_in_a_file(tmp_path):
+    path = tmp_path / "two.toml"
+    path.write_text(
+        'format = 1\nkind = "boxes"\nlatitudes = [90, 0, -90]\nparameters.n = { type = "count", default = 2 }\n'
+        '[grids.a]\ncounts = "n"\n[grids.b]\ncounts = ["n", "2 * n"]\n'
+    )
+    assert ga.get(path, grid="a").shape == (2, 2)
+    assert ga.get(f"{path}:grid=b,n=5").shape == (15,)
+    with pytest.raises(ga.InputError, match="defines a, b"):
+        ga.get(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format = 1", "format = 2", "Upgrade"),
+        ("format = 1", "", "version"),
+        ("cell_size", "cellsize", "Did you mean cell_size"),
+        ("25000", "-25000", "positive"),
+        ("25000", "\"__import__('os')\"", "Cannot work out"),
+        ("25000", '"9 ** 9 ** 9"', "Cannot work out"),
+        ("[448, 304]", "[448]", "2 whole numbers"),
+        ("EPSG:3413", "EPSG:0", "PROJ"),
+        ("EPSG:3413", "EPSG:4326", "round the globe"),
+        ("upper_left", "origin_at = [0, 0]\nupper_left", "exactly one"),
+        ("kind", 'address = { i = "x" }\nkind', "column"),
+        ("[448, 304]", "[" * 50 + "]" * 50, "nesting"),
+        ("= 25000", "25000", "line 5"),
+    ],
+)
+def test_a_bad_definition_says_what_is_wrong(tmp_path, old, new, message):
+    (tmp_path / "bad.toml").write_text(RASTER.replace(old, new))
+    with pytest.raises(ga.InputError, match=message):
+        ga.get(tmp_path / "bad.toml")

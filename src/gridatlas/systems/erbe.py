@@ -1,0 +1,66 @@
+"""The ERBE grids, at resolutions of 2.5°, 5° and 10°. A box owns its north and west sides."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..grids._grid import Grid
+from ._common import Box, box_at, named
+
+__all__ = ["Box", "box_to_lonlat", "children", "lonlat_to_box", "parent"]
+
+
+def _grid(resolution: float) -> Grid:
+    if resolution not in (2.5, 5, 10):
+        raise InputError(f"An ERBE resolution is 2.5, 5 or 10, not {resolution!r}.")
+    return named(f"erbe-{resolution:g}")
+
+
+def _nested(fine: float, coarse: float) -> tuple[Grid, Grid]:
+    grids = _grid(fine), _grid(coarse)
+    if fine > coarse:
+        raise InputError(f"A {fine}° box does not lie in a {coarse}° one. Swap the resolutions.")
+    return grids
+
+
+def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, resolution: float = 2.5) -> Box:
+    """LLERB.
+
+    >>> lonlat_to_box(-100, 40)
+    Box(box=2985, row=21, col=105)
+    """
+    return box_at(_grid(resolution), lon, lat)
+
+
+def box_to_lonlat(box: ArrayLike, resolution: float = 2.5) -> tuple[Any, Any]:
+    """ERBLL: a box's midpoint."""
+    grid = _grid(resolution)
+    return grid.center(grid.cell(box=box))
+
+
+def parent(box: ArrayLike, resolution: float, to: float) -> Any:
+    """The box at the coarser resolution `to` that holds a box.
+
+    >>> parent(2985, 2.5, to=10)
+    207
+    """
+    fine, coarse = _nested(resolution, to)
+    return box_at(coarse, *fine.center(fine.cell(box=box))).box
+
+
+def children(box: ArrayLike, resolution: float, to: float) -> Any:
+    """The boxes at the finer resolution `to` inside a box, ascending along a new last axis.
+
+    >>> children(1, 10, to=5).tolist()
+    [1, 2, 73, 74]
+    """
+    fine, coarse = _nested(to, resolution)
+    address = coarse.address(coarse.cell(box=box))
+    ratio = round(resolution / to)
+    row, col = (
+        (np.asarray(address[key], float)[..., None] - 1) * ratio + 1 + step
+        for key, step in zip(("row", "col"), np.divmod(np.arange(ratio**2), ratio), strict=True)
+    )
+    return fine.address(fine.cell(row=row, col=col))["box"]

@@ -1,0 +1,36 @@
+"""The Langley GOES grid. A box owns its north and west sides, and the last row 45°S too."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import places
+from ._common import Box, box_at, named
+
+__all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
+
+
+def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, *, as_published: bool = False) -> Box:
+    """LLGOES.
+
+    `as_published` keeps the listing's faults: at exactly 18°N and 36°N it takes the box width
+    from the wrong band, and it refuses longitudes given as 0 to 360.
+
+    >>> lonlat_to_box(-100, 18).box, lonlat_to_box(-100, 18, as_published=True).box
+    (490, 493)
+    """
+    grid = named("goes-langley")
+    if not as_published:
+        return box_at(grid, lon, lat)
+    lons, lats = places(lon, lat)
+    # The listing picks the width by |latitude|, which is right in the south alone.
+    col = box_at(grid, np.where(lons < 0, lons, np.nan), -np.abs(lats)).col
+    row = box_at(grid, grid.center(grid.size // 2)[0], lats).row
+    return Box(**grid.address(grid.cell(row=row, col=col)))
+
+
+def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
+    """GOESLL: a box's midpoint."""
+    grid = named("goes-langley")
+    return grid.center(grid.cell(box=box))

@@ -1,0 +1,42 @@
+"""Geocentric latitude, which the ERBE memorandum uses, to geodetic latitude and back."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._arrays import floats, places, scalar
+from ..errors import InputError
+from ..projections._figure import scale_tangent
+
+__all__ = ["geocentric_to_geodetic", "geodetic_to_geocentric"]
+
+
+def _squared_ratio(ellipsoid: Any) -> float:
+    """(a / b)²"""
+    if not isinstance(ellipsoid, tuple | list):
+        import pyproj
+
+        from ..projections._proj import figure_of, load
+
+        if isinstance(ellipsoid, str) and ellipsoid in pyproj.get_ellps_map():
+            ellipsoid = f"+proj=longlat +ellps={ellipsoid}"
+        figure = figure_of(load(ellipsoid))
+        ellipsoid = figure.a, figure.b
+    (axes,) = floats(ellipsoid=ellipsoid)
+    if axes.shape != (2,) or not 0 < axes[1] <= axes[0]:
+        raise InputError(f"An ellipsoid is (a, b) with 0 < b ≤ a, not {ellipsoid!r}.")
+    return float(axes[0] / axes[1]) ** 2
+
+
+def geocentric_to_geodetic(lat: ArrayLike, ellipsoid: Any = "WGS84") -> Any:
+    """For points on the surface of an ellipsoid: its PROJ name, its semi-axes (a, b), or a CRS.
+
+    >>> round(geocentric_to_geodetic(45), 4)
+    45.1924
+    """
+    return scalar(scale_tangent(places(0, lat)[1].copy(), _squared_ratio(ellipsoid)))
+
+
+def geodetic_to_geocentric(lat: ArrayLike, ellipsoid: Any = "WGS84") -> Any:
+    """The inverse of `geocentric_to_geodetic`."""
+    return scalar(scale_tangent(places(0, lat)[1].copy(), 1 / _squared_ratio(ellipsoid)))

@@ -1,0 +1,65 @@
+"""The Air Force 3DNEPH grid: in each hemisphere, 8×8 boxes of 64×64 points."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import common_shape, places, scalar
+from ._common import named, plane_of, side
+
+__all__ = ["Point", "lonlat_to_point", "point_to_lonlat"]
+
+
+class Point(NamedTuple):
+    hemisphere: Any  #: "north" or "south"
+    box: Any
+    row: Any
+    col: Any
+
+
+def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) -> Point:
+    """LLNEPH. The equator is in the north.
+
+    The listing rounds negative offsets toward the pole, so for most of the globe its point is not
+    the closest one. The printed samples depend on that; `nearest` gives the closest point.
+
+    >>> lonlat_to_point(-100, 40)
+    Point(hemisphere='north', box=44, row=45, col=26)
+    >>> lonlat_to_point(-100, 40, nearest=True)
+    Point(hemisphere='north', box=44, row=46, col=25)
+    """
+    lons, lats = places(lon, lat)
+    grid = named("3dneph-north")
+    if nearest:
+        cells = np.maximum(grid.locate(lons, lats), named("3dneph-south").locate(lons, lats))
+    else:
+        plane = plane_of(grid)
+        u, v = (offset / plane.dx for offset in plane.projection.forward(lons, np.abs(lats)))
+        i = plane.pole_u + 0.5 + np.trunc(u + 0.5)
+        j = plane.pole_v + 0.5 + np.where(lats < 0, 1, -1) * np.trunc(v + 0.5)
+        cells = grid.cell(i=i, j=j)
+    address = grid.address(cells)
+    hemisphere = np.where(cells < 0, np.array(None), np.where(lats < 0, "south", "north"))
+    return Point(scalar(hemisphere), address["box"], address["row"], address["col"])
+
+
+def point_to_lonlat(
+    hemisphere: ArrayLike, box: ArrayLike, row: ArrayLike, col: ArrayLike
+) -> tuple[Any, Any]:
+    """NEPHLL: where a grid point is, even one beyond the equator. A pole's longitude is 0.
+
+    >>> [round(angle, 3) for angle in point_to_lonlat("north", 40, 43, 55)]
+    [0.311, 0.017]
+    """
+    signs = np.vectorize(
+        lambda name: np.nan if name is None else 1 - 2 * (side(name) == "south"), otypes=[float]
+    )(hemisphere)
+    grid = named("3dneph-north")
+    plane = plane_of(grid)
+    address = grid.address(grid.cell(box=box, row=row, col=col))
+    i, j = (np.asarray(address[key], float) for key in "ij")
+    common_shape([signs, i])
+    x, y = plane.to_plane(i - 0.5, j - 0.5)
+    lon, lat = plane.inverse(x, y * signs)  # the south is the north's mirror image
+    return scalar(np.where((x == 0) & (y == 0), 0 * signs, lon)), scalar(lat * signs)

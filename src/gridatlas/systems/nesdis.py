@@ -1,0 +1,135 @@
+"""NESDIS polar stereographic arrays: NOAA Polar Orbiter Data User's Guide, Appendix A.
+
+The keyword parameters are those of the grids `nesdis-north` and `nesdis-south`: `prime_longitude`
+(minus the guide's PRMLON, or text such as "80W"), `scale`, `center_i` and `center_j`. They default
+to the guide's example. In a stacked array the south begins after row 2·`center_j`.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import floats, places, scalar
+from .._text import parse_angle
+from ..catalog import get
+from ..errors import GridMismatchError, InputError
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._polar import PolarPlane
+from ..grids._raster import RasterGrid
+from ._common import plane_of, side
+
+__all__ = ["ij_to_lonlat", "lonlat_to_ij", "split"]
+
+
+def _planes(parameters: dict[str, Any]) -> tuple[PolarPlane, PolarPlane]:
+    # Where the cells' edges lie does not alter what I and J mean.
+    parameters = {key: value for key, value in parameters.items() if key != "origin"}
+    return plane_of(get("nesdis-north", **parameters)), plane_of(get("nesdis-south", **parameters))
+
+
+def ij_to_lonlat(
+    i: ArrayLike, j: ArrayLike, *, hemisphere: str | None = None, **parameters: Any
+) -> tuple[Any, Any]:
+    """IJTOLL. Points off the disk give NaN.
+
+    The array is stacked, unless `hemisphere` says that it holds "north" or "south" alone.
+
+    >>> [round(angle, 3) for angle in ij_to_lonlat(300, 300)]
+    [-35.0, 62.676]
+    """
+    north, south = _planes(parameters)
+    u, v = floats(i=i, j=j)
+    if hemisphere is None:
+        southern = v > 2 * north.pole_v
+        v = v - southern * 2 * north.pole_v
+    else:
+        southern = np.full(v.shape, side(hemisphere) == "south")
+    x, y = north.to_plane(np.atleast_1d(u), np.atleast_1d(v))
+    lon, lat = np.where(southern, south.inverse(x, y), north.inverse(x, y))
+    on_disk = np.hypot(x, y) <= north.rim * (1 + 1e-14)
+    lon, lat = (np.where(on_disk, angle, np.nan).reshape(u.shape) for angle in (lon, lat))
+    return scalar(lon), scalar(lat)
+
+
+def lonlat_to_ij(
+    lon: ArrayLike,
+    lat: ArrayLike,
+    *,
+    hemisphere: str | None = None,
+    stacked: bool = True,
+    as_published: bool = False,
+    **parameters: Any,
+) -> tuple[Any, Any]:
+    """LLTOIJ. I and J are not rounded.
+
+    The equator is in the north unless `hemisphere` is "south"; a point that is not in a named
+    hemisphere gives NaN. With ``stacked=False`` the south has an array of its own. With
+    `as_published`, an eastern prime longitude mirrors I, as it does in the listing.
+
+    >>> [round(index, 3) for index in lonlat_to_ij(-80, 0, hemisphere="south")]
+    [256.0, 512.0]
+    """
+    north, south = _planes(parameters)
+    lons, lats = places(lon, lat)
+    southern = lats < 0
+    if hemisphere is not None:
+        southern = np.full(lats.shape, side(hemisphere) == "south")
+        lats = np.where(np.where(southern, -lats, lats) < 0, np.nan, lats)
+    both = [plane.from_plane(*plane.projection.forward(lons, lats)) for plane in (south, north)]
+    u, v = np.where(southern, both[0], both[1])
+    prime = parameters.get("prime_longitude", north.projection.meridian)
+    if as_published and (parse_angle(prime, "longitude") if isinstance(prime, str) else prime) > 0:
+        u = 2 * north.pole_u - u
+    return scalar(u), scalar(v + (southern & stacked) * 2 * north.pole_v)
+
+
+def split(array: ArrayLike, nodata: float | None = None, **parameters: Any) -> tuple[Field, Field]:
+    """The northern and southern fields of a stacked array, shaped (..., rows, columns).
+
+    By default the poles are in the middle of two squares that the disks fill.
+    """
+    array = np.asanyarray(array)
+    if array.ndim < 2:
+        raise InputError(f"A stacked array has rows and columns, not the shape {array.shape}.")
+    parameters = {"size": array.shape[-1], **parameters}
+    north = _planes(parameters)[0]
+    boundary = int(2 * north.pole_v)
+    below = array.shape[-2] - boundary
+    if boundary < 1 or below < north.pole_v:
+        raise GridMismatchError(
+            f"The south begins after row {boundary}, but the array has {array.shape[-2]} rows. "
+            "Is it stacked, and is center_j right?"
+        )
+    if boundary != 2 * north.pole_v:
+        raise InputError("In a stacked array, twice center_j must be a whole number of rows.")
+    parameters["center_j"] = north.pole_v
+    grids = (
+        get(f"nesdis-{name}", **parameters | {"rows": rows})
+        for name, rows in (("north", boundary), ("south", below))
+    )
+    return (
+        Field(array[..., :boundary, :], next(grids), nodata),
+        Field(array[..., boundary:, :], next(grids), nodata),
+    )
+
+
+def _parameters_of(grid: Grid) -> dict[str, str]:
+    family, _, spelled = grid.name.partition(":")
+    if family not in ("nesdis-north", "nesdis-south"):
+        raise InputError(f"Only NESDIS arrays are stacked, and {grid} is not a NESDIS grid.")
+    return dict(item.split("=") for item in spelled.split(",") if item)
+
+
+def _stack_of(grid: Grid) -> Grid:
+    """A grid to read a stacked file by: twice as tall as one hemisphere's."""
+    north = get("nesdis-north", **_parameters_of(grid))
+    assert isinstance(north, RasterGrid)
+    return north._changed(
+        name=f"a stack of two {grid}", shape=(2 * grid.shape[0], grid.shape[1]), hemispheric=False
+    )
+
+
+def _halves(stack: Field, grid: Grid) -> tuple[Field, Field]:
+    return split(stack.data, stack.nodata, **_parameters_of(grid))

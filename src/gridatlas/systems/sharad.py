@@ -1,0 +1,49 @@
+"""SHARAD 3D polar volumes: the map projection catalogue of PDS data set MRO-M-SHARAD-5-3D-V1.0.
+
+The sample `i` grows with X and the line `j` with Y, both from 1. Latitudes are planetocentric.
+`size` is the catalogue's N, and `scale` its MAP_SCALE in metres. In the south these follow the
+catalogue's prose, since its formulas hold in the north alone.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import floats, integers, places, scalar
+from ..catalog import get
+from ._common import plane_of, side
+
+__all__ = ["ij_to_lonlat", "lonlat_to_ij"]
+
+
+def ij_to_lonlat(
+    i: ArrayLike, j: ArrayLike, *, size: int, scale: float, hemisphere: str = "north"
+) -> tuple[Any, Any]:
+    """Sample and line, which need not be whole, to longitude and latitude."""
+    plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))
+    sample, line = floats(i=i, j=j)
+    lon, lat = plane.inverse(*plane.to_plane(sample - 0.5, size + 0.5 - line))
+    return scalar(lon), scalar(lat)
+
+
+def lonlat_to_ij(
+    lon: ArrayLike,
+    lat: ArrayLike,
+    *,
+    size: int,
+    scale: float,
+    hemisphere: str = "north",
+    rounded: bool = True,
+) -> tuple[Any, Any]:
+    """Longitude and latitude to sample and line, inside the array or not. Halves round to even.
+
+    >>> lonlat_to_ij(30, 80, size=5400, scale=475)
+    (3330, 1611)
+    """
+    plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))
+    u, v = plane.from_plane(*plane.projection.forward(*places(lon, lat)))
+    i, j = u + 0.5, size + 0.5 - v
+    if not rounded:
+        return scalar(i), scalar(j)
+    return integers(np.rint(np.round(i, 9))), integers(np.rint(np.round(j, 9)))

@@ -1,0 +1,138 @@
+"""The angles between the Sun, a place on a spherical Earth, and an observer above it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, blockwise, check_latitudes, common_shape, numbers, places, scalar, wrap
+from ..errors import InputError
+from ..projections._figure import bodies
+from ._orbit import overhead
+from ._time import days
+
+SOLAR_CONSTANT = 1361.0  # W/m² at one astronomical unit
+_OVERHEAD = 1e-9  # radians: nearer the vertical than this, a direction has no azimuth
+
+
+def _by_cosine(
+    time: Any, lon: ArrayLike, lat: ArrayLike, then: Callable[[Array, Array], Array]
+) -> Any:
+    """`then` of the zenith angle's cosine and the Sun's distance, block by block."""
+    noon, declination, distance = overhead(days(time))
+
+    def work(
+        lon: Array, lat: Array, noon: Array, sin: Array, cos: Array, far: Array
+    ) -> list[Array]:
+        check_latitudes(lat)
+        # Half-angle tangents give both sines and cosines, and are quicker than either.
+        t = np.tan(np.multiply(lat, math.pi / 360, dtype=float))
+        h = np.tan((lon - noon) * (math.pi / 360))
+        square = t * t
+        cosine = (2 / (h * h + 1) - 1) * ((1 - square) * cos)
+        cosine += t * (2 * sin)
+        cosine /= square + 1
+        return [then(np.clip(cosine, -1, 1, out=cosine), far)]
+
+    tilt = np.radians(declination)
+    sun = [np.asarray(part) for part in (noon, np.sin(tilt), np.cos(tilt), distance)]
+    inputs = [numbers(lon, "Longitudes"), numbers(lat, "Latitudes"), *sun]
+    return scalar(blockwise(work, inputs, [float])[0])
+
+
+def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+    """The cosine of the solar zenith angle. It is negative at night."""
+    return _by_cosine(time, lon, lat, lambda cosine, _: cosine)
+
+
+def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+    """CZEN: the solar zenith angle, 0 to 180.
+
+    >>> round(zenith("1981-09-29T12:00", 0, 37), 4)
+    39.5511
+    """
+    return _by_cosine(time, lon, lat, lambda cosine, _: np.arccos(cosine) * (180 / math.pi))
+
+
+def insolation(
+    time: Any,
+    lon: ArrayLike,
+    lat: ArrayLike,
+    *,
+    daily: bool = False,
+    solar_constant: float = SOLAR_CONSTANT,
+) -> Any:
+    """Sunlight on a level surface at the top of the atmosphere, in W/m².
+
+    With `daily` it is the mean over one turn of the Earth, with the Sun where it is at noon UT on
+    that date.
+    """
+    if not daily:
+        return _by_cosine(
+            time, lon, lat, lambda cos, far: solar_constant * np.maximum(cos, 0) / far**2
+        )
+    _, declination, distance = overhead(np.floor(days(time) + 0.5))
+    lons, lats = places(lon, lat)
+    common_shape([distance, lats])
+    phi, delta = np.radians(lats + 0 * lons), np.radians(declination)
+    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))
+    mean = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
+    return scalar(solar_constant / math.pi * np.maximum(mean, 0) / distance**2)
+
+
+def _local(lon: ArrayLike, lat: ArrayLike, far_lon: Array, far_lat: Array) -> tuple[Array, ...]:
+    """East, north and up components, at a place, of the vertical of another."""
+    lons, lats = places(lon, lat)
+    common_shape([lons, far_lon])
+    phi, far, turn = np.radians(lats), np.radians(far_lat), np.radians(far_lon - lons)
+    level = np.cos(far) * np.cos(turn)
+    north = np.sin(far) * np.cos(phi) - level * np.sin(phi)
+    return np.cos(far) * np.sin(turn), north, np.sin(far) * np.sin(phi) + level * np.cos(phi)
+
+
+def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+    """The Sun's bearing, clockwise from north, 0 to 360. It is 0 with the Sun straight up or down.
+
+    At a pole, north is as it is just short of the pole on the meridian given.
+    """
+    east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
+    bearing = wrap(np.degrees(np.arctan2(east, north)) - 180) + 180
+    return scalar(np.where(np.hypot(east, north) < _OVERHEAD, 0, bearing))
+
+
+def viewing_zenith(
+    lon: ArrayLike,
+    lat: ArrayLike,
+    observer_lon: ArrayLike,
+    observer_lat: ArrayLike,
+    altitude: ArrayLike,
+) -> Any:
+    """The zenith angle, at a place, of an observer `altitude` metres above another.
+
+    Above 90 the observer is below the horizon.
+    """
+    east, north, up = _local(lon, lat, *places(observer_lon, observer_lat))
+    height = numbers(altitude, "The altitude")
+    common_shape([up, height])
+    if (height <= 0).any():
+        raise InputError(
+            "The observer's altitude is in metres above the ground, and must be positive."
+        )
+    radius = float(bodies()["earth"]["radius"])
+    return scalar(np.degrees(np.arctan2(np.hypot(east, north), up - radius / (radius + height))))
+
+
+def relative_azimuth(
+    time: Any, lon: ArrayLike, lat: ArrayLike, observer_lon: ArrayLike, observer_lat: ArrayLike
+) -> Any:
+    """The angle between the bearings of the Sun and of an observer, 0 to 180.
+
+    It is 0 with the observer on the Sun's side, and also when either is straight up or down.
+    """
+    east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
+    x, y, _ = _local(lon, lat, *places(observer_lon, observer_lat))
+    common_shape([east, x])
+    angle = np.degrees(np.arctan2(np.abs(east * y - north * x), east * x + north * y))
+    return scalar(np.where(np.minimum(np.hypot(east, north), np.hypot(x, y)) < _OVERHEAD, 0, angle))

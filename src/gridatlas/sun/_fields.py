@@ -1,0 +1,79 @@
+"""The Sun on grids."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array
+from .._threads import Block
+from ..catalog._names import GridLike, get
+from ..errors import BodyMismatchError, InputError
+from ..grids._field import Field
+from ..grids._lazy import LazyArray
+from ..projections._figure import bodies
+from ._angles import SOLAR_CONSTANT, insolation, zenith
+from ._orbit import subsolar_point
+from ._time import instants
+
+if TYPE_CHECKING:
+    import shapely
+
+
+def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, units: str) -> Field:
+    grid, times = get(grid), instants(time)
+    if grid.body != "earth":
+        raise BodyMismatchError(
+            f"The Sun's position is Earth's, and {grid} lies on {grid.body.title()}."
+        )
+    _limits.OUTPUT_CELLS.check(grid.size, str(grid))
+    cells = grid._cells
+
+    def fetch(block: Block) -> Array:
+        when = np.asarray(times[block[: times.ndim]])
+        lon, lat = cells.center(*cells.of_block(block[times.ndim :]))
+        return np.asarray(work(when.reshape(when.shape + (1,) * len(cells.shape)), lon, lat))
+
+    data = LazyArray((*times.shape, *grid.shape), float, fetch)
+    labels = [str(label) for label in np.datetime_as_string(times.ravel(), "s")]
+    axes = {"time": times} if times.ndim == 1 else {}
+    field = Field(data, grid, math.nan, name=name, units=units, band_names=labels, axes=axes)
+    return field if grid.size > 2**24 else field.load()
+
+
+def zenith_field(time: Any, grid: GridLike) -> Field:
+    """The solar zenith angle at each cell's centre. An array of times gives leading axes.
+
+    On a grid of more than 16 million cells the field is lazy.
+    """
+    return _on_grid(time, grid, zenith, "solar_zenith_angle", "degree")
+
+
+def insolation_field(
+    time: Any, grid: GridLike, *, daily: bool = False, solar_constant: float = SOLAR_CONSTANT
+) -> Field:
+    """`insolation` at each cell's centre, in the form of `zenith_field`."""
+    work = partial(insolation, daily=daily, solar_constant=solar_constant)
+    return _on_grid(time, grid, work, "insolation", "W m-2")
+
+
+def daylit(time: Any, max_zenith: float = 90, *, tolerance: float = 100) -> "shapely.Geometry":
+    """Where the solar zenith angle is under `max_zenith`, as lon/lat good to `tolerance` metres.
+
+    An array of times gives an array of geometries, and NaT an empty one.
+    """
+    import shapely
+
+    from ..geometry._lonlat import cap
+
+    if not 0 < max_zenith < 180 or not tolerance >= 1e-3:
+        raise InputError("max_zenith must be between 0 and 180, and the tolerance 0.001 m or more.")
+    radians = tolerance / bodies()["earth"]["radius"]
+    lon, lat = map(np.asarray, subsolar_point(time))
+    regions = np.full(lon.shape, shapely.Polygon(), object)
+    for at in map(tuple, np.argwhere(~np.isnan(lon))):
+        regions[at] = cap(lon[at], lat[at], max_zenith, radians)
+    return regions[()]

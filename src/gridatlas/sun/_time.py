@@ -1,0 +1,107 @@
+"""Times, and the turning of the Earth."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, common_shape, places, scalar, wrap
+from ..errors import InputError
+
+EPOCH = np.datetime64("1899-12-31T12:00", "us")  # 1900 January 0.5
+CENTURY = 36525
+_EPOCH_JD = 2415020.0
+_AMBIGUOUS = "has a two-digit year, which is ambiguous. Write all four digits: 1981-03-21T12:00."
+
+
+def _one(value: Any) -> Any:
+    if isinstance(value, bytes | str):
+        text = (value.decode("latin-1") if isinstance(value, bytes) else value).strip()
+        if text.upper() in ("", "NAT"):
+            return np.datetime64("NaT", "us")
+        if re.match(r"(\d\d?[-/.]\d\d?[-/.]\d\d?|\d{6})(?!\d)", text):
+            raise InputError(f"The time {text!r} {_AMBIGUOUS}")
+        try:
+            value = datetime.datetime.fromisoformat(re.sub(r" ?(UTC?|GMT)$", "Z", text.upper()))
+        except ValueError as error:
+            raise InputError(
+                f"{text!r:.60} is not an ISO 8601 time such as 1981-03-21T12:00 ({error!s:.80})."
+            ) from None
+    if value is None or value != value:
+        return np.datetime64("NaT", "us")
+    if isinstance(value, datetime.datetime) and (shift := value.utcoffset()) is not None:
+        return np.datetime64(value.replace(tzinfo=None), "us") - np.timedelta64(shift)
+    if not isinstance(value, datetime.date | np.datetime64):
+        raise InputError(f"A time is a datetime, a datetime64 or ISO 8601 text, not {value!r:.60}.")
+    return np.datetime64(value).astype("M8[us]")
+
+
+def instants(time: Any) -> Array:
+    """Times as datetime64 in UT."""
+    array = np.asarray(time)
+    if array.dtype.kind != "M":
+        array = np.array([_one(value) for value in array.flat], "M8[us]").reshape(array.shape)
+    array = array.astype("M8[us]")
+    if np.ma.is_masked(time):
+        array[np.ma.getmaskarray(time)] = np.datetime64("NaT", "us")
+    if (early := array < np.datetime64("0100-01-01")).any():
+        raise InputError(f"The time {array[early][0]} {_AMBIGUOUS}")
+    return array
+
+
+def days(time: Any) -> Array:
+    """Days since the memorandum's epoch."""
+    return np.asarray((instants(time) - EPOCH) / np.timedelta64(1, "D"))
+
+
+def with_longitude(values: Array, lon: ArrayLike) -> Array:
+    lons = places(lon, 0)[0]
+    common_shape([values, lons])
+    return lons
+
+
+def greenwich(day: Array) -> Array:
+    """The right ascension of Greenwich, not reduced to one turn."""
+    midnight = np.floor(day + 0.5) - 0.5
+    t = midnight / CENTURY
+    return np.asarray(
+        99.6909833 + 36000.7689 * t + 0.00038708 * t**2 + 360.9856473 * (day - midnight)
+    )
+
+
+def julian_date(time: Any) -> Any:
+    """CALJUL1.
+
+    >>> julian_date("1981-03-21T12:00")
+    2444685.0
+    """
+    return scalar(days(time) + _EPOCH_JD)
+
+
+def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
+    """SIDTIM: a meridian's right ascension, its sidereal time, from 0 to 360.
+
+    >>> round(right_ascension("1981-09-29T12:00", -75), 2)
+    113.16
+    """
+    angle = greenwich(days(time))
+    return scalar(wrap(angle + with_longitude(angle, lon) - 180) + 180)
+
+
+def longitude(time: Any, right_ascension: ArrayLike) -> Any:
+    """The meridian that has a right ascension."""
+    angle = greenwich(days(time))
+    return scalar(wrap(with_longitude(angle, right_ascension) - angle))
+
+
+def local_hour(time: Any, lon: ArrayLike) -> Any:
+    """The whole hour, 0 to 23, in the 15° zone round a meridian. A zone owns its west edge.
+
+    >>> local_hour("1981-09-29T12:30", -75)
+    7.0
+    """
+    moment = instants(time)
+    hour = np.floor((moment - moment.astype("M8[D]")) / np.timedelta64(1, "h"))
+    return scalar((hour + np.floor((with_longitude(hour, lon) + 7.5) / 15)) % 24)

@@ -1,0 +1,1 @@
+"""Moving fields between grids. The public names are exported from `gridatlas`."""

@@ -1,0 +1,160 @@
+"""`regrid`: one call, in pieces, with no weights kept."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array
+from .._threads import Block
+from ..errors import GridMismatchError, InputError
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._lazy import LazyArray, chunk_blocks
+from ..grids._missing import is_missing
+from ..grids._polar import PolarPlane
+from ..grids._raster import RasterGrid
+from ..grids._statistics import check_field
+from ..projections._figure import UNIT_SPHERE
+from . import _bilinear, _nearest, _options
+from ._sampling import sampled
+from ._target import resolve
+
+
+def regrid(
+    field: Field | Sequence[Field],
+    target: Any,
+    method: str = "nearest",
+    *,
+    res: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    min_coverage: float | None = None,
+    totals: bool = False,
+) -> Field:
+    """Move a field, or a mosaic of several, to another grid on the same body.
+
+    `target` is a grid, its name, a definition file, a raster to match, or a CRS, for which `res`
+    and `bounds` default to the source's. `method` is "nearest", "bilinear", "conservative" or
+    "majority". A cell whose valid share is under `min_coverage` is nodata; the default is any
+    cover at all, and for bilinear a half. `totals` shares out counts instead of averaging.
+
+    A nearest or bilinear result is lazy if a source is, or if it is over 256 MB.
+
+    >>> import gridatlas as ga, numpy as np
+    >>> ones = ga.Field(np.ones(2070), ga.get("nimbus-erb"))
+    >>> round(float(ga.regrid(ones, "erbe-10", "conservative", totals=True).data.sum()), 9)
+    2070.0
+    """
+    method, least = _options.checked(method, min_coverage, totals)
+    fields = _mosaic(field)
+    grid = resolve(target, [each.grid for each in fields], res, bounds)
+    fill = _options.blank(fields, method)
+    data: Any
+    if method == "nearest":
+        sources = [(each.data, each.grid._cells, each.nodata) for each in fields]
+        data = sampled(sources, grid, partial(_nearest.sample, fill=fill), fill)
+    elif method == "bilinear":
+        sources = [(_options.averaged(each, False), each.grid._cells, None) for each in fields]
+        data = sampled(sources, grid, partial(_bilinear.sample, least=least), fill)
+    else:
+        data = _by_area(fields, grid, method, least, totals, fill)
+    return _options.result(fields, data, grid, fill, method, totals)
+
+
+def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
+    fields = list(field) if isinstance(field, list | tuple) else [field]
+    if not fields:
+        raise InputError("There is no field to regrid.")
+    checked: list[Field] = []
+    for each in fields:
+        check_field(each)
+        assert isinstance(each, Field)
+        checked.append(each)
+        for what in ("_lead", "units", "scale", "offset"):
+            if getattr(each, what) != getattr(checked[0], what):
+                raise GridMismatchError(
+                    f"The fields of a mosaic differ in {what.replace('_lead', 'bands')}: "
+                    f"{getattr(checked[0], what)!r} and {getattr(each, what)!r}."
+                )
+    # Polar maps overrun the equator. With one of each pole, each keeps its own side.
+    poles = [_pole_held(each.grid) for each in checked]
+    if not {1, -1} <= set(poles):
+        return checked
+    return [
+        each.replace(grid=each.grid._changed(hemispheric=True))
+        if pole and isinstance(each.grid, RasterGrid)
+        else each
+        for each, pole in zip(checked, poles, strict=True)
+    ]
+
+
+def _pole_held(grid: Grid) -> int:
+    cells = grid._cells
+    return cells.projection.pole if isinstance(cells, PolarPlane) and cells.nearest == 0 else 0
+
+
+def _pieces(field: Field, data: Any) -> Iterator[tuple[Grid, Array]]:
+    """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
+    grid = field.grid
+    places: list[Block] = [()]
+    if isinstance(grid, RasterGrid) and (field._is_lazy or grid.size > 2**21):
+        layout = data if field._is_lazy else LazyArray(grid.shape, data.dtype, data.__getitem__)
+        places = chunk_blocks(layout, grid.shape)
+    for place in places:
+        values = np.asarray(data[(..., *place)]).reshape(field.count, -1)
+        if is_missing(values, field.nodata if data is field.data else None).all():
+            continue
+        if not place or not isinstance(grid, RasterGrid):
+            yield grid, values
+        elif grid._cells.valid(*grid._cells.of_block(place)).any():
+            rows, cols = place
+            yield grid.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1), values
+
+
+def _by_area(
+    fields: Sequence[Field], target: Grid, method: str, least: float, totals: bool, fill: Array
+) -> Array:
+    """The conservative or majority result."""
+    import scipy.sparse
+
+    from . import _conservative, _majority
+
+    count = fields[0].count
+    _limits.ARRAY_BYTES.check(24 * count * target.size, f"Area weighting onto {target}")
+    least = min(_options.with_slack(least, field.grid, target) for field in fields)
+    total, cover = np.zeros((2, count, target.size))
+    votes: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(count)]
+    for field in fields:
+        data = field.data if method == "majority" else _options.averaged(field, totals)
+        for grid, values in _pieces(field, data):
+            cell, source, area = _conservative.overlaps(grid, target)
+            hit, row = np.unique(cell, return_inverse=True)
+            share = area / target._area(hit, UNIT_SPHERE)[row]
+            if method == "majority":
+                for band, codes in zip(votes, values, strict=True):
+                    valid = ~is_missing(codes, field.nodata)[source]
+                    band.append(_majority.tally(cell[valid], codes[source[valid]], share[valid]))
+                continue
+            matrix = scipy.sparse.csr_array((share, (row, source)), (len(hit), grid.size))
+            whole = matrix @ np.ones(grid.size)
+            if totals:
+                values = _conservative.densities(values, grid._area(None, UNIT_SPHERE).ravel())
+            for band_number, flat in enumerate(values):
+                weighted, valid = _conservative.sums(matrix, flat, whole)
+                total[band_number, hit] += weighted
+                cover[band_number, hit] += valid
+
+    if method == "majority":
+        result = np.full(total.shape, fill)
+        for n, band in enumerate(votes):
+            if band:
+                cell, code, share = map(np.concatenate, zip(*band, strict=True))
+                _majority.winners(cell, code, share, least, result[n])
+    else:
+        if totals:
+            total *= target._area(None, UNIT_SPHERE).ravel()
+        result = _conservative.finish(total, cover, least, totals).astype(fill.dtype, copy=False)
+    shape = (*fields[0]._lead, *target.shape)
+    return result.reshape(shape)

@@ -1,0 +1,1 @@
+"""One module for each file format. The public names are exported from `gridatlas`."""

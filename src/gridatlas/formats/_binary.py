@@ -1,0 +1,203 @@
+"""Headerless binary, with or without FORTRAN's record markers, and NumPy's .npy."""
+
+import math
+import re
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array
+from .._files import content_size, reading
+from .._notices import choose, warn
+from ..errors import FormatError, GridMismatchError, InputError
+from ._stored import Storage
+
+_TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
+_ENDIAN = {"<": "little", ">": "big"}
+
+
+class Layout(NamedTuple):
+    dtype: np.dtype[Any]
+    order_known: bool
+    pieces: list[tuple[int, int]]  # offsets and lengths of the bytes that are values
+
+
+def parse_dtype(dtype: Any, byte_order: str | None = None) -> tuple[np.dtype[Any], bool]:
+    """A NumPy or FORTRAN type, and whether its byte order was stated. Unstated, it is little."""
+    mark = ""
+    if isinstance(dtype, str):
+        mark, text = re.findall(r"^([<>]?)(.*)$", dtype.strip().lower(), re.S)[0]
+        text = re.sub(r"^(r|i)(?:eal|nteger)? ?\*", lambda m: m[1].replace("r", "f"), text)
+        name: Any = {"byte": "u1"}.get(text, text)
+        if not re.fullmatch(r"[|=]?[iuf][1248]|u?int(8|16|32|64)|float(16|32|64)|double", name):
+            name = object  # "float" and "int" have one size in NumPy and another in C and FORTRAN
+    else:
+        name = dtype
+    try:
+        parsed = np.dtype(name)
+    except (TypeError, ValueError):
+        parsed = np.dtype(object)
+    if parsed.kind not in "iuf" or parsed.itemsize > 8:
+        raise InputError(
+            f"{dtype!r:.40} is not a type of known size. Use uint8, >i2, float32 or the like."
+        )
+    mark = mark or parsed.byteorder.strip("=|")
+    if byte_order is not None:
+        stated = "<" if choose(byte_order, _ENDIAN.values(), "byte order") == "little" else ">"
+        if mark not in ("", stated):
+            raise InputError(f"The type {dtype} contradicts the byte order {byte_order}.")
+        mark = stated
+    return parsed.newbyteorder(">" if mark == ">" else "<"), bool(mark) or parsed.itemsize == 1
+
+
+def _marked_records(
+    stream: IO[bytes], start: int, size: int
+) -> tuple[str, list[tuple[int, int]], bool]:
+    """The byte order of FORTRAN markers, their records, and whether those fill the file."""
+    best: tuple[str, list[tuple[int, int]], bool] = "", [], False
+    for width, mark in ((4, ">"), (4, "<"), (8, ">"), (8, "<")):
+        stream.seek(at := start)
+        pieces = []
+        while len(head := stream.read(width)) == width:
+            length = int.from_bytes(head, "big" if mark == ">" else "little")
+            if not 0 < length <= size - at - 2 * width:
+                break
+            stream.seek(at + width + length)
+            if stream.read(width) != head:
+                break
+            pieces.append((at + width, length))
+            at += length + 2 * width
+        if max((length for _, length in pieces), default=0) >= 12:  # shorter could be chance
+            if at == size:
+                return mark, pieces, True
+            best = mark, pieces, False
+    return best
+
+
+def _misfit(
+    path: Path, size: int, storage: Storage, dtype: np.dtype[Any] | None, note: str
+) -> Exception:
+    loose = Storage(storage.grid, storage.order)
+    would = [
+        f"{records} record{'s' * (records > 1)} of {names}"
+        for width, names in _TYPES.items()
+        for records, _ in loose.fits(size / width)
+    ]
+    if dtype is None:
+        need = f"{storage.grid} has {storage.needs()} values a record"
+    else:
+        need = (
+            f"{storage.grid} needs {storage.needs(dtype.itemsize)} bytes of {dtype.name} a record"
+        )
+    if would:
+        remedy = f"It would fit as {'; or '.join(would)}. Say which with --dtype (dtype=)."
+    else:
+        remedy = (
+            "No type fits. Is it cut short, or on another grid? --header (header=) skips a header."
+        )
+        if storage.grid.size not in storage.lengths and size % storage.grid.size == 0:
+            remedy = "It would fit the whole rectangle: say --order top-down or bottom-up."
+    return GridMismatchError(f"{path} holds {size} bytes{note}, but {need}. {remedy}")
+
+
+def survey(path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int) -> Layout:
+    """Where a file's values are. A file whose size does not fit is refused."""
+    size = content_size(path)
+    if header > size:
+        raise FormatError(f"{path} has {size} bytes, fewer than the header's {header}.")
+    parsed, known = (None, False) if dtype is None else parse_dtype(dtype, byte_order)
+    with reading(path) as stream:
+        mark, pieces, complete = _marked_records(stream, header, size)
+
+    def fits(amount: int) -> bool:
+        return bool(storage.fits(amount / parsed.itemsize)) if parsed else amount in storage.lengths
+
+    amount, note = sum(length for _, length in pieces), " within its FORTRAN record markers"
+    if complete and (fits(amount) or not fits(size - header)):
+        if parsed and not known:
+            parsed, known = parsed.newbyteorder(">" if mark == ">" else "<"), True
+        if not fits(amount) and len(pieces) > 1 and fits(amount - pieces[0][1]):
+            note += f" (--header {pieces[1][0] - pieces[0][0] + header} skips its first record)"
+    else:
+        note = " after its header" * bool(header)
+        note += " (it starts with FORTRAN record markers, but they break off)" * bool(pieces)
+        amount, pieces = size - header, [(header, size - header)]
+    if not fits(amount):
+        raise _misfit(path, amount, storage, parsed, note)
+    return Layout(parsed or np.dtype("u1"), known or parsed is None, pieces)
+
+
+def _oddness(values: Array) -> float:
+    """Large for values that are wild or rough, as those read with the wrong byte order are."""
+    with np.errstate(all="ignore"):
+        numbers = values.astype(float)
+        if values.dtype.kind == "f":
+            exponents = np.abs(np.log2(np.abs(numbers[(numbers != 0) & ~np.isnan(numbers)])))
+            return float(np.minimum(exponents, 200).sum() + len(values))
+        return float(
+            np.log2(1 + np.abs(np.diff(numbers))).sum() + np.log2(1 + np.abs(numbers)).sum()
+        )
+
+
+def check_byte_order(values: Array, path: Path) -> None:
+    middle = values[max(len(values) // 2 - 2**16, 0) :][: 2**17]
+    if _oddness(middle.byteswap()) < 0.9 * _oddness(middle):
+        warn(
+            f"{path} was read as little-endian, since no byte order was given, but its values look "
+            "more plausible as big-endian. Say --byte-order big, or --dtype "
+            f"'>{values.dtype.str[1:]}'."
+        )
+
+
+def _fill(stream: IO[bytes], buffer: Array, path: Path) -> None:
+    for start in range(0, len(buffer), 2**24):
+        piece = buffer[start : start + 2**24]
+        data = stream.read(len(piece))
+        if len(data) < len(piece):
+            raise FormatError(f"{path} ends early: it is truncated.")
+        piece[:] = np.frombuffer(data, np.uint8)
+
+
+def read_binary(
+    path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int
+) -> Array:
+    layout = survey(path, storage, dtype, byte_order, header)
+    total = sum(length for _, length in layout.pieces)
+    _limits.ARRAY_BYTES.check(total, str(path))
+    buffer, at = np.empty(total, np.uint8), 0
+    with reading(path) as stream:
+        for offset, length in layout.pieces:
+            stream.seek(offset)
+            _fill(stream, buffer[at : at + length], path)
+            at += length
+    values = buffer.view(layout.dtype)
+    if not layout.order_known:
+        check_byte_order(values, path)
+    return storage.from_flat(values, path)
+
+
+def read_npy(path: Path, storage: Storage) -> Array:
+    size = content_size(path)
+    with reading(path) as stream:
+        try:
+            old = np.lib.format.read_magic(stream) == (1, 0)
+            reader = (
+                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+            )
+            shape, fortran, dtype = reader(stream)
+        except Exception as error:  # NumPy passes on whatever Python's own parser raises
+            raise FormatError(f"{path} has a damaged .npy header: {error}") from error
+        if dtype.kind not in "biuf" or min(shape, default=0) < 1:
+            raise FormatError(f"{path} holds {dtype} of shape {shape}, not an array of numbers.")
+        need = math.prod(shape) * dtype.itemsize
+        if need > size - stream.tell():
+            raise FormatError(
+                f"{path} is truncated: it has {size - stream.tell()} bytes of {need}."
+            )
+        _limits.ARRAY_BYTES.check(need, str(path))
+        _fill(stream, buffer := np.empty(need, np.uint8), path)
+    return storage.from_shaped(
+        buffer.view(dtype).reshape(shape, order="F" if fortran else "C"), path
+    )

@@ -1,0 +1,90 @@
+"""Grids from HDF-EOS structural metadata, with parameters as USGS's GCTP defines them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._notices import warn
+from ..errors import FormatError
+from ..grids._grid import listed
+from ..grids._raster import RasterGrid
+
+# GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 19 differ between its builds.
+_FIGURES: list[str | tuple[float, float]] = [
+    "clrk66", (6378249.145, 6356514.86955), "bessel", "new_intl", "intl", "WGS72",
+    (6377276.3452, 6356075.4133), "WGS66", "GRS80", "airy", "evrst48", "mod_airy", "WGS84",
+    "SEasia", "aust_SA", "krass", "hough", "fschr60", "fschr68", (6370997, 6370997),
+]  # fmt: skip
+_RADIUS = 6370997  # of the spherical projections, whatever the sphere code
+
+
+def degrees(packed: float) -> float:
+    """From DDDMMMSSS.SS."""
+    whole, rest = divmod(abs(packed), 1e6)
+    minutes, seconds = divmod(rest, 1e3)
+    if whole > 360 or minutes >= 60 or seconds > 60:
+        raise FormatError(f"{packed:g} is not an angle in packed degrees, minutes and seconds.")
+    return math.copysign(whole + minutes / 60 + seconds / 3600, packed)
+
+
+def _ellipsoid(first: float, second: float, code: int) -> str:
+    """Parameters win over the sphere code. The second is b, or e², or 0 for a sphere."""
+    if first:
+        minor = second if second > 1 else first * math.sqrt(1 - second)
+        return f"+R={first}" if minor == first else f"+a={first} +b={minor}"
+    if code >= len(_FIGURES):
+        raise FormatError(
+            f"SphereCode {code} means different figures in different versions of GCTP."
+        )
+    figure = _FIGURES[code if code >= 0 else 0 if second else -1]
+    return f"+ellps={figure}" if isinstance(figure, str) else f"+a={figure[0]} +b={figure[1]}"
+
+
+def _crs(name: str, description: Mapping[str, Any]) -> str:
+    if name not in ("LAMAZ", "PS", "SNSOID", "GEO"):
+        raise FormatError(
+            f"The projection GCTP_{name} is not supported. GCTP_LAMAZ, GCTP_PS, GCTP_SNSOID and "
+            "GCTP_GEO are."
+        )
+    if name == "GEO":  # GCTP does nothing to these latitudes, so it never uses a figure
+        return "EPSG:4326"
+    p = [*listed(description.get("ProjParams"), "ProjParams", (None,)).tolist(), *[0.0] * 8]
+    code = int(listed(description.get("SphereCode", -1), "SphereCode", (), integer=True))
+    frame = f"+lon_0={degrees(p[4])} +x_0={p[6]} +y_0={p[7]}"
+    if name == "PS":
+        true = degrees(p[5])
+        figure = _ellipsoid(abs(p[0]), abs(p[1]), code)
+        return f"+proj=stere +lat_0={-90 if true < 0 else 90} +lat_ts={true} {frame} {figure}"
+    radius = abs(p[0]) or _RADIUS
+    if (p[1] and abs(p[1]) != radius) or (not p[0] and code not in (-1, 19)):
+        warn(
+            f"The file gives GCTP_{name} an ellipsoid, but GCTP defines it on a sphere, here of "
+            f"{radius:.0f} m. If the ellipsoid was meant, places are off by up to 20 km."
+        )
+    if name == "SNSOID":
+        return f"+proj=sinu {frame} +R={radius}"
+    return f"+proj=laea +lat_0={degrees(p[5])} {frame} +R={radius}"
+
+
+def grid_of(description: Mapping[str, Any]) -> tuple[RasterGrid, bool, bool]:
+    """A grid with its top row first, and whether the file has rows and columns the other way."""
+    name = str(description.get("Projection")).removeprefix("HE5_").removeprefix("GCTP_")
+    crs = _crs(name, description)
+    corners = [description.get(key) for key in ("UpperLeftPointMtrs", "LowerRightMtrs")]
+    if name == "GEO" and corners == ["DEFAULT"] * 2:
+        corners = [[-180e6, 90e6], [180e6, -90e6]]
+    ends = listed(corners, "UpperLeftPointMtrs and LowerRightMtrs", (2, 2)).ravel().tolist()
+    # Some products give plain degrees. Read as packed, such a grid would be under 1' across.
+    if name == "GEO" and max(map(abs, ends)) > 360:
+        ends = list(map(degrees, ends))
+    left, top, right, bottom = ends
+    right += 360 * (name == "GEO" and right < left)
+    shape = listed([description.get("YDim"), description.get("XDim")], "YDim and XDim", (2,), True)
+    origin = str(description.get("GridOrigin", "UL"))[-2:]
+    if origin not in ("UL", "UR", "LL", "LR") or shape.min() < 1:
+        raise FormatError(
+            f"A grid of {shape.tolist()} cells from the origin {origin} is impossible."
+        )
+    dx, dy = abs(right - left) / shape[1], abs(top - bottom) / shape[0]
+    grid = RasterGrid(crs, (dx, 0, min(left, right), 0, -dy, max(top, bottom)), shape.tolist())
+    return grid, origin[0] == "L" or top < bottom, origin[1] == "R" or right < left

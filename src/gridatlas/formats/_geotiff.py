@@ -1,0 +1,160 @@
+"""Writing GeoTIFF."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+import rasterio.windows
+
+from .._threads import get_threads, tiles
+from ..catalog._definition import to_definition
+from ..errors import FormatError
+from ..grids._field import Field
+from ..grids._missing import is_missing
+from ..grids._raster import RasterGrid
+from ..projections._figure import bodies
+from ..projections._proj import proj_string
+from . import _tags
+from ._gdal import FAILURES, environment
+from ._placement import as_raster
+from ._rasters import TAG
+
+Progress = Callable[[int, int], None]
+_TILE = 256
+
+
+def portable_crs(grid: RasterGrid) -> Any:
+    """A rasterio CRS that any GDAL reads as we mean it."""
+    crs = grid.crs
+    if grid.body == "earth" and grid._projection.figure.e2 == 0 and (spelled := proj_string(crs)):
+        # GDAL 3.6 swaps codes such as EPSG:3408 for their WGS 84 successors, 8 km away.
+        return rasterio.CRS.from_proj4(spelled)
+    return rasterio.CRS.from_wkt(crs.to_wkt())
+
+
+def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
+    profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
+        memory.open(**profile, crs=crs, transform=grid.transform).close()
+        with memory.open() as probe:
+            kept = probe.crs
+    if kept:
+        reread = grid._changed(crs=kept.to_wkt(version="WKT2_2019"))
+        if grid._same_cells(reread, slack=min(1 / grid._cells.metres, 1e-3)):
+            return
+    safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
+    polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" * (grid.body == "mars")
+    raise FormatError(
+        f"A GeoTIFF cannot hold the CRS {grid.crs.name!r}, so the map would be misplaced. "
+        f"Use --to {safe}{polar}."
+    )
+
+
+def _describe(dataset: Any, field: Field, laid: Field, masked: bool) -> None:
+    added = field.nodata is None and laid.nodata is not None
+    tag = _tags.dump(
+        grid=to_definition(field.grid),
+        transform=list(dataset.transform)[:6],
+        masked=masked,
+        added_nodata=added,
+        dtype=field.data.dtype.name,
+        name=field.name,
+        attrs=dict(field.attrs),
+        valid_range=field.valid_range,
+        **_tags.legend(field),
+        **_tags.axes(field),
+    )
+    dataset.update_tags(
+        **{TAG: tag}, **{f"CLASS_{code}": name for code, name in field.classes.items()}
+    )
+    dataset.descriptions = tuple(field.band_names) or (field.name or None,) * field.count
+    dataset.scales, dataset.offsets = (field.scale,) * field.count, (field.offset,) * field.count
+    dataset.units = (field.units or None,) * field.count
+    if field.colors and field.count == 1 and laid.data.dtype.name in ("uint8", "uint16"):
+        dataset.write_colormap(1, {code: (*color[:3], 255) for code, color in field.colors.items()})
+
+
+def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress | None) -> None:
+    lead, shape = field._lead, field.grid.shape
+    # Many bands go many at a time in small windows, which is how a volume lies on disk.
+    side = 4 * _TILE if field.count <= 16 else _TILE
+    group = (1,) * (len(lead) - 1) + (2**24 // side**2,) * bool(lead)
+    windows, numbers = list(tiles(shape, (side, side))), np.arange(1, field.count + 1).reshape(lead)
+    for done, place in enumerate(windows, 1):
+        window, blank = rasterio.windows.Window.from_slices(*place), np.array(True)
+        for bands in tiles(lead, group):
+            values = np.asarray(field.data[(*bands, *place)])
+            values = values.reshape(-1, *values.shape[-2:])
+            dataset.write(values, np.ravel(numbers[bands]).tolist(), window=window)
+            if masked:
+                blank = blank & is_missing(values, field.nodata).all(0)
+        if masked:
+            dataset.write_mask(~(blank | field._outside(place)), window=window)
+        if progress:
+            progress(done, len(windows))
+
+
+def _hides_values(field: Field) -> bool:
+    """Whether cells that the grid does not have hold anything but nodata."""
+    if field.grid._cells.spans is None:
+        return False
+    if field._is_lazy:
+        return field.nodata is None
+    outside = field.data[..., ~field.grid.is_valid()]
+    return bool(outside.size) and (
+        field.nodata is None or not is_missing(outside, field.nodata).all()
+    )
+
+
+def _check_whole(path: Path) -> None:
+    """GDAL does not report a disk that fills as it closes a file, so look at what arrived."""
+    size = path.stat().st_size
+    with rasterio.open(path) as dataset:
+        rows, cols = (
+            math.ceil(n / side)
+            for n, side in zip(dataset.shape, dataset.block_shapes[0], strict=True)
+        )
+        for band, row, col in np.ndindex(dataset.count, rows, cols):
+            start, length = (
+                int(dataset.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", bidx=band + 1) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            if not 0 < start < start + length <= size:
+                raise OSError("part of it did not reach the disk, which may be full")
+        if TAG not in dataset.tags():
+            raise OSError("its tags did not reach the disk, which may be full")
+
+
+def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> None:
+    if not 0 < field.count < 2**16:
+        raise FormatError(f"A GeoTIFF holds 1 to 65535 bands, not {field.count}. Write NetCDF.")
+    laid = as_raster(field)
+    grid = laid.grid
+    assert isinstance(grid, RasterGrid)
+    plain = path.with_name(f"plain-{len(path.name)}.tif") if cog else path
+    options = {"compress": "deflate", "bigtiff": "if_safer", "num_threads": get_threads()}
+    try:
+        with environment():
+            crs = portable_crs(grid)
+            _check_crs_survives(grid, crs)
+            masked = _hides_values(laid)
+            with rasterio.open(
+                plain, "w", driver="GTiff", height=grid.shape[0], width=grid.shape[1],
+                count=field.count, dtype=laid.data.dtype, nodata=laid.nodata, crs=crs,
+                transform=grid.transform, tiled=True, blockxsize=_TILE, blockysize=_TILE,
+                interleave="band", photometric="minisblack", **options,
+            ) as dataset:  # fmt: skip
+                _describe(dataset, field, laid, masked)
+                _write_values(dataset, laid, masked, progress)
+            _check_whole(plain)
+            if cog:
+                rasterio.shutil.copy(
+                    plain, path, driver="COG", overview_resampling="nearest", **options
+                )
+                _check_whole(path)
+    except FAILURES as error:
+        raise OSError(f"GDAL says: {error.__cause__ or error}") from None

@@ -1,0 +1,176 @@
+"""Tiles on one lattice as one lazy field, and subsets of it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, floats
+from .._notices import warn
+from .._threads import Block
+from ..catalog._matching import offset_in, whole_of
+from ..errors import GridMismatchError, InputError
+from ..grids._field import Field
+from ..grids._lazy import LazyArray
+from ..grids._missing import is_missing, spare_value
+from ..grids._plane import Plane
+from ..grids._raster import RasterGrid
+
+
+class Subset(NamedTuple):
+    window: Sequence[int] | None = None
+    xy: Sequence[float] | None = None
+    region: Any = None
+    crs: Any = None  # of the region
+
+    @property
+    def given(self) -> int:
+        return sum(part is not None for part in self[:3])
+
+
+def _label(field: Field) -> str:
+    return field.paths[0] if field.paths else str(field.grid)
+
+
+def lattices(fields: Sequence[Field]) -> list[list[Field]]:
+    """The fields in groups whose cells line up. Mixed dates and products are refused."""
+    groups: list[list[Field]] = []
+    for field in fields:
+        for key in ("product", "date"):
+            other = next(each for each in (*fields, field) if key in each.attrs or each is field)
+            if field.attrs.get(key, other.attrs.get(key)) != other.attrs.get(key):
+                raise GridMismatchError(
+                    f"A mosaic cannot mix {key}s: {_label(other)} is {other.attrs[key]}, and "
+                    f"{_label(field)} is {field.attrs[key]}."
+                )
+        for group in groups:
+            first = group[0].grid
+            rasters = isinstance(first, RasterGrid) and isinstance(field.grid, RasterGrid)
+            if first == field.grid or (rasters and offset_in(field.grid, first)):  # type: ignore[arg-type]
+                group.append(field)
+                break
+        else:
+            groups.append([field])
+    return groups
+
+
+def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
+    """The raster that the tiles were cut from, or else the smallest that holds them."""
+    whole = whole_of(grids[0])
+    corners = np.array([offset_in(grid, whole) for grid in grids])
+    low = np.minimum(corners.min(0), 0)
+    high = np.maximum((corners + [grid.shape for grid in grids]).max(0), whole.shape)
+    if tuple(high - low) == whole.shape:
+        return whole
+    a, b, c, d, e, f = whole._transform
+    return RasterGrid(
+        whole._crs, (a, b, c + a * low[1], d, e, f + e * low[0]), (high - low).tolist()
+    )
+
+
+def _joined(fields: Sequence[Field], whole: RasterGrid, boxes: Array) -> Field:
+    first = fields[0]
+    for field in fields:
+        for what in ("name", "_lead", "units", "scale", "offset"):
+            if getattr(field, what) != getattr(first, what):
+                raise GridMismatchError(
+                    f"{_label(first)} and {_label(field)} differ in "
+                    f"{what.replace('_lead', 'bands')}: "
+                    f"{getattr(first, what)!r} and {getattr(field, what)!r}."
+                )
+    dtype, nodata = np.result_type(*(field.data.dtype for field in fields)), first.nodata
+    if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
+        dtype, nodata = spare_value(dtype, *(field.data for field in fields))
+
+    def fetch(block: Block) -> Array:
+        result = np.full([span.stop - span.start for span in block], nodata, dtype)
+        corner = np.array([span.start for span in block[-2:]])
+        low = np.maximum(boxes[:, 0], corner)
+        high = np.minimum(boxes[:, 1], [span.stop for span in block[-2:]])
+        for n in np.flatnonzero((low < high).all(1)).tolist():
+            values = fields[n].data[
+                (*block[:-2], *map(slice, low[n] - boxes[n, 0], high[n] - boxes[n, 0]))
+            ]
+            rows, cols = map(slice, low[n] - corner, high[n] - corner)
+            part = result[..., rows, cols]
+            np.copyto(
+                part, values, where=is_missing(part, nodata) & ~is_missing(values, fields[n].nodata)
+            )
+        return result
+
+    tile = whole._numbering.block if whole._block_keys else None
+    data = LazyArray((*first._lead, *whole.shape), dtype, fetch, tile)
+    paths = tuple(path for field in fields for path in field.paths)
+    return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
+
+
+def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
+    """The subset as inclusive columns and rows, unless it is a region."""
+    (numbers,) = floats(subset=subset.xy if subset.window is None else subset.window)
+    if subset.window is None and subset.xy is None:
+        return None
+    if numbers.shape != (4,) or not np.isfinite(numbers).all():
+        raise InputError(
+            "A window or an x-y subset is four numbers: the upper left, then the lower right."
+        )
+    if subset.window is not None:
+        return list(subset.window)
+    flat = Plane(grid._projection, grid._transform, grid.shape, None, None)
+    u, v = np.floor(np.sort(flat.from_plane(numbers[::2], numbers[1::2])) + 0.5)
+    (col0, col1), (row0, row1) = np.clip(u, 0, grid.shape[1]), np.clip(v, 0, grid.shape[0])
+    if col0 == col1 or row0 == row1:
+        raise InputError(f"The x-y subset {numbers.tolist()} holds no cell of {grid}.")
+    return [int(col0), int(row0), int(col1) - 1, int(row1) - 1]
+
+
+def _cut(field: Field, subset: Subset) -> Field:
+    if subset.region is not None:
+        polygon = hasattr(subset.region, "__geo_interface__") or isinstance(subset.region, dict)
+        return field.crop(subset.region, crs=subset.crs, mask=polygon)
+    if not isinstance(field.grid, RasterGrid):
+        raise InputError(f"{field.grid} is a box grid, and has no windows. Use --bbox or --region.")
+    window = _window(subset, field.grid)
+    return field if window is None else field.window(*window)
+
+
+def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
+    """Fields of one lattice, cut to a subset. Windows count in the grid that tiles belong to."""
+    if subset.given > 1:
+        raise InputError("Give one of --window, --xy, --bbox and --region.")
+    seen: dict[Any, Field] = {}
+    for field in fields:
+        if seen.setdefault(field.grid, field) is not field:
+            raise GridMismatchError(
+                f"{_label(seen[field.grid])} and {_label(field)} hold one tile twice: {field.grid}."
+            )
+    grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
+    if len(fields) == 1 and not (
+        subset.given and grids and grids[0]._options["part_of"] and grids[0]._block_keys
+    ):
+        return _cut(fields[0], subset) if subset.given else fields[0]
+
+    whole = _union(grids)
+    corners = np.array([offset_in(grid, whole) for grid in grids])
+    boxes = np.stack([corners, corners + [grid.shape for grid in grids]], 1)
+    if not subset.given:
+        (top, left), (bottom, right) = boxes[:, 0].min(0), boxes[:, 1].max(0)
+        subset = Subset((left, top, right - 1, bottom - 1))
+    result = _cut(_joined(fields, whole, boxes), subset)
+    grid = result.grid
+    assert isinstance(grid, RasterGrid)
+    if whole._block_keys:
+        frame = (grid.outline(crs=grid._crs), grid._crs) if subset.region is None else subset[2:]
+        held = {tuple(part.address(0)[key] for key in whole._block_keys) for part in grids}
+        needed = [tuple(tile.values())[:-4] for tile in grid.tiles(frame[0], crs=frame[1])]
+        names = [
+            "".join(
+                f"{key}{number:02d}" for key, number in zip(whole._block_keys, tile, strict=True)
+            )
+            for tile in needed
+            if tile not in held
+        ]
+        if names and len(names) == len(needed):
+            raise InputError(f"The subset lies in tiles that are all missing: {', '.join(names)}.")
+        if names:
+            warn(f"These tiles are missing, and their cells are nodata: {', '.join(names)}.")
+    return result

@@ -1,0 +1,196 @@
+"""What a PDS3 or PDS4 label says of a SHARAD 3D volume."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from .._text import parse_number
+from ..errors import FormatError, GridAtlasError
+from ..grids._grid import listed
+from ._odl import parse_odl
+from ._xml import parse_xml
+
+_TYPES = {"PC_REAL": "<f", "IEEE_REAL": ">f", "IEEE754LSBSingle": "<f4", "IEEE754MSBSingle": ">f4"}
+_TYPES |= {"IEEE754LSBDouble": "<f8", "IEEE754MSBDouble": ">f8"}
+
+
+@dataclass
+class Label:
+    """Lengths are metres, and angles degrees east and north. What the label omits is None."""
+
+    name: str
+    pointer: str
+    offset: int
+    dtype: str
+    items: list[int]  # along X, Y, and delay or depth
+    projection: str
+    scale: float
+    center: tuple[float | None, float | None]
+    radii: tuple[float | None, float | None]
+    bounds: tuple[float | None, ...]  # west, south, east, north
+    first: tuple[float, float] | None  # X and Y of the first cell's centre
+    interval: tuple[float, float] | None
+    z: tuple[str, float, float, str]  # name, start, step, unit
+    nodata: float | None = None
+    scale_factor: float | None = None
+    record_bytes: float | None = None
+
+
+def parse_label(text: str, path: Path) -> Label:
+    try:
+        if text.lstrip().startswith("<"):
+            return _pds4(parse_xml(text, path))
+        return _pds3(parse_odl(text, path))
+    except GridAtlasError as error:
+        if str(path) in str(error):
+            raise
+        raise FormatError(f"{path}: {error}") from error
+    except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
+        what = f"it lacks {error}" if isinstance(error, KeyError) else repr(error)
+        raise FormatError(f"{path} is not the label of a SHARAD 3D volume: {what}.") from error
+
+
+def _measure(value: Any, unit: str, default: str = "m") -> float | None:
+    """A number, with kilometres made metres."""
+    if value is None or str(value).strip().upper() in ("N/A", "UNK", "NULL", ""):
+        return None
+    unit = (unit or default).strip().lower()
+    if not re.match(r"(k?m|(kilo)?met(er|re)s?)(/pix(el)?s?)?$|deg(rees?)?$", unit):
+        raise FormatError(f"The unit {unit!r} is not understood.")
+    return float(listed(parse_number(str(value)), "A length or angle", ())) * (
+        1000 if unit[0] == "k" else 1
+    )
+
+
+def _dtype(name: Any, size: Any = "") -> str:
+    dtype = f"{_TYPES.get(str(name))}{size}"
+    if dtype[1:] not in ("f4", "f8"):
+        raise FormatError(f"The data type {name} {size} is not that of a SHARAD 3D volume.")
+    return dtype
+
+
+def _eastward(direction: Any) -> None:
+    if "WEST" in str(direction).upper():
+        raise FormatError("Its longitudes are positive west, unlike those of SHARAD 3D volumes.")
+
+
+def _pds3(label: Mapping[str, Any]) -> Label:
+    array, frame = label["ARRAY"], label["IMAGE_MAP_PROJECTION"]
+    element, pointer, offset = array["ELEMENT"], label["^ARRAY"], 0
+
+    def number(key: str, default: str = "deg") -> float | None:
+        value = frame.get(key)
+        return _measure(getattr(value, "value", value), getattr(value, "units", ""), default)
+
+    if isinstance(pointer, list):
+        pointer, start = pointer  # from 1, in bytes if it has a unit, and otherwise in records
+        offset = start.value - 1 if hasattr(start, "units") else (start - 1) * label["RECORD_BYTES"]
+    _eastward(frame.get("POSITIVE_LONGITUDE_DIRECTION"))
+    if number("MAP_PROJECTION_ROTATION"):
+        raise FormatError("Its map is rotated, which is not supported.")
+    units = [str(unit) for unit in array.get("AXIS_UNIT", ["m", "m", ""])]
+
+    def axes(key: str) -> tuple[tuple[float, float] | None, float | None]:
+        if key not in array:
+            return None, None
+        x, y, z = listed(array[key], key, (3,)).tolist()
+        return (_measure(x, units[0]) or 0.0, _measure(y, units[1]) or 0.0), z
+
+    (first, start), (interval, step) = axes("AXIS_START"), axes("AXIS_INTERVAL")
+    scale = number("MAP_SCALE", "m")
+    if (
+        scale
+        and interval
+        and not hasattr(frame["MAP_SCALE"], "units")
+        and abs(1000 * scale / interval[0] - 1) < 1e-6
+    ):
+        scale *= 1000  # PDS3's default unit is the kilometre, though this data set's is the metre
+    sides = (
+        "WESTERNMOST_LONGITUDE",
+        "MINIMUM_LATITUDE",
+        "EASTERNMOST_LONGITUDE",
+        "MAXIMUM_LATITUDE",
+    )
+    return Label(
+        name=str(label.get("PRODUCT_ID", "")),
+        pointer=str(pointer),
+        offset=int(offset),
+        dtype=_dtype(element["DATA_TYPE"], element["BYTES"]),
+        items=listed(array["AXIS_ITEMS"], "AXIS_ITEMS", (3,), integer=True).tolist(),
+        projection=str(frame["MAP_PROJECTION_TYPE"]),
+        scale=float(listed(scale, "MAP_SCALE", ())),
+        center=(number("CENTER_LONGITUDE"), number("CENTER_LATITUDE")),
+        radii=(number("A_AXIS_RADIUS", "km"), number("C_AXIS_RADIUS", "km")),
+        bounds=tuple(map(number, sides)),
+        first=first,
+        interval=interval,
+        z=(
+            "delay" if "SEC" in units[2].upper() else "depth",
+            start or 0.0,
+            step or 1.0,
+            units[2].lower(),
+        ),
+        nodata=float(element["MISSING_CONSTANT"]) if "MISSING_CONSTANT" in element else None,
+        record_bytes=float(label["RECORD_BYTES"] * int(label["FILE_RECORDS"]))
+        if isinstance(label.get("RECORD_BYTES"), int) and isinstance(label.get("FILE_RECORDS"), int)
+        else None,
+    )
+
+
+def _pds4(root: Element) -> Label:
+    def text(name: str, within: Element = root) -> str:
+        found = within.findtext(f".//{name}")
+        if found is None:
+            raise KeyError(name)
+        return found.strip()
+
+    def number(*names: str) -> float | None:
+        nodes = (node for name in names for node in root.iter(name))
+        return next((_measure(node.text, node.get("unit", "")) for node in nodes), None)
+
+    pairs = [(area, node) for area in root for node in area if node.tag.startswith("Array_3D")]
+    if not pairs:
+        raise KeyError("Array_3D")
+    area, array = pairs[0]
+    axes = sorted(array.iter("Axis_Array"), key=lambda axis: int(text("sequence_number", axis)))
+    names = [text("axis_name", axis) for axis in axes]
+    if not all(
+        re.match(f"{axis}|{alias}", name, re.I)
+        for axis, alias, name in zip("XY", ("line", "sample"), names, strict=False)
+    ):
+        raise FormatError(f"Its axes are {names}, where a volume has X (line), Y (sample), then Z.")
+    _eastward(root.findtext(".//longitude_direction"))
+    items = listed([int(text("elements", axis)) for axis in axes], "elements", (3,), True).tolist()
+    scale = float(listed(number("pixel_resolution_x"), "pixel_resolution_x", ()))
+    left, top = number("upperleft_corner_x"), number("upperleft_corner_y")
+    missing = array.findtext(".//missing_constant")
+    return Label(
+        name=(root.findtext(".//logical_identifier") or "").strip().rpartition(":")[2],
+        pointer=text("file_name", area),
+        offset=int(array.findtext("offset") or 0),
+        dtype=_dtype(text("data_type", array)),
+        items=items,
+        projection=text("map_projection_name"),
+        scale=scale,
+        center=(
+            number("longitude_of_central_meridian", "straight_vertical_longitude_from_pole"),
+            number("latitude_of_projection_origin"),
+        ),
+        radii=(
+            number("a_axis_radius", "semi_major_radius"),
+            number("c_axis_radius", "polar_radius"),
+        ),
+        bounds=tuple(
+            number(f"{side}_bounding_coordinate") for side in ("west", "south", "east", "north")
+        ),
+        first=None
+        if left is None or top is None
+        else (left + scale / 2, top - (items[1] - 0.5) * scale),
+        interval=(scale, number("pixel_resolution_y") or scale),
+        z=(names[2].lower(), 1.0, 1.0, "sample"),
+        nodata=None if missing is None else parse_number(missing),
+        scale_factor=number("scale_factor_at_central_meridian"),
+    )

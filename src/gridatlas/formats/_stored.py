@@ -1,0 +1,105 @@
+"""From values in a file's own order to a field: for files that carry no georeferencing."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays import Array
+from .._notices import choose, warn
+from ..errors import GridMismatchError, InputError
+from ..grids._grid import Grid
+from ..grids._raster import RasterGrid
+
+ORDERS = ("archive", "top-down", "bottom-up")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How a file's values lie on a grid. `order` is None where the user has not said."""
+
+    grid: Grid
+    order: str | None = None
+    records: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.order is not None:
+            vars(self)["order"] = choose(self.order, ORDERS, "order")
+        if self.order not in (None, "archive") and len(self.grid.shape) != 2:
+            raise InputError(f"{self.grid} has no equal rows, so its only order is the archive's.")
+        if self.records is not None and (not isinstance(self.records, int) or self.records < 1):
+            raise InputError(f"records must be a whole number from 1 up, not {self.records!r}.")
+
+    @property
+    def layout(self) -> str:
+        """The name of the order in force."""
+        if self.order not in (None, "archive"):
+            return str(self.order)
+        return self.grid._numbering.storage if isinstance(self.grid, RasterGrid) else "top-down"
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return self.grid._record_lengths if self.order in (None, "archive") else (self.grid.size,)
+
+    def fits(self, count: float) -> list[tuple[int, int]]:
+        """The numbers and lengths of records that hold exactly `count` values."""
+        found = [(int(count // n), n) for n in self.lengths if count > 0 and count % n == 0]
+        return [fit for fit in found if self.records in (None, fit[0])]
+
+    def needs(self, size: int = 1) -> str:
+        return " or ".join(str(length * size * (self.records or 1)) for length in self.lengths)
+
+    def fit(self, count: int, name: object) -> tuple[int, int]:
+        fits = self.fits(count)
+        if len(fits) != 1:
+            raise GridMismatchError(
+                f"{name} could hold "
+                f"{' or '.join(f'{n} records of {length}' for n, length in fits)} "
+                "values. Say how many with --records (records=)."
+                if fits
+                else f"{name} holds {count} values, but {self.grid} needs {self.needs()} a record."
+            )
+        return fits[0]
+
+    def unpack(self, values: Array) -> Array:
+        """Arrays of the grid's shape from records along the last axis."""
+        if self.order in (None, "archive"):
+            return self.grid._unpack(values)
+        values = values.reshape(*values.shape[:-1], *self.grid.shape)
+        return values[..., ::-1, :] if self.order == "bottom-up" else values
+
+    def from_flat(self, values: Array, name: object) -> Array:
+        records, length = self.fit(values.size, name)
+        hemispheric = getattr(self.grid._cells, "hemispheric", False)
+        if hemispheric and records == 2 and self.records is None and self.layout == "top-down":
+            warn(
+                f"{name} is read as two maps of {self.grid}. If it is one stacked array of both "
+                "hemispheres, use --stacked (systems.nesdis.split); if not, say --records 2."
+            )
+        return self.unpack(values.reshape((records, length) if records > 1 else length))
+
+    def from_shaped(self, array: Array, name: object) -> Array:
+        """For arrays and images, whose own shape must agree with the grid's."""
+        shape = self.grid.shape
+        if array.ndim == 1:
+            return self.from_flat(array, name)
+        as_map = array.shape[-len(shape) :] == shape
+        if as_map and self.order is None and self.layout != "top-down":
+            warn(
+                f"{name} is taken in the archive's order for {self.grid}, {self.layout}. Confirm "
+                "that with --order archive, or say --order top-down (order=)."
+            )
+        for split in reversed(range(array.ndim)):
+            tail = array.shape[split:]
+            transposed = len(tail) == 2 and tail != shape and self.layout in ORDERS
+            if (as_map and tail == shape) or (math.prod(tail) in self.lengths and not transposed):
+                return self.unpack(array.reshape(*array.shape[:split], math.prod(tail)))
+        raise GridMismatchError(
+            f"{name} has the shape {array.shape}, but {self.grid} needs one that ends in {shape}, "
+            f"or in {self.needs()} values."
+        )
+
+    def pack(self, array: Array) -> Any:
+        if self.order in (None, "archive"):
+            return self.grid.pack(array)
+        array = array[..., ::-1, :] if self.order == "bottom-up" else array
+        return array.reshape(*array.shape[:-2], self.grid.size)

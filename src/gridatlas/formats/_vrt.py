@@ -1,0 +1,88 @@
+"""A VRT that lets GDAL and QGIS open a headerless file where it lies."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from .._files import PathLike, existing, is_compressed, writing
+from ..catalog._names import GridLike, get
+from ..errors import FormatError
+from ..grids._missing import checked_nodata
+from ._binary import check_byte_order, survey
+from ._stored import Storage
+
+
+def write_vrt(
+    path: PathLike,
+    grid: GridLike,
+    *,
+    dtype: Any = None,
+    byte_order: str | None = None,
+    header: int = 0,
+    records: int | None = None,
+    order: str | None = None,
+    nodata: float | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write ``PATH.vrt`` beside a headerless binary file, and return that path.
+
+    The options are those of `read`. The values must lie at even strides, so compressed files and
+    grids stored in boxes or in rows of several lengths are refused.
+    """
+    from rasterio.dtypes import dtype_rev, typename_fwd
+
+    source, grid = existing(path), get(grid)
+    storage = Storage(grid, order, records)
+    uneven = storage.layout == "blocks" or storage.lengths != (grid.size,) or grid.transform is None
+    if uneven or is_compressed(source):
+        why = f"{grid} is not stored in equal rows" if uneven else f"{path} is compressed"
+        raise FormatError(f"No VRT can describe this: {why}. Use `gridatlas convert`.")
+    assert grid.transform is not None
+    layout = survey(source, storage, dtype, byte_order, header)
+    size, (rows, cols) = layout.dtype.itemsize, grid.shape
+    if any(length % (grid.size * size) for _, length in layout.pieces) or layout.dtype.char == "e":
+        raise FormatError(f"No VRT can describe the records of {path}. Use `gridatlas convert`.")
+    starts = [
+        at
+        for start, length in layout.pieces
+        for at in range(start, start + length, grid.size * size)
+    ]
+    if not layout.order_known:
+        check_byte_order(np.memmap(source, layout.dtype, "r", starts[0], grid.size), source)
+    first, pixel, line = {
+        "top-down": (0, 1, cols),
+        "bottom-up": ((rows - 1) * cols, 1, -cols),
+        "columns-bottom-up": (rows - 1, rows, -1),
+    }[storage.layout]
+
+    root = ElementTree.Element("VRTDataset", rasterXSize=str(cols), rasterYSize=str(rows))
+    ElementTree.SubElement(root, "SRS").text = grid.crs.to_wkt()
+    ElementTree.SubElement(root, "GeoTransform").text = ", ".join(
+        map(repr, grid.transform.to_gdal())
+    )
+    kind = "Byte" if size == 1 else typename_fwd[dtype_rev[layout.dtype.name]]
+    for number, start in enumerate(starts, 1):
+        band = ElementTree.SubElement(
+            root, "VRTRasterBand", dataType=kind, band=str(number), subClass="VRTRawRasterBand"
+        )
+        ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = source.name
+        items: dict[str, object] = {
+            "ImageOffset": start + first * size,
+            "PixelOffset": pixel * size,
+            "LineOffset": line * size,
+            "ByteOrder": "MSB" if layout.dtype.str[0] == ">" else "LSB",
+            "NoDataValue": checked_nodata(nodata, layout.dtype),
+        }
+        for key, value in items.items():
+            if value is not None:
+                ElementTree.SubElement(band, key).text = str(value)
+        if layout.dtype.name == "int8":  # GDAL has had a type for it only since 3.7
+            metadata = ElementTree.SubElement(band, "Metadata", domain="IMAGE_STRUCTURE")
+            ElementTree.SubElement(metadata, "MDI", key="PIXELTYPE").text = "SIGNEDBYTE"
+    ElementTree.indent(root)
+    target = source.with_name(f"{source.name}.vrt")
+    with writing(target, overwrite, [source]) as draft:
+        draft.write_text(ElementTree.tostring(root, "unicode") + "\n", "utf-8")
+    return target

@@ -1,0 +1,109 @@
+import shutil
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+from archives import pds3_label, pds4_label, write_volume
+from pytest import approx
+
+import gridatlas as ga
+
+FIGURE = "+a=3396000 +b=3376000"
+
+
+def expected(crs, lon, lat, items, band):
+    """The catalogue's equations for I and J, with PROJ's X and Y."""
+    x, y = pyproj.Proj(f"{crs} {FIGURE}")(lon, lat)
+    i, j = (
+        np.rint(np.divide(offset, 475) + n / 2 + 0.5)
+        for offset, n in zip((x, y), items, strict=False)
+    )
+    return 10000 * i + 100 * j + band
+
+
+@pytest.mark.parametrize("label", [pds3_label, pds4_label])
+@pytest.mark.parametrize("pole", [90, -90])
+def test_polar_slices_and_traces(cli, tmp_path, label, pole):
+    items = (40, 40, 6)
+    path = write_volume(tmp_path, items, label, lat=pole)
+    lon, lat = np.arange(-175, 180, 25), np.copysign(89.88, pole) + np.zeros(15)
+    values = expected(f"+proj=stere +lat_0={pole}", lon, lat, items, 0)
+    cli("convert", path, "out.tif", "--band", 3)
+    field, volume = ga.read("out.tif"), ga.open_volume(path)
+    assert field.grid == ga.get(f"sharad-{'north' if pole > 0 else 'south'}", size=40, scale=475)
+    assert np.array_equal(field.sample(lon, lat), values + 3)
+    assert field.data[0, 0] == 14003
+    assert np.array_equal(volume.slice(3).data, field.data)
+    assert np.array_equal(volume.trace(lon, lat), values + np.arange(1, 7)[:, None])
+    assert np.isnan(volume.trace(0, 0)).all()
+    cli("convert", path, "all.tif")
+    assert np.array_equal(ga.read("all.tif").data, np.asarray(volume.field.data))
+    cli("convert", path, "no.tif", "--band", 7, fails="1 to 6")
+
+
+def test_a_transverse_mercator_section_and_subvolume(tmp_path):
+    items, crs = (50, 70, 4), "+proj=tmerc +lat_0=42 +lon_0=30"
+    volume = ga.open_volume(
+        write_volume(tmp_path, items, projection="TRANSVERSE MERCATOR", lat=42, lon=30)
+    )
+    section = volume.section(shapely.LineString([(29.8, 41.8), (30.1, 42.2), (30.6, 42.21)]))
+    inside = ~np.isnan(section.values[0])
+    assert 60 < inside.sum() < len(inside)
+    assert np.array_equal(
+        section.values[1, inside], expected(crs, section.lon[inside], section.lat[inside], items, 2)
+    )
+    assert np.diff(section.distance) == approx(475, rel=0.02)
+    assert section.z == approx([0, 0.0375, 0.075, 0.1125])
+
+    triangle = shapely.Polygon([(29.9, 41.9), (30.1, 41.9), (30, 42.1)])
+    part = volume.subvolume(triangle)
+    assert part.data.shape == (4, 26, 20)
+    assert np.array_equal(
+        part.band(4).masked().compressed(),
+        expected(crs, *volume.grid.center(volume.grid.query(triangle)), items, 4),
+    )
+
+
+def test_an_old_polar_label_is_placed_by_its_size_and_scale(tmp_path):
+    with pytest.warns(ga.GridAtlasWarning, match="AXIS_START"):
+        assert ga.read(write_volume(tmp_path, (8, 8, 2), start=(0, 0))).grid == ga.get(
+            "sharad-north:size=8,scale=475"
+        )
+
+
+def test_a_short_or_absent_data_file(tmp_path):
+    path = write_volume(tmp_path, (8, 8, 2))
+    (tmp_path / "volume.dat").write_bytes(bytes(500))
+    with pytest.raises(ga.FormatError, match="500 bytes.*needs 512"):
+        ga.read(path)
+    (tmp_path / "volume.dat").unlink()
+    with pytest.raises(FileNotFoundError, match="VOLUME.DAT"):
+        ga.read(path)
+
+
+@pytest.mark.parametrize(
+    "pointer", ["../volume.dat", "..\\volume.dat", "{}/volume.dat", "link.dat"]
+)
+def test_a_pointer_may_not_leave_the_folder(tmp_path, pointer):
+    write_volume(tmp_path, (8, 8, 2))
+    (inner := tmp_path / "inner").mkdir()
+    (inner / "link.dat").symlink_to(tmp_path / "volume.dat")
+    (inner / "x.lbl").write_text(pds3_label((8, 8, 2), pointer=pointer.format(tmp_path)))
+    with pytest.raises(ga.FormatError, match="leaves the label's folder"):
+        ga.read(inner / "x.lbl")
+
+
+def test_the_real_label_over_a_sparse_file(data, tmp_path, cli):
+    label = shutil.copy(data / "east_deuteronilus_mensae_3d_v2_time.lbl", tmp_path)
+    assert "+proj=tmerc +lat_0=42 +lon_0=30" in cli("info", label).stdout
+    with (tmp_path / "East_Deuteronilus_Mensae_3D_v2_time.dat").open("wb") as stream:
+        stream.truncate(1280 * 1420 * 3600 * 4)
+        stream.seek(((640 * 1420 + 710) * 3600 + 99) * 4)
+        stream.write(np.float32(0.25).tobytes())
+    with pytest.warns(ga.GridAtlasWarning, match="35 to 45°E.*CENTER_LONGITUDE 30"):
+        field = ga.read(label)
+    assert field.data.shape == (3600, 1420, 1280)
+    assert field.sample(30.002, 42.002)[99] == field.data[99, 709, 640] == 0.25
+    with pytest.raises(ga.LimitError):
+        field.load()

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench exports wheel-check
+
+demo: $(VENV)/.installed
+	@mkdir -p build
+	$(BIN)/gridatlas convert examples/land_3dneph_north.bin build/land.tif \
+		--grid 3dneph-north --dtype uint8 --nodata 0 --overwrite
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(JOBS)
+
+exports: $(VENV)/.installed
+	$(BIN)/python -c "from gridatlas.catalog._exports import write_exports; write_exports()"
+
+# Builds the sdist, builds the wheel from it, and runs the main job away from this folder.
+wheel-check: $(VENV)/.installed-dev
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/python -m build --outdir "$$away" . >"$$away/log" 2>&1 || { cat "$$away/log"; exit 1; }; \
+	$(PYTHON) -m venv "$$away/venv"; "$$away/venv/bin/pip" install -q "$$away"/*.whl; \
+	cp examples/land_3dneph_north.bin "$$away"; cd "$$away"; \
+	venv/bin/gridatlas convert land_3dneph_north.bin land.tif --grid 3dneph-north --to lonlat:res=1; \
+	venv/bin/rio gridatlas info land.tif --as geotransform
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@ $(VENV)/.installed

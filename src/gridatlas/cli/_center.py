@@ -1,0 +1,25 @@
+import click
+
+from .._text import parse_number
+from ..catalog import get
+from ._shared import Command, describe_cell, json_option, show
+
+
+@click.command("center", cls=Command)
+@click.argument("name", metavar="GRID")
+@click.argument("address", nargs=-1, required=True, metavar="CELL | KEY=VALUE...")
+@json_option
+def command(name: str, address: tuple[str, ...], as_json: bool) -> None:
+    """Give the centre of a cell, from its 0-based index or its address, such as box=1660."""
+    grid = get(name)
+    pairs = [item.partition("=") for word in address for item in word.split(",") if item]
+    keys = {key.strip().lower(): value for key, equals, value in pairs if equals}
+    if len(pairs) == 1 and (not keys or "cell" in keys):
+        cell = int(grid._indices(parse_number(keys.get("cell", pairs[0][0]))))
+    elif len(keys) == len(pairs):
+        cell = grid.cell(**{key: parse_number(value) for key, value in keys.items()})
+    else:
+        raise click.UsageError(
+            f"Give one cell index, or KEY=VALUE once each from: {', '.join(grid.address_keys)}."
+        )
+    show(describe_cell(grid, cell), as_json)

@@ -1,0 +1,179 @@
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+from ..catalog import get
+from ..errors import GridMismatchError, InputError
+from ..formats._mosaic import Subset
+from ..formats._read import read_lattices, settled
+from ..formats._write import FORMATS, format_of, write
+from ..grids._field import Field
+from ..regridding._options import METHODS
+from ..regridding._regrid import regrid
+from . import _shared
+from ._shared import NUMBER, WHOLE, Command
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback that draws a bar, if standard error is a terminal and the work has many steps."""
+    with ExitStack() as stack:
+        bars: list[Any] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars and total > 4 and sys.stderr.isatty():
+                bars.append(
+                    stack.enter_context(
+                        click.progressbar(length=total, label=label, file=sys.stderr)
+                    )
+                )
+            for bar in bars:
+                bar.update(done - bar.pos)
+
+        yield advance
+
+
+def save(field: Field, output: str, inputs: list[str], **options: Any) -> None:
+    """Write a field, and say what was written."""
+    with progress_bar("Writing") as progress:
+        write(field.replace(paths=[*field.paths, *inputs]), output, progress=progress, **options)
+    nodata = field.nodata if options.get("nodata") is None else options["nodata"]
+    click.echo(
+        f"Wrote {output}: {field.count} band{'s' * (field.count != 1)} of "
+        f"{options.get('dtype') or field.data.dtype}, {'×'.join(map(str, field.grid.shape))} cells"
+        + f" on {field.grid.name}" * bool(field.grid.name)
+        + (f", nodata {nodata:.10g}" if nodata is not None else "")
+    )
+
+
+def _stacked(inputs: list[str], options: dict[str, Any]) -> list[Field]:
+    from ..systems import nesdis
+
+    name = options.pop("grid")
+    if not name or len(inputs) != 1:
+        raise click.UsageError(
+            "--stacked takes one input, and --grid nesdis-north with its parameters."
+        )
+    north = get(name)
+    (field,) = read_lattices(inputs, nesdis._stack_of(north), None, Subset(), **options)
+    return [half.replace(paths=field.paths) for half in nesdis._halves(field, north)]
+
+
+@click.command("convert", cls=Command)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.argument("output")
+@click.option("--variable", multiple=True, help="Which variable to read. Several make a mosaic.")
+@_shared.reading_options
+@click.option(
+    "--stacked", is_flag=True, help="The input has both NESDIS hemispheres, north above south."
+)
+@click.option("--band", type=WHOLE, help="Take this band or slice alone, counting from 1.")
+@click.option("--physical", is_flag=True, help="Apply scale and offset; codes become NaN.")
+@click.option(
+    "--window",
+    nargs=4,
+    type=WHOLE,
+    metavar="COL0 ROW0 COL1 ROW1",
+    help="Inclusive; absolute for tiles.",
+)
+@click.option(
+    "--xy",
+    nargs=4,
+    type=NUMBER,
+    metavar="LEFT TOP RIGHT BOTTOM",
+    help="A subset in the input's CRS.",
+)
+@_shared.bbox_option
+@click.option("--region", metavar="FILE|WKT", help="Keep the cells that this polygon meets.")
+@click.option("--region-crs", help="The CRS of --bbox or --region.")
+@click.option("--to", "target", help="A grid, a definition file, a raster to match, or a CRS.")
+@click.option(
+    "--method", type=click.Choice(METHODS, False), help="How to regrid; by default nearest."
+)
+@click.option("--res", type=NUMBER, help="The cell size, for a CRS.")
+@click.option("--bounds", nargs=4, type=NUMBER, metavar="W S E N", help="The extent, for a CRS.")
+@click.option("--min-coverage", type=NUMBER, help="The valid share, 0 to 1, that a cell needs.")
+@click.option("--totals", is_flag=True, help="The values are counts, to be shared out.")
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(list(FORMATS), False),
+    help="By default, from OUTPUT's ending.",
+)
+@click.option("--out-dtype", help="The output's type, and for binary its byte order.")
+@click.option("--out-nodata", type=NUMBER, help="The output's nodata value.")
+@click.option(
+    "--out-order",
+    type=click.Choice(["archive", "top-down", "bottom-up"]),
+    help="For binary and .npy.",
+)
+@_shared.overwrite_option
+def command(
+    inputs: tuple[str, ...],
+    output: str,
+    variable: tuple[str, ...],
+    stacked: bool,
+    band: int | None,
+    physical: bool,
+    window: Any,
+    xy: Any,
+    bbox: Any,
+    region: str | None,
+    region_crs: str | None,
+    target: str | None,
+    kind: str | None,
+    out_dtype: str | None,
+    out_nodata: float | None,
+    out_order: str | None,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Convert, subset, mosaic and regrid. An INPUT may be a folder of tiles."""
+    moving = {
+        key: options.pop(key) for key in ("method", "res", "bounds", "min_coverage", "totals")
+    }
+    moving = {
+        key: value for key, value in moving.items() if value is not None and value is not False
+    }
+    if moving and target is None:
+        raise click.UsageError(f"--{next(iter(moving)).replace('_', '-')} needs --to.")
+    others = _shared.definition_files(options["grid"], target, region)
+    _shared.early_check(output, overwrite, [*inputs, *others])
+    kind = format_of(output, kind)
+
+    found = _shared.features(region, bbox, region_crs)
+    subset = Subset(window, xy, *((_shared.merged(found), found.crs) if found else ()))
+    if stacked:
+        if subset.given:
+            raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
+        fields = _stacked(list(inputs), options)
+    else:
+        grid = options.pop("grid")
+        fields = [
+            f
+            for name in variable or (None,)
+            for f in read_lattices(inputs, grid, name, subset, **options)
+        ]
+    if len({field.grid for field in fields}) < len(fields):
+        raise InputError("Several variables make a mosaic, so they must lie on different grids.")
+    if len(fields) > 1 and target is None:
+        raise GridMismatchError(
+            f"{fields[0].grid} and {fields[1].grid} do not line up. Give a target with --to."
+        )
+    fields = [field if band is None else field.band(band) for field in fields]
+    fields = [field.physical() if physical else field for field in fields]
+    fields = [settled(field, None, 2**27 // len(fields)) for field in fields]
+    result = fields[0] if target is None else regrid(fields, target, **moving)
+    save(
+        result,
+        output,
+        others,
+        overwrite=overwrite,
+        format=kind,
+        dtype=out_dtype,
+        nodata=out_nodata,
+        order=out_order,
+    )

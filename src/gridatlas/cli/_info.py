@@ -1,0 +1,112 @@
+import json
+from typing import Any
+
+import click
+
+from .._files import existing, is_file
+from .._notices import warn
+from ..catalog._names import get, is_named
+from ..errors import InputError, MissingFileError
+from ..formats._cf_grid import grid_mapping
+from ..formats._read import kind_of, read, variables
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..projections._proj import proj_string
+from ._shared import Command, json_option, jsonable, reading_options, show, variable_option
+
+_FORMS = ("proj", "wkt2", "projjson", "cf", "geotransform")
+
+
+def _of_grid(grid: Grid) -> dict[str, Any]:
+    cf = {
+        k: v
+        for k, v in grid_mapping(grid).items()
+        if k not in ("crs_wkt", "GeoTransform") and v not in ("unknown", "undefined")
+    }
+    return {
+        "grid": grid.name,
+        "title": grid.title,
+        "source": grid.source,
+        "body": grid.body,
+        "shape": grid.shape,
+        "cells": grid.size,
+        "address": grid.address_keys,
+        "proj": proj_string(grid.crs),
+        "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
+        "cf": cf,
+        "wkt2": grid.crs.to_wkt("WKT2_2019"),
+        "projjson": grid.crs.to_json_dict(),
+    }
+
+
+def _of_field(field: Field) -> dict[str, Any]:
+    keys = ("nodata", "units", "scale", "offset", "valid_range", "classes")
+    found = {"variable": field.name, "dtype": field.data.dtype.name, "bands": field.count}
+    found |= {key: getattr(field, key) for key in keys}
+    return found | {key: field.attrs[key] for key in ("product", "date") if key in field.attrs}
+
+
+def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
+    names = [] if variable else variables(path)
+    if len(names) > 1:
+        fields = [read(path, variable=name, lazy=True, **options) for name in names]
+        listing = {
+            name: f"{f.data.dtype} on {f.grid}" for name, f in zip(names, fields, strict=True)
+        }
+        shared = _of_grid(fields[0].grid) if len({field.grid for field in fields}) == 1 else {}
+        return {"file": path, "variables": listing, **shared}
+    if kind_of(source := existing(path)) == "label":
+        from ..formats._volume import find_data, load_label, place
+
+        label = load_label(source)
+        try:
+            find_data(label, source)
+        except MissingFileError as error:  # a label alone is worth describing
+            warn(str(error))
+        return {
+            "file": path,
+            "variable": label.name,
+            "bands": label.items[2],
+            **_of_grid(place(label, source)),
+        }
+    field = read(path, variable=variable, lazy=True, **options)
+    return {"file": path, **_of_field(field), **_of_grid(field.grid)}
+
+
+@click.command("info", cls=Command)
+@click.argument("subject", metavar="GRID|FILE")
+@variable_option
+@reading_options
+@click.option(
+    "--as",
+    "form",
+    type=click.Choice(_FORMS, False),
+    help="Print the CRS or transform in this form alone.",
+)
+@json_option
+def command(
+    subject: str, variable: str | None, form: str | None, as_json: bool, **options: Any
+) -> None:
+    """Describe a grid or a file, with its CRS as PROJ, WKT2, PROJJSON and CF."""
+    named = is_named(subject) or ".toml" in subject.lower()
+    if named or not (
+        is_file(subject)
+        or "/" in subject
+        or (subject.rpartition(".")[2].isalpha() and "." in subject)
+    ):
+        record = _of_grid(get(subject))
+    else:
+        record = _of_file(subject, variable, options)
+    if form:
+        if not record.get(form):
+            raise InputError(f"{subject} has no single {form}.")
+        click.echo(
+            record[form] if isinstance(record[form], str) else json.dumps(jsonable(record[form]))
+        )
+        return
+    if not as_json:
+        listing = {f"variable {name}": text for name, text in record.pop("variables", {}).items()}
+        record = {"file": record.get("file"), **listing, **record}
+        record |= {"projjson": json.dumps(record["projjson"])} if "projjson" in record else {}
+        record = {key: value for key, value in record.items() if value not in ("", None, {})}
+    show(record, as_json)

@@ -1,0 +1,87 @@
+"""The command group, and how errors, warnings and closed pipes reach the terminal."""
+
+import importlib
+import os
+import signal
+import sys
+import threading
+import warnings
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import GridAtlasError, GridAtlasWarning
+
+COMMANDS = (
+    "list",
+    "info",
+    "locate",
+    "center",
+    "convert",
+    "footprints",
+    "query",
+    "stats",
+    "bin",
+    "sun",
+    "plot",
+    "vrt",
+)
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"._{cmd_name}", __package__).command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        def show(message: Any, *_: Any, **__: Any) -> None:
+            click.echo(f"Warning: {message}", err=True)
+
+        if threading.current_thread() is threading.main_thread():
+            # As an exception, a kill unwinds the stack and so removes any partial output.
+            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", GridAtlasWarning)
+                warnings.showwarning = show
+                result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except BrokenPipeError:
+            _silence_output()
+            ctx.exit(0)
+        except GridAtlasError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Take one band, a smaller region or larger cells."
+            ) from None
+        except OSError as error:  # in writing to standard output
+            _silence_output()
+            raise click.ClickException(str(error)) from error
+
+
+def _silence_output() -> None:
+    """Keep Python from trying the failed write again, and complaining, as it exits."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+@click.group("gridatlas", cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gridatlas")
+@click.option("--threads", type=click.IntRange(1), help="Threads to use. By default, every core.")
+@click.pass_context
+def main(ctx: click.Context, threads: int | None) -> None:
+    """Archive grids as ordinary geospatial data. Longitude comes first, and is positive east."""
+    if threads:
+        from .._threads import set_threads
+
+        set_threads(threads)
+        ctx.call_on_close(lambda: set_threads(None))

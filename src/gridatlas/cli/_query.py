@@ -1,0 +1,95 @@
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from ..catalog import get
+from ..errors import InputError
+from ..grids._grid import PREDICATES, Grid
+from ..grids._raster import RasterGrid
+from . import _shared
+from ._footprints import write_footprints
+from ._shared import Command
+
+
+def _rows(grid: Grid, cells: Any, shares: Any) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, len(cells), 2**14):
+        some = slice(start, start + 2**14)
+        columns = [
+            *_shared.describe_cell(grid, cells[some]).values(),
+            *([] if shares is None else [shares[some]]),
+        ]
+        yield from zip(*(column.tolist() for column in columns), strict=True)
+
+
+@click.command("query", cls=Command)
+@click.argument("name", metavar="GRID")
+@click.argument("region", required=False)
+@_shared.bbox_option
+@click.option("--crs", help="The region's CRS; by default longitude and latitude.")
+@click.option(
+    "--predicate", type=click.Choice(PREDICATES, False), default="intersects", show_default=True
+)
+@click.option("--coverage", is_flag=True, help="Add each cell's covered share of true area.")
+@click.option(
+    "--tiles", is_flag=True, help="List the tiles needed and the window of each, not cells."
+)
+@_shared.json_option
+@_shared.output_options
+def command(
+    name: str,
+    region: str | None,
+    bbox: Any,
+    crs: str | None,
+    predicate: str,
+    coverage: bool,
+    tiles: bool,
+    as_json: bool,
+    output: str | None,
+    overwrite: bool,
+) -> None:
+    """List the cells that a region selects, as CSV.
+
+    REGION is GeoJSON or WKT: a file, the text itself, or standard input. An output that ends in
+    .geojson or .gpkg gets the cells' footprints.
+    """
+    if region is None and not bbox and sys.stdin.isatty():
+        raise click.UsageError("Give a REGION or --bbox.")
+    if coverage + tiles + (predicate != "intersects") > 1:
+        raise click.UsageError("Give one of --predicate, --coverage and --tiles.")
+    grid, inputs = get(name), _shared.definition_files(name, region)
+    found = _shared.features(region or (None if bbox else "-"), bbox, crs)
+    assert found is not None
+    geometry, crs = _shared.merged(found), found.crs
+    if tiles:
+        if not isinstance(grid, RasterGrid):
+            raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")
+        names = [*grid._block_keys, "col0", "row0", "col1", "row1"]
+        rows = iter([tuple(tile.values()) for tile in grid.tiles(geometry, crs=crs)])
+    else:
+        cells, shares = (
+            grid.coverage(geometry, crs=crs)
+            if coverage
+            else (grid.query(geometry, predicate, crs=crs), None)
+        )
+        if output and output.lower().endswith((".geojson", ".gpkg")):
+            if coverage:
+                raise click.UsageError("--coverage is written as CSV or JSON, not with footprints.")
+            write_footprints(grid, cells, output, overwrite, inputs, None, None)
+            return
+        names, rows = (
+            ["cell", *grid.address_keys, "lon", "lat", *["coverage"] * coverage],
+            _rows(grid, cells, shares),
+        )
+    with _shared.text_output(output, overwrite, inputs) as stream:
+        if as_json:
+            stream.write("[")
+            for n, row in enumerate(rows):
+                stream.write(",\n" * bool(n) + json.dumps(dict(zip(names, row, strict=True))))
+            stream.write("]\n")
+        else:
+            writer = _shared.csv_writer(stream)
+            writer.writerow(names)
+            writer.writerows(rows)

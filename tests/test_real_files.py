@@ -40,7 +40,7 @@ def test_the_land_mask_goes_onto_the_memorandums_grids(cli, data, name, extra, m
     monkeypatch.setattr(_netcdf, "available", lambda: extra)
     cli("convert", data / "landsea.nc", "out.tif", "--to", name)
     lon, lat = ALL[name].center(np.flatnonzero(ALL[name].is_valid()))
-    row, col = np.floor([np.minimum(90 - lat, 179), lon + 180] + np.array(1e-9)).astype(int)
+    row, col = np.floor(np.add([np.minimum(90 - lat, 179), lon + 180], 1e-9)).astype(int)
     assert np.array_equal(ga.read("out.tif").masked().compressed(), land_mask(data)[row, col % 360])
 
 

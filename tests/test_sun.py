@@ -137,7 +137,7 @@ def test_degenerate_cases_are_quiet():
 
 
 def test_the_observer():
-    lon, lat = sun.subsolar_point(NOON)
+    lon, _ = sun.subsolar_point(NOON)
     assert sun.relative_azimuth(NOON, lon, 40, lon, [35, 45]) == approx([0, 180], abs=1e-9)
     assert sun.relative_azimuth(NOON, lon, 0, [lon + 5, lon - 5], 0) == approx([90, 90])
     horizon = np.degrees(np.arccos(6371 / 6971))

@@ -181,6 +181,7 @@ def test_cdo_reads_our_netcdf(name, program, tmp_path):
         text=True,
         check=True,
     )
+    assert not report.stderr
     lon, lat, cell = np.loadtxt(report.stdout.splitlines()).T
     assert np.array_equal(grid.locate(lon, lat), np.where(grid.is_valid().ravel(), cell, -1))
 

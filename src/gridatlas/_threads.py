@@ -6,12 +6,13 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import TypeVar
 
 from .errors import InputError
 
 Block = tuple[slice, ...]
-BLOCK = 2**16
+BLOCK = 2**17
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _chosen: int | None = None
@@ -74,9 +75,20 @@ def tiles(shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Block]:
     )
 
 
+@cache
+def _keep_freed_blocks() -> None:
+    """Allocate and free one large, untouched block.
+
+    glibc then keeps freed blocks up to that size for reuse. Until it has seen one, it returns each
+    temporary array's pages to the system, and faulting them in again triples the time.
+    """
+    bytes(2**24)
+
+
 def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
     """``[work(item) for item in items]``, on the threads allowed."""
     items = list(items)
+    _keep_freed_blocks()
     count = min(get_threads(), len(items))
     if count <= 1:
         return [work(item) for item in items]

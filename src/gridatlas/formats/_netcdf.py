@@ -93,6 +93,8 @@ def write(field: Field, path: Path) -> None:
     }
     array = array.drop_vars(_cf.MAPPING).assign_coords(extras)
     dataset = xr.Dataset({name: array, **plain}, attrs={"Conventions": "CF-1.8"})
+    for key in plain:
+        dataset[key].encoding["coordinates"] = None
     encoding = {
         key: {"zlib": variable.ndim > 1}
         | ({} if "_FillValue" in variable.attrs else {"_FillValue": None})

@@ -191,7 +191,7 @@ class Grid(ABC):
 
         def work(row: Array, col: Array) -> Pair:
             lon, lat = self._cells.center(row, col)
-            return (lon if self._cells.spans is None else lon + 0 * lat), lat
+            return (lon + 0 * lat if np.isnan(lat.min()) else lon), lat
 
         lon, lat = self._per_cell(cells, work, math.nan, math.nan)
         return lon, lat

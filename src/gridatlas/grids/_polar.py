@@ -108,10 +108,14 @@ class PolarPlane(Plane):
         return np.asarray(x * x + y * y > self.rim**2)
 
     def center(self, row: Array, col: Array) -> Pair:
-        x, y = (col + (0.5 - self.pole_u)) * self.dx, (row + (0.5 - self.pole_v)) * self.dy
-        r = np.sqrt(x * x + y * y)
+        x, y = col + (0.5 - self.pole_u), row + (0.5 - self.pole_v)
+        x *= self.dx
+        y *= self.dy
+        r = x * x + y * y
+        np.sqrt(r, out=r)
         lon, lat = self.projection.longitude(x, y), self.projection.latitude(r)
-        if self.farthest > self.rim and (beyond := r >= self._inner_rim).any():
+        if self.farthest > self.rim and r.max(initial=0) >= self._inner_rim:
+            beyond = r >= self._inner_rim
             np.copyto(lat, np.nan, where=beyond)
             close = beyond & (r < self.rim + abs(self.dx) + abs(self.dy))
             lon[close], lat[close] = self._inner_point(*picked(close, x, y, r))

@@ -49,9 +49,12 @@ class Polar(Projection):
         angle *= _HALF_RADIAN
         return self._radius(np.tan(angle))
 
+    def _half_colatitude(self, r: Array) -> Array:
+        return np.asarray(np.arctan(self._tangent(r)))
+
     def latitude(self, r: Array) -> Array:
         """The latitude at a radius; the other pole's, beyond the antipode."""
-        lat = np.arctan(self._tangent(r))
+        lat = self._half_colatitude(r)
         lat *= -self.pole / _HALF_RADIAN
         lat += 90 * self.pole
         return np.asarray(lat)
@@ -67,10 +70,17 @@ class Polar(Projection):
         return h, q
 
     def longitude(self, dx: Array, dy: Array) -> Array:
-        lon = np.arctan2(dx, 0.0 - self.pole * dy)
+        lon = np.asarray(np.arctan2(dx, 0.0 - dy if self.pole > 0 else dy + 0.0))  # never -0.0
         lon *= 180 / math.pi
         lon += self.meridian
-        return wrap(lon)
+        # The sum can leave -180..180 on one side only, which is cheaper to mend than `wrap`.
+        if self.meridian < 0:
+            lon += 360.0 * (lon < -180)
+        elif self.meridian > 0:
+            lon -= 360.0 * (lon >= 180)
+        else:
+            lon[lon == 180] = -180
+        return lon
 
     def forward(self, lon: Array, lat: Array) -> Pair:
         r = self.radius(np.asarray(lat, float))
@@ -170,6 +180,11 @@ class EqualArea(Polar):
         t /= np.sqrt(t * t + 1)
         t *= self.antipode
         return t
+
+    def _half_colatitude(self, r: Array) -> Array:
+        if self.figure.e2:
+            return super()._half_colatitude(r)
+        return np.asarray(np.arcsin(np.minimum(r * (1 / self.antipode), 1)))
 
     def _tangent(self, r: Array) -> Array:
         share = r * (1 / self.antipode)

@@ -98,7 +98,7 @@ values = dask.array.random.default_rng(0).random((int(sys.argv[1]), 512, 512), c
 one = ga.Field(values[0].compute(), grid).to_xarray()
 series = xarray.DataArray(values, one.coords, ("time", *one.dims), attrs=one.attrs)
 options = dict(processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None)
-with distributed.Client(host="127.0.0.1", **options):
+with distributed.Client(host="127.0.0.1", protocol="tcp://", **options):
     series.gridatlas.regrid("erbe-2.5", "conservative").mean("time").compute()
 """
 

@@ -10,11 +10,16 @@ HERE = Path(__file__).parent
 codes = ga.read(HERE / "land_3dneph_north.bin", grid="3dneph-north", nodata=0)
 land = ga.Field(codes.data == 2, codes.grid, units="land fraction")
 
-figure, axes = plt.subplot_mosaic("ab;cc", figsize=(9, 7), height_ratios=(2, 1.1), layout="constrained")
+figure, axes = plt.subplot_mosaic(
+    "ab;cc", figsize=(9, 7), height_ratios=(2, 1.1), layout="constrained"
+)
 style = {"cmap": "YlGn", "vmin": -0.15, "vmax": 1}
 ga.plot(land, axes["a"], title="A headerless 3DNEPH file", legend=False, **style)
-for key, name, title in (("b", "nmc-octagon", "NMC octagon"), ("c", "nimbus-erb", "Nimbus-ERB boxes")):
+for key, name, title in (
+    ("b", "nmc-octagon", "NMC octagon"),
+    ("c", "nimbus-erb", "Nimbus-ERB boxes"),
+):
     moved = ga.regrid(land, name, "conservative")
     ga.plot(moved, axes[key], title=f"Regridded to the {title}", legend=key == "b", **style)
 axes["c"].set_ylim(0, 90)
-figure.savefig(HERE.parent / "docs" / "overview.png", dpi=90)
+figure.savefig(HERE.parent / "docs" / "overview.png", dpi=90, bbox_inches="tight")

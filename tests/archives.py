@@ -146,11 +146,13 @@ def pds4_label(items, lat=90, scale=475):
         for n, (name, count) in enumerate(zip(("X", "Y", "Delay"), items, strict=True), 1)
     )
     return f"""<?xml version="1.0" encoding="UTF-8"?>
-<Product_Observational xmlns="http://pds.nasa.gov/pds4/pds/v1" xmlns:c="http://pds.nasa.gov/pds4/cart/v1">
+<Product_Observational xmlns="http://pds.nasa.gov/pds4/pds/v1"
+ xmlns:c="http://pds.nasa.gov/pds4/cart/v1">
 <Observation_Area><c:Cartography><c:map_projection_name>Polar Stereographic</c:map_projection_name>
 <c:longitude_of_central_meridian unit="deg">0</c:longitude_of_central_meridian>
 <c:latitude_of_projection_origin unit="deg">{lat}</c:latitude_of_projection_origin>
-<c:pixel_resolution_x unit="km/pixel">{scale / 1000}</c:pixel_resolution_x></c:Cartography></Observation_Area>
+<c:pixel_resolution_x unit="km/pixel">{scale / 1000}</c:pixel_resolution_x>
+</c:Cartography></Observation_Area>
 <File_Area_Observational><File><file_name>VOLUME.DAT</file_name></File><Array_3D><offset>0</offset>
 <Element_Array><data_type>IEEE754LSBSingle</data_type></Element_Array>{axes}</Array_3D>
 </File_Area_Observational></Product_Observational>

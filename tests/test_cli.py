@@ -101,6 +101,7 @@ TABLES = {
     "aligned": "# Stations by lat and lon\n\n id   Lon (deg)   Lat (deg)\n 007  -1.005D+02  "
     "40.25\n\x1a",
     "title": "Lat and lon, 1985\nid,station_lon,station_lat\n\n007,-100.5,40.25,\n",
+    "units row": "id,longitude,latitude\n,degrees_west,degrees_north\n007,100.5,40.25\n",
     "west": "id,lon_west,lat\n007,100.5,40.25\n",
 }
 
@@ -120,8 +121,11 @@ def test_other_columns_pass_through_and_every_row_is_kept(cli):
     text = 'box,lon,lat,note\n1,-100,40,"Zürich, ""a""\rb"\n2,,40, x \n3,0,0\n4,NA,***,\n'
     found = rows(cli("locate", "goes-langley", "--points", "-", stdin=text.encode("cp1252")))
     assert [(row["box"], row["note"], row["cell"], row["grid_box"]) for row in found] == [
-        ("1", 'Zürich, "a"\rb', "92", "93"), ("2", " x ", "", ""), ("3", "", "", ""), ("4", "", "", ""),
-    ]  # fmt: skip
+        ("1", 'Zürich, "a"\rb', "92", "93"),
+        ("2", " x ", "", ""),
+        ("3", "", "", ""),
+        ("4", "", "", ""),
+    ]
     assert (
         rows(
             cli(
@@ -197,6 +201,18 @@ def test_bin(cli):
     cli("bin", "t.csv", "out.tif", "--grid", "erbe-10", "--value", 3, "--nodata", -999)
     assert ga.read("out.tif", variable="mean").sample(5, 5) == 700
     cli("bin", "t.csv", "--grid", "erbe-10", fails="--value")
+    assert (
+        "line 3"
+        in cli(
+            "bin",
+            "-",
+            "--grid",
+            "erbe-10",
+            "--value",
+            "v",
+            stdin="id,lon,lat,v\na,1,1,1\nTotal,1,1,1\n",
+        ).stderr
+    )
     cli("bin", "-", "--grid", "erbe-10", stdin='lon,lat,v\n1,1,"1,234"\n', fails="--decimal")
     assert (
         rows(
@@ -302,6 +318,15 @@ def test_a_stacked_nesdis_file(cli):
     assert "--stacked" in cli("convert", "both.bin", "two.tif", *options).stderr
     cli("convert", "both.bin", "world.tif", *options, "--stacked", "--to", "erbe-10")
     assert ga.read("world.tif").data.mean(1).tolist() == [1] * 9 + [2] * 9
+
+
+def test_two_headerless_hemispheres_with_a_grid_each(cli):
+    for side, value in (("north", 1), ("south", 2)):
+        np.full(512 * 512, value, "u1").tofile(f"{side}.bin")
+    grids = ("--grid", "3dneph-north", "--grid", "3dneph-south")
+    cli("convert", "north.bin", "south.bin", "world.tif", *grids, "--to", "erbe-10")
+    assert ga.read("world.tif").data.mean(1).tolist() == [1] * 9 + [2] * 9
+    cli("convert", "north.bin", "one.tif", *grids, fails="one for each")
 
 
 def test_sun(cli):

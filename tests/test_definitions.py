@@ -3,7 +3,13 @@ from samples import ALL
 
 import gridatlas as ga
 
-RASTER = 'format = 1\nkind = "raster"\ncrs = "EPSG:3413"\nshape = [448, 304]\ncell_size = 25000\nupper_left = [-3850000, 5850000]\n'
+RASTER = """format = 1
+kind = "raster"
+crs = "EPSG:3413"
+shape = [448, 304]
+cell_size = 25000
+upper_left = [-3850000, 5850000]
+"""
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -31,7 +37,8 @@ def test_a_definition_in_any_encoding(tmp_path, encoding):
 def test_parameters_and_several_grids_in_a_file(tmp_path):
     path = tmp_path / "two.toml"
     path.write_text(
-        'format = 1\nkind = "boxes"\nlatitudes = [90, 0, -90]\nparameters.n = { type = "count", default = 2 }\n'
+        'format = 1\nkind = "boxes"\nlatitudes = [90, 0, -90]\n'
+        'parameters.n = { type = "count", default = 2 }\n'
         '[grids.a]\ncounts = "n"\n[grids.b]\ncounts = ["n", "2 * n"]\n'
     )
     assert ga.get(path, grid="a").shape == (2, 2)

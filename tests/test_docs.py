@@ -24,7 +24,9 @@ def blocks(page):
 
 
 @pytest.mark.filterwarnings("ignore:.*init=:FutureWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
     names, runner = {}, doctest.DocTestRunner()
@@ -38,7 +40,9 @@ def test_examples(page, cli):
             assert cli(*shlex.split(command)).stdout == output
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 def test_notebooks_run_and_draw(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, 4)
@@ -61,14 +65,23 @@ def test_the_reference_is_complete():
     def words(name):
         return set(re.findall(r"[\w-]+", (ROOT / "docs" / name).read_text()))
 
-    systems = [name for module in ga.systems.__all__ for name in getattr(ga.systems, module).__all__]
+    systems = [
+        name for module in ga.systems.__all__ for name in getattr(ga.systems, module).__all__
+    ]
     assert {*ga.__all__, *systems} <= words("api.md")
     assert set(ga.sun.__all__) <= words("sun.md")
     context = click.Context(main)
     options = [option for p in main.get_command(context, "convert").params for option in p.opts]
-    assert {*main.list_commands(context), *(o for o in options if o[0] == "-")} <= words("command.md")
+    assert {*main.list_commands(context), *(o for o in options if o[0] == "-")} <= words(
+        "command.md"
+    )
 
     units = {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40, "": 1}
     table = (ROOT / "docs" / "input.md").read_text().partition("## Limits")[2]
-    stated = [int(n.replace(",", "")) * units[unit] for n, unit in re.findall(r"\| ([\d,]+) ?(\wiB)?", table)]
-    assert sorted(stated) == sorted(v.most for v in vars(_limits).values() if isinstance(v, _limits.Limit))
+    stated = [
+        int(n.replace(",", "")) * units[unit]
+        for n, unit in re.findall(r"\| ([\d,]+) ?(\wiB)?", table)
+    ]
+    assert sorted(stated) == sorted(
+        v.most for v in vars(_limits).values() if isinstance(v, _limits.Limit)
+    )

@@ -41,9 +41,16 @@ def test_a_field_comes_back_as_it_was(name, suffix, tmp_path):
 def test_what_is_known_of_the_values_comes_back(file, tmp_path):
     times = np.array(["1985-01-01", "1985-02-01"], "M8[ns]")
     known = {
-        "name": "température", "units": "K <&>", "scale": 0.01, "offset": 5.0, "valid_range": (10, 200),
-        "classes": {1: 'a "b" <c>'}, "colors": {1: (1, 2, 3)}, "band_names": tuple("abcdeé"), "attrs": {"note": "x]]>"},
-    }  # fmt: skip
+        "name": "température",
+        "units": "K <&>",
+        "scale": 0.01,
+        "offset": 5.0,
+        "valid_range": (10, 200),
+        "classes": {1: 'a "b" <c>'},
+        "colors": {1: (1, 2, 3)},
+        "band_names": tuple("abcdeé"),
+        "attrs": {"note": "x]]>"},
+    }
     data = np.random.default_rng(0).integers(0, 255, (2, 3, 2070), "u1")
     field = ga.Field(data, ga.get("nimbus-erb"), 7, axes={"time": times, "level": None}, **known)
     back = ga.read(ga.write(field, tmp_path / file, format="cog" if file == "cog" else None))
@@ -107,8 +114,11 @@ def test_debians_gdal_places_every_grid_within_a_metre(name, program, tmp_path):
     base = "EPSG:4326" if grid.body == "earth" else "IAU_2015:49900"
     text = subprocess.run(
         [program("gdaltransform"), "-t_srs", base, "-output_xy", path],
-        input="".join(f"{col} {row}\n" for col, row in middles), text=True, capture_output=True, check=True,
-    ).stdout  # fmt: skip
+        input="".join(f"{col} {row}\n" for col, row in middles),
+        text=True,
+        capture_output=True,
+        check=True,
+    ).stdout
     assert len(chosen) >= 3
     assert metres_apart(*np.loadtxt(text.splitlines()).T, *grid.center(chosen)).max() < 1
 
@@ -118,6 +128,15 @@ def test_cells_beyond_the_equator_are_hidden_from_a_gis(tmp_path):
     with rasterio.open(ga.write(numbered(grid), tmp_path / "x.tif")) as file:
         assert np.array_equal(file.read_masks(1) > 0, grid.is_valid())
     assert [path.name for path in tmp_path.iterdir()] == ["x.tif"]
+
+
+def test_nan_is_declared_as_nodata(tmp_path):
+    grid = ga.get("nmc-octagon")
+    with rasterio.open(
+        ga.write(ga.Field(grid.unpack(np.ones(1977)), grid), tmp_path / "x.tif")
+    ) as file:
+        assert np.isnan(file.nodata)
+        assert file.read(1, masked=True).count() == 1977
 
 
 def test_boxes_with_no_sensible_raster_ask_for_a_target(tmp_path):
@@ -144,9 +163,17 @@ def test_a_tag_that_no_longer_fits_its_file_is_not_believed(tmp_path):
 
 def plain_raster(path, data, transform, crs="EPSG:4326", mask=None, **profile):
     with rasterio.open(
-        path, "w", driver="GTiff", height=data.shape[0], width=data.shape[1], count=1, dtype=data.dtype,
-        crs=crs, transform=rasterio.Affine(*transform), **profile,
-    ) as file:  # fmt: skip
+        path,
+        "w",
+        driver="GTiff",
+        height=data.shape[0],
+        width=data.shape[1],
+        count=1,
+        dtype=data.dtype,
+        crs=crs,
+        transform=rasterio.Affine(*transform),
+        **profile,
+    ) as file:
         file.write(data, 1)
         if mask is not None:
             file.write_mask(mask)
@@ -214,8 +241,10 @@ def test_no_crs_is_an_error_that_an_option_settles(tmp_path):
 
 def test_a_vrt_may_name_only_local_files(tmp_path):
     (tmp_path / "x.vrt").write_text(
-        '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand dataType="Byte" band="1"><SimpleSource>'
-        "<SourceFilename>/vsimem/elsewhere.tif</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
+        '<VRTDataset rasterXSize="1" rasterYSize="1">'
+        '<VRTRasterBand dataType="Byte" band="1"><SimpleSource>'
+        "<SourceFilename>/vsimem/elsewhere.tif</SourceFilename>"
+        "</SimpleSource></VRTRasterBand></VRTDataset>"
     )
     with pytest.raises(ga.FormatError, match="no file on this machine"):
         ga.read(tmp_path / "x.vrt")

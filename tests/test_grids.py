@@ -15,11 +15,21 @@ PROJECTED = [name for name, grid in ALL.items() if grid.crs.is_projected]
 
 def test_the_catalogue_has_the_documented_shapes():
     shapes = {
-        "nesdis-north": (512, 512), "nmc-octagon": (51, 47), "erbe-2.5": (72, 144), "erbe-5": (36, 72),
-        "erbe-10": (18, 36), "goes-langley": (40, 40), "nimbus-erb": (2070,), "3dneph-south": (512, 512),
-        "modis-north": (18069, 18069), "ims-24km": (1024, 1024), "ncep-27": (65, 65),
-        "modis-4km-south": (4501, 4501), "isccp-2.5": (6596,), "lonlat": (90, 180),
-    }  # fmt: skip
+        "nesdis-north": (512, 512),
+        "nmc-octagon": (51, 47),
+        "erbe-2.5": (72, 144),
+        "erbe-5": (36, 72),
+        "erbe-10": (18, 36),
+        "goes-langley": (40, 40),
+        "nimbus-erb": (2070,),
+        "3dneph-south": (512, 512),
+        "modis-north": (18069, 18069),
+        "ims-24km": (1024, 1024),
+        "ncep-27": (65, 65),
+        "modis-4km-south": (4501, 4501),
+        "isccp-2.5": (6596,),
+        "lonlat": (90, 180),
+    }
     assert {name: CATALOGUE[name].shape for name in shapes} == shapes
     assert all(grid.source and grid.title for grid in CATALOGUE.values())
     assert CATALOGUE["goes-langley"].transform is CATALOGUE["nimbus-erb"].transform is None

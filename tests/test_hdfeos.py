@@ -15,10 +15,16 @@ WINDOW = (8194, 7232, 8947, 8041)
 
 def small(path, version=4, fields=None, options=None, **keys):
     grid = {
-        "XDim": 6, "YDim": 4, "UpperLeftPointMtrs": (-3e5, 1.2e6), "LowerRightMtrs": (3e5, 8e5),
-        "Projection": "GCTP_LAMAZ", "ProjParams": (6371228, 0, 0, 0, 0, 90e6, 0, 0), "SphereCode": -1,
-        "fields": fields or {"v": (("YDim", "XDim"), CODES)}, **keys,
-    }  # fmt: skip
+        "XDim": 6,
+        "YDim": 4,
+        "UpperLeftPointMtrs": (-3e5, 1.2e6),
+        "LowerRightMtrs": (3e5, 8e5),
+        "Projection": "GCTP_LAMAZ",
+        "ProjParams": (6371228, 0, 0, 0, 0, 90e6, 0, 0),
+        "SphereCode": -1,
+        "fields": fields or {"v": (("YDim", "XDim"), CODES)},
+        **keys,
+    }
     return write_hdfeos(path / "small.hdf", {"g": grid}, version, **options or {})
 
 
@@ -228,6 +234,16 @@ def test_missing_repeated_and_mixed_tiles(tmp_path, tiles):
     for key, value in (("date", "2002-04-02"), ("product", "MYD29P1D")):
         with pytest.raises(ga.GridMismatchError, match=f"mix {key}s.*{value}"):
             ga.read([first, write_tile(tmp_path, 9, 7, **{key: value})])
+
+
+def test_a_folder_of_both_hemispheres_with_an_accent_in_its_name(tmp_path):
+    (folder := tmp_path / "tuiles d'été").mkdir()
+    for v, version in ((9, 4), (29, 5)):
+        write_tile(folder, 9, v, version)
+    for lat, name in ((89, "modis-north"), (-90, "modis-south")):
+        assert ga.read(folder, region=(-180, lat, 180, lat + 1)).grid.name.startswith(name)
+    with pytest.raises(ga.GridMismatchError, match="do not line up"):
+        ga.read(folder)
 
 
 def test_the_library_written_tile(data, cli):

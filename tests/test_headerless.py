@@ -189,6 +189,8 @@ def test_text_as_people_save_it(save, name, encoding, end):
         ("1,500;2,5;3;4", {}, [1.5, 2.5, 3, 4]),
         ("1,500 2,250 3,125 4,000", {"decimal": ","}, [1.5, 2.25, 3.125, 4]),
         ("1 2 3 4", {"dtype": "f4"}, [1, 2, 3, 4]),
+        ("1 0 0 1", {"dtype": "u1"}, [1, 0, 0, 1]),  # as binary, it would fit as two records
+        ("1.5 2.5 3.5 4.5", {"dtype": "f4"}, [1.5, 2.5, 3.5, 4.5]),
     ],
 )
 def test_fortran_and_spreadsheet_numbers(save, text, options, expected):

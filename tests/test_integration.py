@@ -60,9 +60,12 @@ def test_gdalwarp_takes_init_names_and_equals_our_nearest(program, tmp_path):
         "0",
     ]
     subprocess.run(
-        [program("gdalwarp"), *words, "in.tif", "out.tif"], cwd=tmp_path, check=True, capture_output=True,
+        [program("gdalwarp"), *words, "in.tif", "out.tif"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
         env={"PATH": os.environ["PATH"], "PROJ_DATA": f"/usr/share/proj:{ga.register_proj()}"},
-    )  # fmt: skip
+    )
     with rasterio.open(tmp_path / "out.tif") as file:
         assert np.array_equal(file.read(1), ga.regrid(field, grid).data)
 
@@ -80,6 +83,19 @@ def test_heavy_libraries_load_only_when_needed():
     heavy = {"rasterio", "scipy", "xarray", "matplotlib", "shapely", "pyproj"}
     assert not heavy & loaded_by("import gridatlas as ga; ga.get('modis-north').locate(0, 80)")
     assert not (heavy | {"numpy"}) & loaded_by("import gridatlas.cli")  # all that rio loads
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import xarray, gridatlas",
+        "import gridatlas.accessor, xarray",
+        "import xarray; xarray.backends.list_engines()",
+        "import gridatlas as ga, xarray; ga.Field([[1]], ga.BoxGrid([0, 1], 1)).to_xarray()",
+    ],
+)
+def test_ways_to_get_the_accessor(code):
+    assert "gridatlas.accessor" in loaded_by(f"{code}; xarray.DataArray(1).gridatlas")
 
 
 def test_the_rio_plugin():
@@ -126,7 +142,11 @@ LAYERS = [
     "cli",
 ]
 # Field.to_xarray, Field.from_xarray and a raster file as a target reach down, when called.
-EXCEPTIONS = {("grids/_field.py", "formats"), ("regridding/_target.py", "formats")}
+EXCEPTIONS = {
+    ("grids/_field.py", "formats"),
+    ("grids/_field.py", "accessor"),
+    ("regridding/_target.py", "formats"),
+}
 
 
 def test_each_layer_imports_only_from_those_above():

@@ -246,6 +246,18 @@ def test_large_sources_go_in_pieces_with_the_same_result(method):
     )
 
 
+@pytest.mark.parametrize("method", ["nearest", "bilinear"])
+def test_a_lazy_result_indexes_like_an_array(method):
+    field = ga.Field(np.random.default_rng(0).random((2, 3, 18, 36)), ALL["erbe-10"])
+    lazy, eager = (ga.regrid(field, "ncep-27", method, lazy=flag).data for flag in (True, False))
+    assert not isinstance(lazy, np.ndarray)
+    for key in np.s_[
+        1, (..., 5), (0, -1, slice(None, 9, -3), [4, 2]), (..., slice(3, 3)), eager > 0.5
+    ]:
+        assert np.array_equal(lazy[key], eager[key])
+    assert (lazy.max(), (lazy + 1).sum()) == (eager.max(), (eager + 1).sum())
+
+
 def test_targets(tmp_path):
     field = field_of(ga.get("nmc-octagon"))
     assert tuple(ga.regrid(field, "EPSG:4326").grid.transform)[:6] == (2.5, 0, -180, 0, -2.5, 90)
@@ -318,10 +330,10 @@ def test_the_real_land_fraction_survives(data, targets):
 @pytest.mark.parametrize(
     ("source", "target", "limit"),
     [
-        ("erbe-2.5", "lonlat", 1e-10),
-        ("nimbus-erb", "erbe-5", 1e-9),
-        ("3dneph-north", "erbe-2.5", 2e-4),
-        ("ncep-27", "erbe-2.5", 0.03),
+        ("erbe-2.5", "lonlat", 1e-11),
+        ("nimbus-erb", "erbe-5", 1e-11),
+        ("3dneph-north", "erbe-2.5", 5e-5),
+        ("ncep-27", "erbe-2.5", 5e-3),
     ],
 )
 def test_cell_by_cell_against_cdo(program, tmp_path, source, target, limit):
@@ -346,7 +358,6 @@ def test_cell_by_cell_against_cdo(program, tmp_path, source, target, limit):
     whole = regridder.coverage() > 0.999
     with xarray.open_dataset(tmp_path / "out.nc") as theirs:
         difference = np.abs(theirs["v"].values - regridder(field.data))[whole]
-    print(source, target, difference.max(), difference.mean())
     assert whole.sum() > 2000
     assert difference.max() < limit
 

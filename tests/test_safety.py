@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import json
+import os
 import resource
 import signal
 import subprocess
@@ -85,9 +86,12 @@ def test_a_kill_leaves_the_old_file(tmp_path, number):
     (tmp_path / "out.csv").write_text("old")
     words = [*COMMAND, "locate", "erbe-5", "--points", "-", "-o", "out.csv", "--overwrite"]
     with subprocess.Popen(
-        words, stdin=subprocess.PIPE, stderr=subprocess.PIPE, cwd=tmp_path,
+        words,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        cwd=tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:  # fmt: skip
+    ) as process:
         process.stdin.write(b"lon,lat\n" + b"10.5,20.5\n" * 50_000)  # more than a pipe holds
         process.stdin.flush()
         assert list(tmp_path.glob(".partial-*/out.csv"))
@@ -95,6 +99,26 @@ def test_a_kill_leaves_the_old_file(tmp_path, number):
         assert b"Traceback" not in process.communicate()[1]
     assert (tmp_path / "out.csv").read_text() == "old"
     assert len(list(tmp_path.iterdir())) == 1 + (number == signal.SIGKILL)
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path):
+    ga.write(NOISE, tmp_path / "in.tif")
+    words = [
+        "convert",
+        "in.tif",
+        "out.tif",
+        "--to",
+        "lonlat:res=0.1",
+        "--out-dtype",
+        "f4",
+        "--overwrite",
+    ]
+    assert run(*words, cwd=tmp_path).stderr == ""
+    ours, theirs = os.openpty()
+    subprocess.run([*COMMAND, *words], stderr=theirs, cwd=tmp_path, check=True)
+    os.close(theirs)
+    assert b"100%" in os.read(ours, 10_000)
+    os.close(ours)
 
 
 def test_a_closed_pipe_ends_quietly_and_footprints_stream():
@@ -191,7 +215,7 @@ PIECES = [
 def mutated(draw, content):
     content = content if isinstance(content, bytes) else content.encode()
     for _ in range(draw(st.integers(1, 3))):
-        at = draw(st.randoms(use_true_random=False)).randrange(len(content) + 1)
+        at = draw(st.sampled_from(range(len(content) + 1)))
         piece = draw(st.sampled_from(PIECES) | st.binary(max_size=3))
         content = content[:at] + piece + content[at + draw(st.sampled_from([0, 1, 2, 6, 40])) :]
     return content
@@ -223,8 +247,19 @@ def saved(array):
 GRID = ga.BoxGrid([90, 0, -90], 4)
 DEFINITIONS = Path(__file__).parents[1] / "crs_defs"
 STRUCTURE = struct_metadata(
-    {"g": {"XDim": 6, "YDim": 4, "UpperLeftPointMtrs": (-3e5, 1e6), "LowerRightMtrs": (3e5, 8e5), "Projection": "GCTP_PS", "ProjParams": (6378273, -0.006694, 0, 0, 45e6, 70e6), "SphereCode": -1, "fields": {"v": (("YDim", "XDim"), None)}}}
-)  # fmt: skip
+    {
+        "g": {
+            "XDim": 6,
+            "YDim": 4,
+            "UpperLeftPointMtrs": (-3e5, 1e6),
+            "LowerRightMtrs": (3e5, 8e5),
+            "Projection": "GCTP_PS",
+            "ProjParams": (6378273, -0.006694, 0, 0, 45e6, 70e6),
+            "SphereCode": -1,
+            "fields": {"v": (("YDim", "XDim"), None)},
+        }
+    }
+)
 
 
 def read_table(path):
@@ -253,22 +288,53 @@ def read_structure(path):
 
 PARSERS = {
     "text grid": ("Title\n1,5;2;3D+1;4\n***;-6;7;8\n", lambda path: ga.read(path, GRID)),
-    "fortran": (b"\0\0\0\x10" + bytes(range(16)) + b"\0\0\0\x10", lambda path: ga.read(path, GRID, dtype="i2")),
+    "fortran": (
+        b"\0\0\0\x10" + bytes(range(16)) + b"\0\0\0\x10",
+        lambda path: ga.read(path, GRID, dtype="i2"),
+    ),
     "gzip": (gzip.compress(b"1 2 3 4\n5 6 7 8\n", mtime=0), lambda path: ga.read(path, GRID)),
     "npy": (saved(np.ones((2, 4))), lambda path: ga.read(path, GRID)),
     "table": ('Title\nlon;Lat (deg);v\n100°30\'W;40,5;"1.234,5"\n1;2;3\n', read_table),
-    "geojson": (json.dumps({"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 0]]]}}), read_region),
-    "wkt": ("SRID=4326;GEOMETRYCOLLECTION (POLYGON ((0 0, 9 0, 9 9, 0 0)), LINESTRING (1 2, 30 40))\nPOINT (1 2)", read_region),
-    "raster definition": ((DEFINITIONS / "nesdis.toml").read_text(), lambda path: read_definition(path, grid="nesdis-north")),
-    "block definition": ((DEFINITIONS / "neph.toml").read_text(), lambda path: read_definition(path, grid="3dneph-north", box=28)),
+    "geojson": (
+        json.dumps(
+            {
+                "type": "Feature",
+                "properties": {},
+                "geometry": {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 0]]]},
+            }
+        ),
+        read_region,
+    ),
+    "wkt": (
+        "SRID=4326;GEOMETRYCOLLECTION (POLYGON ((0 0, 9 0, 9 9, 0 0)), LINESTRING (1 2, 30 40))"
+        "\nPOINT (1 2)",
+        read_region,
+    ),
+    "raster definition": (
+        (DEFINITIONS / "nesdis.toml").read_text(),
+        lambda path: read_definition(path, grid="nesdis-north"),
+    ),
+    "block definition": (
+        (DEFINITIONS / "neph.toml").read_text(),
+        lambda path: read_definition(path, grid="3dneph-north", box=28),
+    ),
     "box definition": ((DEFINITIONS / "nimbus.toml").read_text(), read_definition),
     "pds3": (pds3_label((4, 4, 2)), ga.read),
     "pds4": (pds4_label((4, 4, 2)), ga.read),
     "structure": (STRUCTURE, read_structure),
-    "name": ("nesdis-north:prime_longitude=80W,size=64,origin=center", lambda path: read_definition(path.read_bytes().decode("latin-1"))),
-    "time": ("1981-09-29T07:00:00-05:00", lambda path: ga.sun.zenith(path.read_bytes().decode("latin-1"), 0, 0)),
-    "angle": ("W 100°30'15.5\"", lambda path: _text.parse_angle(_text.decode(path.read_bytes()), "longitude")),
-}  # fmt: skip
+    "name": (
+        "nesdis-north:prime_longitude=80W,size=64,origin=center",
+        lambda path: read_definition(path.read_bytes().decode("latin-1")),
+    ),
+    "time": (
+        "1981-09-29T07:00:00-05:00",
+        lambda path: ga.sun.zenith(path.read_bytes().decode("latin-1"), 0, 0),
+    ),
+    "angle": (
+        "W 100°30'15.5\"",
+        lambda path: _text.parse_angle(_text.decode(path.read_bytes()), "longitude"),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", PARSERS)

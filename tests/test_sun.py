@@ -88,9 +88,14 @@ def test_clock_and_solar_time():
 def test_forms_of_time():
     eastern = datetime.timezone(datetime.timedelta(hours=-5))
     forms = [
-        datetime.datetime(1981, 9, 29, 12), datetime.datetime(1981, 9, 29, 7, tzinfo=eastern),
-        np.datetime64(NOON, "ns"), "1981-09-29 12:00:00Z", "1981-09-29T07:00-05:00", "19810929T1200", " 1981-09-29 12:00 UTC",
-    ]  # fmt: skip
+        datetime.datetime(1981, 9, 29, 12),
+        datetime.datetime(1981, 9, 29, 7, tzinfo=eastern),
+        np.datetime64(NOON, "ns"),
+        "1981-09-29 12:00:00Z",
+        "1981-09-29T07:00-05:00",
+        "19810929T1200",
+        " 1981-09-29 12:00 UTC",
+    ]
     assert (
         [sun.julian_date(form) for form in forms]
         == sun.julian_date(forms).tolist()

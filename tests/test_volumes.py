@@ -72,6 +72,14 @@ def test_an_old_polar_label_is_placed_by_its_size_and_scale(tmp_path):
         )
 
 
+@pytest.mark.parametrize("label", [pds3_label, pds4_label])
+@pytest.mark.parametrize("length", [25, 140, 400])
+def test_a_truncated_label_is_called_a_label(tmp_path, label, length):
+    (tmp_path / "x").write_text(label((8, 8, 2))[: length + 60 * (label is pds4_label)])
+    with pytest.raises(ga.FormatError, match="label|XML"):
+        ga.read(tmp_path / "x")
+
+
 def test_a_short_or_absent_data_file(tmp_path):
     path = write_volume(tmp_path, (8, 8, 2))
     (tmp_path / "volume.dat").write_bytes(bytes(500))

@@ -5,6 +5,7 @@ among them. Everything else may change.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from .errors import (
@@ -75,6 +76,10 @@ else:
                 globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
                 return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if hasattr(sys.modules.get("xarray"), "register_dataarray_accessor"):
+    importlib.import_module(".accessor", __name__)
 
 
 def __dir__() -> list[str]:

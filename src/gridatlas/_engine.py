@@ -5,6 +5,8 @@ from typing import Any
 import xarray
 from xarray.backends import BackendEntrypoint
 
+from . import accessor  # noqa: F401 - registers .gridatlas
+
 
 class Engine(BackendEntrypoint):
     description = "Archive grids, HDF-EOS tiles and SHARAD volumes, through gridatlas.read"
@@ -21,7 +23,6 @@ class Engine(BackendEntrypoint):
         """`options` are those of `gridatlas.read`. Without `variable`, all are opened."""
         from pathlib import Path
 
-        from . import accessor  # noqa: F401 - registers .gridatlas
         from .errors import InputError
         from .formats._read import _paths, read, variables
 

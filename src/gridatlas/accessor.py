@@ -16,10 +16,11 @@ from .grids._lazy import LazyArray
 from .grids._statistics import warn_of_classes
 from .regridding import _options
 from .regridding._regrid import regrid
-from .regridding._regridder import Regridder
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .regridding._regridder import Regridder
 else:
     xr = require("xarray", "xarray")
 
@@ -27,7 +28,7 @@ __all__ = ["DataArrayAccessor", "DatasetAccessor"]
 
 
 def _regrid_chunk(
-    values: Array, regridder: Regridder, template: dict[str, Any], order: Array | None
+    values: Array, regridder: "Regridder", template: dict[str, Any], order: Array | None
 ) -> Array:
     lead, source = values.shape[: values.ndim - len(regridder.source.shape)], regridder.source
     if order is not None:
@@ -81,6 +82,8 @@ class DataArrayAccessor:
         A dask array stays lazy. Each task takes whole maps, and the weights are one item of the
         graph, which a worker fetches once.
         """
+        from .regridding._regridder import Regridder  # it loads SciPy
+
         field, dims = _cf.described(self._array, grid)
         if self._array.chunks is None:
             field = field if field.grid.size > 2**24 else field.load()

@@ -42,9 +42,11 @@ def check_nesting(value: Any, subject: str) -> None:
 def check_format(table: Mapping[str, Any], subject: str, newest: int = FORMAT) -> None:
     """Refuse anything stored by a later release, rather than misread it."""
     version = table.get("format")
-    if version is None:
-        raise DefinitionError(f"{subject} does not state its version. Begin it with: format = 1")
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int:
+        raise DefinitionError(
+            f"{subject} does not state its version as a number. Begin it with: format = 1"
+        )
+    if not 1 <= version <= newest:
         raise DefinitionError(
             f"{subject} has format {version!r:.20}, and this gridatlas reads up to format "
             f"{newest}. Upgrade gridatlas."
@@ -79,7 +81,7 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
         raise DefinitionError(f"A definition is a table of keys, not {definition!r:.60}.")
     check_format(definition, "The definition")
     keys = {key: value for key, value in definition.items() if key != "format"}
-    kind, name = keys.pop("kind", None), keys.get("name", "")
+    kind, name = str(keys.pop("kind", None)).lower(), keys.get("name", "")
     if kind not in ("raster", "boxes"):
         raise DefinitionError(f'A definition needs kind = "raster" or "boxes", not {kind!r:.40}.')
     allowed = _COMMON | _NUMERIC[kind] | _WORDS[kind]

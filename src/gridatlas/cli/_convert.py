@@ -11,8 +11,10 @@ from ..formats._mosaic import Subset
 from ..formats._read import read_lattices, settled
 from ..formats._write import FORMATS, format_of, write
 from ..grids._field import Field
+from ..grids._lazy import LAZY_BYTES
 from ..regridding._options import METHODS
 from ..regridding._regrid import regrid
+from ..regridding._target import resolve
 from . import _shared
 from ._shared import NUMBER, WHOLE, Command
 
@@ -31,7 +33,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
                     )
                 )
             for bar in bars:
-                bar.update(done - bar.pos)
+                bar.update(bar.length * done // total - bar.pos)
 
         yield advance
 
@@ -49,15 +51,16 @@ def save(field: Field, output: str, inputs: list[str], **options: Any) -> None:
     )
 
 
-def _stacked(inputs: list[str], options: dict[str, Any]) -> list[Field]:
+def _stacked(
+    inputs: tuple[str, ...], grids: tuple[str, ...], options: dict[str, Any]
+) -> list[Field]:
     from ..systems import nesdis
 
-    name = options.pop("grid")
-    if not name or len(inputs) != 1:
+    if len(grids) != 1 or len(inputs) != 1:
         raise click.UsageError(
             "--stacked takes one input, and --grid nesdis-north with its parameters."
         )
-    north = get(name)
+    north = get(grids[0])
     (field,) = read_lattices(inputs, nesdis._stack_of(north), None, Subset(), **options)
     return [half.replace(paths=field.paths) for half in nesdis._halves(field, north)]
 
@@ -66,7 +69,13 @@ def _stacked(inputs: list[str], options: dict[str, Any]) -> list[Field]:
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.argument("output")
 @click.option("--variable", multiple=True, help="Which variable to read. Several make a mosaic.")
-@_shared.reading_options
+@click.option(
+    "--grid",
+    "grids",
+    multiple=True,
+    help="The grid of files with no georeferencing: one, or one each.",
+)
+@_shared.file_options
 @click.option(
     "--stacked", is_flag=True, help="The input has both NESDIS hemispheres, north above south."
 )
@@ -115,6 +124,7 @@ def command(
     inputs: tuple[str, ...],
     output: str,
     variable: tuple[str, ...],
+    grids: tuple[str, ...],
     stacked: bool,
     band: int | None,
     physical: bool,
@@ -140,7 +150,7 @@ def command(
     }
     if moving and target is None:
         raise click.UsageError(f"--{next(iter(moving)).replace('_', '-')} needs --to.")
-    others = _shared.definition_files(options["grid"], target, region)
+    others = _shared.definition_files(*grids, target, region)
     _shared.early_check(output, overwrite, [*inputs, *others])
     kind = format_of(output, kind)
 
@@ -149,16 +159,23 @@ def command(
     if stacked:
         if subset.given:
             raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
-        fields = _stacked(list(inputs), options)
+        fields = _stacked(inputs, grids, options)
     else:
-        grid = options.pop("grid")
+        if len(grids) not in (0, 1, len(inputs)):
+            raise click.UsageError("Give one --grid for all inputs, or one for each.")
+        sources: list[tuple[Any, str | None]] = [(inputs, grids[0] if grids else None)]
+        if len(grids) > 1:
+            sources = list(zip(inputs, grids, strict=True))
         fields = [
             f
             for name in variable or (None,)
-            for f in read_lattices(inputs, grid, name, subset, **options)
+            for paths, stated in sources
+            for f in read_lattices(paths, stated, name, subset, **options)
         ]
     if len({field.grid for field in fields}) < len(fields):
-        raise InputError("Several variables make a mosaic, so they must lie on different grids.")
+        raise InputError(
+            "Several variables or inputs make a mosaic, so they must lie on different grids."
+        )
     if len(fields) > 1 and target is None:
         raise GridMismatchError(
             f"{fields[0].grid} and {fields[1].grid} do not line up. Give a target with --to."
@@ -166,7 +183,13 @@ def command(
     fields = [field if band is None else field.band(band) for field in fields]
     fields = [field.physical() if physical else field for field in fields]
     fields = [settled(field, None, 2**27 // len(fields)) for field in fields]
-    result = fields[0] if target is None else regrid(fields, target, **moving)
+    result = fields[0]
+    if target is not None:
+        sizes = moving.pop("res", None), moving.pop("bounds", None)
+        grid = resolve(target, [field.grid for field in fields], *sizes)
+        lazy = 8 * grid.size * result.count > LAZY_BYTES
+        with progress_bar("Weighing") as progress:
+            result = regrid(fields, grid, lazy=lazy, progress=progress, **moving)
     save(
         result,
         output,

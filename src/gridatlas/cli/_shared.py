@@ -94,12 +94,14 @@ binary_options = options(
     ),
     click.option("--nodata", type=NUMBER, help="The input value that marks missing cells."),
 )
-reading_options = options(
-    click.option("--grid", help="The grid of a file that has no georeferencing."),
+file_options = options(
     binary_options,
     decimal_option,
     click.option("--width", type=WHOLE, help="Characters in each field of fixed-width text."),
     click.option("--source-crs", "crs", help="The CRS of a raster that lacks one."),
+)
+reading_options = options(
+    click.option("--grid", help="The grid of a file that has no georeferencing."), file_options
 )
 variable_option = click.option("--variable", help="Which of the file's variables to read.")
 bbox_option = click.option(

@@ -133,6 +133,12 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
     if not 0 < field.count < 2**16:
         raise FormatError(f"A GeoTIFF holds 1 to 65535 bands, not {field.count}. Write NetCDF.")
     laid = as_raster(field)
+    if (
+        laid.nodata is None
+        and laid.data.dtype.kind == "f"
+        and (laid._is_lazy or np.isnan(laid.data).any())
+    ):
+        laid = laid.replace(nodata=math.nan)
     grid = laid.grid
     assert isinstance(grid, RasterGrid)
     plain = path.with_name(f"plain-{len(path.name)}.tif") if cog else path

@@ -83,7 +83,7 @@ def _inventory(attributes: dict[str, Any], path: Path) -> dict[str, str]:
     """The product and the date. A granule's name stands in only where its metadata is silent."""
     found = {}
     if named := re.match(r"(\w+)\.A(\d{4})(\d{3})\.", path.name):
-        day = np.datetime64(f"{named[2]}-01-01") + (int(named[3]) - 1)
+        day = np.datetime64(f"{named[2]}-01-01") + np.timedelta64(int(named[3]) - 1, "D")
         found = {"product": named[1], "date": str(day)}
     core = _joined(attributes, "CoreMetadata")
     for key, item in (("product", "ShortName"), ("date", "RangeBeginningDate")):

@@ -10,6 +10,7 @@ from .._notices import warn
 from .._threads import Block
 from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
+from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._lazy import LazyArray
 from ..grids._missing import is_missing, spare_value
@@ -170,7 +171,9 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
             if tile not in held
         ]
         if names and len(names) == len(needed):
-            raise InputError(f"The subset lies in tiles that are all missing: {', '.join(names)}.")
+            raise EmptySubsetError(
+                f"The subset lies in tiles that are all missing: {', '.join(names)}."
+            )
         if names:
             warn(f"These tiles are missing, and their cells are nodata: {', '.join(names)}.")
     return result

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array
+from .._notices import warn
 from .._text import MISSING, parse_angle, parse_number
 from ..errors import FormatError, InputError
 
@@ -51,6 +52,17 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
     return ([quoted or bare for quoted, bare in re.findall(field, line)] for line in lines)
 
 
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_rows(iter([line]), delimiter), [])
+    except csv.Error:
+        return []
+
+
+def _is_unit(text: str) -> bool:
+    return not re.search(r"\d", text) and bool(re.search("deg|°", text, re.I))
+
+
 def _is_angle(text: str) -> bool:
     try:
         parse_angle(re.sub("[NSns]", "E", text.replace(",", ".")), "longitude")
@@ -86,16 +98,22 @@ class Table:
         skip, self._delimiter, self.header, self._lon, self._lat = self._find_header(
             start, lon, lat
         )
+        # ERDDAP and loggers put a row of units under the names.
+        units = _split(start[skip], self._delimiter) if skip < len(start) else []
+        hints = [_words(self.header[n]) for n in (self._lon, self._lat)]
+        stated = units[self._lon : self._lon + 1] + units[self._lat : self._lat + 1]
+        if len(stated) == 2 and all(map(_is_unit, stated)):
+            skip, hints = (
+                skip + 1,
+                [hint | _words(unit) for hint, unit in zip(hints, stated, strict=True)],
+            )
         self._number = skip
-        self._reader = _rows(self._counted(itertools.chain(start[skip:], lines)), self._delimiter)
+        lines = self._counted(itertools.chain(start[skip:], lines))
+        self._reader = _rows(lines, self._delimiter)
         self._west = west_positive or bool(
-            _words(self.header[self._lon]) & {"w", "west"}
-            and not _words(self.header[self._lon]) & {"e", "east"}
+            hints[0] & {"w", "west"} and not hints[0] & {"e", "east"}
         )
-        self._south = bool(
-            _words(self.header[self._lat]) & {"s", "south"}
-            and not _words(self.header[self._lat]) & {"n", "north"}
-        )
+        self._south = bool(hints[1] & {"s", "south"} and not hints[1] & {"n", "north"})
 
     def _lines(self, stream: IO[str]) -> Iterator[str]:
         while line := stream.readline(_limits.LINE_LENGTH.most + 1):
@@ -111,17 +129,10 @@ class Table:
         self, lines: list[str], lon: str | None, lat: str | None
     ) -> tuple[int, str, list[str], int, int]:
         """The lines before the data, the delimiter, the columns' names, and the two that matter."""
-
-        def split(line: str, delimiter: str) -> list[str]:
-            try:
-                return next(_rows(iter([line]), delimiter), [])
-            except csv.Error:
-                return []
-
         doubt, fallback = "", None
         for number, line in enumerate(lines):
             for delimiter in _DELIMITERS:
-                header = split(line.removeprefix("# ") if delimiter == " " else line, delimiter)
+                header = _split(line.removeprefix("# ") if delimiter == " " else line, delimiter)
                 xs, ys = _matches(header, "longitude", lon), _matches(header, "latitude", lat)
                 if not xs or not ys or xs == ys:
                     continue
@@ -136,7 +147,7 @@ class Table:
                 # A title can mention both too, but the line under a header has its columns.
                 found = number + 1, delimiter, header, x, y
                 following = (
-                    split(text, delimiter)
+                    _split(text, delimiter)
                     for text in lines[number + 1 :]
                     if text.strip(" \t\r\n,;|")
                 )
@@ -227,6 +238,11 @@ class Table:
                             "holds the delimiter, as decimal commas do."
                         )
                     row = (row + [""] * width)[:width]
+                if row[0].strip().lower() in ("total", "totals", "sum"):
+                    warn(
+                        f"{self._name}, line {self._number}: {row[0]!r} is taken as a point. If "
+                        "it is a total, remove it."
+                    )
                 rows.append(row)
                 lon, lat = (
                     self._angle(row[self._lon], "longitude"),

@@ -1,6 +1,7 @@
 """`read`: telling formats apart by their content."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from .._notices import choose
 from .._text import decode
 from ..catalog._names import GridLike, get
 from ..errors import FormatError, GridMismatchError, InputError
+from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES, mapped
@@ -38,6 +40,14 @@ _SIGNATURES = {
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
 
 
+def _is_volume_label(text: str) -> bool:
+    """A PDS label, even a damaged one, unless it is of an image, which GDAL reads."""
+    if "PDS_VERSION_ID" in text[:4096]:
+        return not re.search(r"\^(IMAGE|\w*QUBE)\s*=", text)
+    image = re.search("Array_2D|Array_3D_", text) and "SHARAD" not in text.upper()
+    return "<Product_Observational" in text and not image
+
+
 def kind_of(path: Path) -> str:
     """A key of `_SIGNATURES`, "hdfeos5", "label", "text" or "binary"."""
     with reading(path) as stream:
@@ -45,12 +55,7 @@ def kind_of(path: Path) -> str:
         kind = next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
         if kind is None and looks_like_text(head):
             text = decode(head + stream.read(_limits.LABEL_BYTES.most))
-            labelled = "PDS_VERSION_ID" in text[:4096] and "^ARRAY" in text
-            return (
-                "label"
-                if labelled or ("<Product_Observational" in text and "Array_3D" in text)
-                else "text"
-            )
+            return "label" if _is_volume_label(text) else "text"
     if not head:
         raise FormatError(f"{path} is empty.")
     if kind == "hdf5" and not is_compressed(path):
@@ -133,15 +138,19 @@ def _read_one(request: Request, options: dict[str, Any]) -> Field:
     dtype, byte_order, header, decimal, width = options.values()
     if kind in ("text", "binary") and not (dtype is None and _gdal_knows(path, kind, request.grid)):
         storage = request.storage("is in no format that carries its own georeferencing")
-        if kind == "text" and (dtype is None or _reads_as_text(path, storage, dtype, header)):
+        as_text = kind == "text" and byte_order is None
+        if as_text := as_text and (dtype is None or _reads_as_text(path, storage, dtype, header)):
             data = read_text_grid(path, storage, header, decimal, width)
         else:
             data = read_binary(path, storage, dtype, byte_order, header or 0)
         field = Field(data, storage.grid)
-        if kind == "text" and dtype is not None:
+        if as_text and dtype is not None:
             field = converted(field, parse_dtype(dtype)[0].newbyteorder("="), None)
     elif given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{path} describes its own values, so {' and '.join(given)} cannot apply.")
+        raise InputError(
+            f"{path} describes its own values, so {' and '.join(given)} cannot apply. The "
+            "output's type is --out-dtype."
+        )
     elif kind == "npy":
         field = Field(read_npy(path, request.storage()), request.storage().grid)
     else:
@@ -150,13 +159,20 @@ def _read_one(request: Request, options: dict[str, Any]) -> Field:
 
 
 def _reads_as_text(path: Path, storage: Storage, dtype: Any, header: int | None) -> bool:
-    """With a type given, a file is binary if its size fits, or if only its header is text."""
+    """Whether a file that starts as text is text, though a type was given.
+
+    Lines of numbers are, even if their size fits. Values under a text header are not.
+    """
     size = content_size(path)
     with reading(path) as stream:
-        stream.seek(max(size - 4096, 0))
+        stream.seek(max(size - 2**16, 0) // 4 * 4)
         tail = stream.read()
+    if not looks_like_text(tail) or "\n" not in decode(tail):
+        return False
     fits = storage.fits((size - (header or 0)) / parse_dtype(dtype)[0].itemsize)
-    return looks_like_text(tail) and b"\n" in tail.replace(b"\r", b"\n") and not fits
+    return not fits or bool(
+        re.fullmatch(r"[\s0-9.,;+*eEdD-]*", decode(tail)[-min(size // 2, 999) :])
+    )
 
 
 def _paths(source: PathLike | Sequence[PathLike]) -> list[Path]:
@@ -219,7 +235,15 @@ def read_lattices(
     ]
     if nodata is not None:
         fields = [_also_missing(field, nodata) for field in fields]
-    return [mosaic(group, subset) for group in lattices(fields)]
+    found, misses = [], []
+    for group in lattices(fields):
+        try:
+            found.append(mosaic(group, subset))
+        except EmptySubsetError as error:  # as for a folder's other hemisphere
+            misses.append(error)
+    if not found:
+        raise misses[0]
+    return found
 
 
 def _also_missing(field: Field, nodata: float) -> Field:

@@ -36,7 +36,7 @@ class Section(NamedTuple):
 def place(label: Label, path: Path) -> RasterGrid:
     """The volume's grid. Each way in which the label contradicts itself gets a warning."""
     (cols, rows, _), scale, (lon, lat) = label.items, label.scale, label.center
-    kind = label.projection.upper().replace("_", " ").strip()
+    kind = " ".join(label.projection.upper().replace("_", " ").split())
     if lat is None or min(label.items) < 1 or scale <= 0 or label.offset < 0:
         raise FormatError(
             f"{path} lacks a centre latitude, or has a size or scale that is not positive."

@@ -14,6 +14,10 @@ from ._missing import spare_value
 from ._raster import RasterGrid
 
 
+class EmptySubsetError(GeometryError):
+    """A region meets none of the data."""
+
+
 def runs_of(grid: Grid, geometry: Any, crs: Any) -> tuple[Array, Array, Array]:
     """Row, first column and stop column of runs that hold the cells a geometry meets."""
     start, count = grid._query(geometry, crs).runs()
@@ -43,7 +47,7 @@ def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
 def crop(field: Field, geometry: Any, crs: Any, mask: bool) -> Field:
     row, first, stop = runs_of(field.grid, geometry, crs)
     if not len(row):
-        raise GeometryError(f"The region meets no cell of {field.grid}. Longitude comes first.")
+        raise EmptySubsetError(f"The region meets no cell of {field.grid}. Longitude comes first.")
     if isinstance(field.grid, RasterGrid):
         if (rolled := _rolled(field, first, stop)) is not None:
             field = rolled

@@ -189,6 +189,7 @@ class Field:
 
     def to_xarray(self) -> "xarray.DataArray":
         """A DataArray with CF coordinates and attributes. It needs the `xarray` extra."""
+        from .. import accessor  # noqa: F401 - registers .gridatlas
         from ..formats._cf import to_dataarray
 
         return to_dataarray(self)

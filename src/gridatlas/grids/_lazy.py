@@ -13,7 +13,7 @@ from .._arrays import Array
 from .._threads import Block
 from ..errors import CellError
 
-LAZY_BYTES = 2**28  # results larger than this stay lazy
+LAZY_BYTES = 2**28  # files larger than this stay on disk
 
 
 class LazyArray(NDArrayOperatorsMixin):
@@ -41,6 +41,12 @@ class LazyArray(NDArrayOperatorsMixin):
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        """Any other array method, such as `max`, reads the whole."""
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -113,9 +119,7 @@ def mapped(data: Data, work: Callable[[Array, Block], Array], dtype: DTypeLike) 
 
 
 def chunk_blocks(data: LazyArray, shape: tuple[int, ...]) -> list[Block]:
-    """The blocks of a grid's `shape` in which the data are cheapest to read."""
-    if len(shape) == 1:
-        return [(slice(0, shape[0]),)]
+    """The blocks of a raster's `shape` in which the data are cheapest to read."""
     axes = [
         [slice(max(start, 0), min(start + step, length)) for start in range(-phase, length, step)]
         for length, step, phase in zip(shape, data._chunks, data._phase, strict=True)

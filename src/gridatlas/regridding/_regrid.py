@@ -1,6 +1,6 @@
 """`regrid`: one call, in pieces, with no weights kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array
-from .._threads import Block
+from .._threads import tiles
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LazyArray, chunk_blocks
+from ..grids._lazy import chunk_blocks
 from ..grids._missing import is_missing
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
@@ -32,6 +32,8 @@ def regrid(
     bounds: Sequence[float] | None = None,
     min_coverage: float | None = None,
     totals: bool = False,
+    lazy: bool = False,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Field:
     """Move a field, or a mosaic of several, to another grid on the same body.
 
@@ -40,7 +42,8 @@ def regrid(
     "majority". A cell whose valid share is under `min_coverage` is nodata; the default is any
     cover at all, and for bilinear a half. `totals` shares out counts instead of averaging.
 
-    A nearest or bilinear result is lazy if a source is, or if it is over 256 MB.
+    A nearest or bilinear result is lazy if a source is, or with `lazy`: it is then computed where
+    it is indexed or written. The area methods call `progress` with the steps done and their total.
 
     >>> import gridatlas as ga, numpy as np
     >>> ones = ga.Field(np.ones(2070), ga.get("nimbus-erb"))
@@ -54,12 +57,12 @@ def regrid(
     data: Any
     if method == "nearest":
         sources = [(each.data, each.grid._cells, each.nodata) for each in fields]
-        data = sampled(sources, grid, partial(_nearest.sample, fill=fill), fill)
+        data = sampled(sources, grid, partial(_nearest.sample, fill=fill), fill, lazy)
     elif method == "bilinear":
         sources = [(_options.averaged(each, False), each.grid._cells, None) for each in fields]
-        data = sampled(sources, grid, partial(_bilinear.sample, least=least), fill)
+        data = sampled(sources, grid, partial(_bilinear.sample, least=least), fill, lazy)
     else:
-        data = _by_area(fields, grid, method, least, totals, fill)
+        data = _by_area(fields, grid, method, least, totals, fill, progress)
     return _options.result(fields, data, grid, fill, method, totals)
 
 
@@ -95,26 +98,39 @@ def _pole_held(grid: Grid) -> int:
     return cells.projection.pole if isinstance(cells, PolarPlane) and cells.nearest == 0 else 0
 
 
-def _pieces(field: Field, data: Any) -> Iterator[tuple[Grid, Array]]:
+def _pieces(
+    field: Field, data: Any, progress: Callable[[int, int], None] | None
+) -> Iterator[tuple[Grid, Array]]:
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
-    places: list[Block] = [()]
-    if isinstance(grid, RasterGrid) and (field._is_lazy or grid.size > 2**21):
-        layout = data if field._is_lazy else LazyArray(grid.shape, data.dtype, data.__getitem__)
-        places = chunk_blocks(layout, grid.shape)
-    for place in places:
-        values = np.asarray(data[(..., *place)]).reshape(field.count, -1)
-        if is_missing(values, field.nodata if data is field.data else None).all():
-            continue
-        if not place or not isinstance(grid, RasterGrid):
-            yield grid, values
-        elif grid._cells.valid(*grid._cells.of_block(place)).any():
-            rows, cols = place
-            yield grid.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1), values
+    if not isinstance(grid, RasterGrid) or (grid.size <= 2**21 and not field._is_lazy):
+        yield grid, np.asarray(data).reshape(field.count, -1)
+        return
+    nodata = field.nodata if data is field.data else None
+    chunks = (
+        chunk_blocks(data, grid.shape) if field._is_lazy else list(tiles(grid.shape, (512, 1024)))
+    )
+    for done, (rows, cols) in enumerate(chunks, 1):
+        chunk = np.asarray(data[..., rows, cols])
+        for down, across in tiles(chunk.shape[-2:], (512, 1024)):
+            values = chunk[..., down, across].reshape(field.count, -1)
+            top, left = rows.start + down.start, cols.start + across.start
+            bottom, right = rows.start + down.stop, cols.start + across.stop
+            valid = grid._cells.valid(np.arange(top, bottom)[:, None], np.arange(left, right))
+            if (valid.ravel() & ~is_missing(values, nodata)).any():
+                yield grid.window(left, top, right - 1, bottom - 1), values
+        if progress:
+            progress(done, len(chunks))
 
 
 def _by_area(
-    fields: Sequence[Field], target: Grid, method: str, least: float, totals: bool, fill: Array
+    fields: Sequence[Field],
+    target: Grid,
+    method: str,
+    least: float,
+    totals: bool,
+    fill: Array,
+    progress: Callable[[int, int], None] | None,
 ) -> Array:
     """The conservative or majority result."""
     import scipy.sparse
@@ -128,7 +144,7 @@ def _by_area(
     votes: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(count)]
     for field in fields:
         data = field.data if method == "majority" else _options.averaged(field, totals)
-        for grid, values in _pieces(field, data):
+        for grid, values in _pieces(field, data, progress):
             cell, source, area = _conservative.overlaps(grid, target)
             hit, row = np.unique(cell, return_inverse=True)
             share = area / target._area(hit, UNIT_SPHERE)[row]

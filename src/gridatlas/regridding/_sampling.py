@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .. import _limits
 from .._arrays import Array
 from .._threads import BLOCK, Block, blocks, run, tiles
 from ..grids._cells import Cells
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES, Data, LazyArray, part
+from ..grids._lazy import Data, LazyArray, part
 from ..grids._missing import is_missing
 from ..grids._polar import PolarPlane
 
@@ -17,8 +18,10 @@ Method = Callable[[Data, Cells, Array, Array], Array]
 Source = tuple[Data, Cells, float | None]  # with its nodata
 
 
-def sampled(sources: Sequence[Source], target: Grid, method: Method, fill: Array) -> Data:
-    """The first source with data wins. The result is lazy if a source is, or if it is huge."""
+def sampled(
+    sources: Sequence[Source], target: Grid, method: Method, fill: Array, defer: bool = False
+) -> Data:
+    """The first source with data wins. The result is lazy if a source is, or on request."""
     lead = sources[0][0].shape[: -len(sources[0][1].shape)]
     lazy = any(isinstance(data, LazyArray) for data, _, _ in sources)
     sources = [
@@ -54,8 +57,9 @@ def sampled(sources: Sequence[Source], target: Grid, method: Method, fill: Array
         return result
 
     result = LazyArray((*lead, *target.shape), fill.dtype, fetch)
-    if lazy or result.size * fill.itemsize > LAZY_BYTES:
+    if lazy or defer:
         return result
+    _limits.ARRAY_BYTES.check(result.size * fill.itemsize, f"The field on {target}")
     return fetch(tuple(slice(0, length) for length in result.shape))
 
 

@@ -1,0 +1,49 @@
+"""Files of each released format must open whole in every later release. Never remake them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridatlas as ga
+
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+
+
+def test_definitions_of_format_1():
+    assert ga.get(FORMAT_1 / "tile.toml") == ga.get("modis-south:h=8,v=27")
+    assert ga.get(FORMAT_1 / "octagon.toml") == ga.get("nmc-octagon")
+    assert ga.get(FORMAT_1 / "boxes.toml") == ga.get("goes-langley")
+
+
+def test_weights_of_format_1():
+    regridder = ga.Regridder.load(FORMAT_1 / "weights.npz")
+    assert (regridder.source, regridder.method, regridder.min_coverage) == (
+        ga.get("nesdis-north:size=8"),
+        "conservative",
+        0.5,
+    )
+    values = np.arange(64.0).reshape(8, 8)
+    fresh = ga.Regridder(regridder.source, "lonlat:res=30", min_coverage=0.5)
+    assert np.allclose(regridder(values), fresh(values), equal_nan=True)
+
+
+@pytest.mark.parametrize("name", ["field.tif", "field.nc"])
+def test_tags_of_format_1(name):
+    field = ga.read(FORMAT_1 / name)
+    assert field.grid == ga.BoxGrid([-90, 0, 90], [3, 4], direction="west")
+    assert field.data.tolist() == np.arange(14).reshape(2, 7).tolist()
+    assert (field.name, field.nodata, field.units, field.scale, field.valid_range) == (
+        "t",
+        0,
+        "K",
+        0.5,
+        (2, 99),
+    )
+    assert (field.classes, field.colors, field.band_names) == (
+        {1: "sea ice"},
+        {1: (9, 8, 7)},
+        ("a", "b"),
+    )
+    assert field.attrs == {"note": "generated"}
+    assert np.array_equal(field.axes["time"], np.array(["1985-01-01", "1985-02-01"], "M8[s]"))

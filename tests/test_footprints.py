@@ -107,6 +107,14 @@ def test_cells_end_at_the_equator_and_at_the_rim():
     assert OWN["ease2"].outline().equals(shapely.box(-180, -90, 180, 90))
 
 
+@pytest.mark.parametrize("name", ["modis-north:h=0,v=0", "modis-south:h=18,v=20"])
+def test_even_slivers_on_the_rim_have_footprints(name):
+    grid = ga.get(name)
+    cells = grid.query((-180, -90, 180, -88) if "north" in name else (-180, 88, 180, 90))
+    assert len(cells) > 400
+    assert_rfc_7946(grid.footprint(cells))
+
+
 def test_stepped_outlines():
     steps = [
         shapely.box(w, s * a, e, s * b)

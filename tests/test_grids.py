@@ -217,6 +217,7 @@ def test_scalars_give_scalars_and_missing_gives_missing():
         (lambda: ga.get("modis-north:h=8,v=7").cell(abs_col=0, abs_row=0), IndexError, "beyond"),
         (lambda: ga.get("modis-south:h=8,v=7"), ValueError, "20 to 38"),
         (lambda: ga.get("modis-north:h=8"), ValueError, "h and v"),
+        (lambda: ga.get("ncep-27").window(None, 0, 1, 1), IndexError, "one whole"),
         (lambda: ga.get("nimbus"), KeyError, "Did you mean nimbus-erb"),
         (lambda: ga.get("lonlat"), ValueError, "res"),
         (lambda: ga.get("lonlat:res=0.7"), ValueError, "whole"),

@@ -258,6 +258,13 @@ def test_a_lazy_result_indexes_like_an_array(method):
     assert (lazy.max(), (lazy + 1).sum()) == (eager.max(), (eager + 1).sum())
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_an_empty_series_stays_empty(method):
+    field = ga.Field(np.ones((0, 18, 36)), ALL["erbe-10"])
+    assert ga.regrid(field, "erbe-5", method).data.shape == (0, 36, 72)
+    assert ga.Regridder(field.grid, "erbe-5", method)(field.data).shape == (0, 36, 72)
+
+
 def test_targets(tmp_path):
     field = field_of(ga.get("nmc-octagon"))
     assert tuple(ga.regrid(field, "EPSG:4326").grid.transform)[:6] == (2.5, 0, -180, 0, -2.5, 90)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._threads import Block, blocks, run
-from .errors import CellError, InputError
+from .errors import CellError, DefinitionError, InputError
 
 Array = NDArray[Any]
 Pair = tuple[Array, Array]
@@ -46,6 +46,13 @@ def whole(values: object, what: str, low: float, high: float) -> Array:
             f"{what} must be a whole number from {low:.0f} to {high:.0f}, not {array[bad][0]:.12g}."
         )
     return array
+
+
+def one_whole(value: object, what: str, low: float, high: float) -> int:
+    array = whole(value, what, low, high)
+    if array.ndim or np.isnan(array):
+        raise CellError(f"{what} must be one whole number, not {value!r:.60}.")
+    return int(array)
 
 
 def common_shape(arrays: Sequence[Array]) -> tuple[int, ...]:
@@ -132,3 +139,24 @@ def gauss(order: int) -> Pair:
     """Gauss-Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+def listed(values: Any, what: str, shape: tuple[int | None, ...], integer: bool = False) -> Array:
+    """A checked array of finite numbers from a definition. None in `shape` is any length."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        array = np.array(None)
+    fits = array.ndim == len(shape) and all(
+        want in (None, have) for want, have in zip(shape, array.shape, strict=True)
+    )
+    if fits and array.dtype.kind in "iuf" and array.size and (np.abs(array) < 1e15).all():
+        if not integer:
+            return array.astype(float)
+        if (np.abs(array - np.rint(array)) < 1e-6).all():
+            return np.asarray(np.rint(array), np.int64)
+    amount = " × ".join("some" if length is None else str(length) for length in shape) or "one"
+    raise DefinitionError(
+        f"{what} must be {amount} {'whole ' * integer}number{'s' * bool(shape)}, not "
+        f"{values!r:.80}."
+    )

@@ -19,6 +19,8 @@ from .errors import (
 )
 
 PathLike = str | os.PathLike[str]
+_DEFLATE_RATIO = 1032  # the most that deflate can achieve
+_ANY_RATIO_BYTES = 2**27
 _HERE = Path(__file__).parent
 # A wheel holds the definitions inside the package; a checkout, at its root.
 DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
@@ -68,13 +70,23 @@ def is_compressed(path: PathLike) -> bool:
 
 def content_size(path: PathLike) -> int:
     """The number of bytes that `reading` gives, found without holding them."""
+    stored = existing(path).stat().st_size
+    if not is_compressed(path):
+        return stored
     with reading(path) as stream:
-        if not isinstance(stream, gzip.GzipFile):
-            return os.fstat(stream.fileno()).st_size
+        # Decompressing a gigabyte takes seconds, so the trailer and the ratio get their say first.
+        with existing(path).open("rb") as raw:
+            raw.seek(max(stored - 4, 0))
+            stated = int.from_bytes(raw.read(), "little")
+        if stated <= _DEFLATE_RATIO * stored:
+            _limits.DECOMPRESSED_BYTES.check(stated, f"{path}, unless it is truncated")
         size = 0
         while piece := stream.read(2**20):
             size += len(piece)
             _limits.DECOMPRESSED_BYTES.check(size, str(path))
+            if size > _ANY_RATIO_BYTES:
+                consumed = os.lseek(stream.fileno(), 0, os.SEEK_CUR)
+                _limits.EXPANSION.check(size / consumed, str(path))
         return size
 
 

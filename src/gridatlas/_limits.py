@@ -30,4 +30,5 @@ LABEL_BYTES = Limit(2**18, "bytes", "Check that this is the label or definition,
 TEXT_BYTES = Limit(2**28, "bytes of text", "Split the file, or use a binary format.")
 LINE_LENGTH = Limit(2**20, "characters on one line", "Check that this is a table.")
 DECOMPRESSED_BYTES = Limit(2**30, "decompressed bytes", "Decompress the file first.")
+EXPANSION = Limit(500, "times its compressed size", "Decompress the file first.")
 VOLUME_BYTES = Limit(2**42, "bytes", "Check the label's axes.")

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
+from .._arrays import listed
 from .._files import PathLike, writing
 from .._notices import suggest
 from .._text import read_text
 from ..errors import DefinitionError, InputError, LimitError
 from ..grids._boxes import BoxGrid
-from ..grids._grid import Grid, listed
+from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ._parameters import evaluate, fill, resolve
 

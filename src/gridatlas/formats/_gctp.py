@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from .._arrays import listed
 from .._notices import warn
 from ..errors import FormatError
-from ..grids._grid import listed
 from ..grids._raster import RasterGrid
 
 # GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 19 differ between its builds.

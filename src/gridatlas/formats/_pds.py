@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from .._arrays import listed
 from .._text import parse_number
 from ..errors import FormatError, GridAtlasError
-from ..grids._grid import listed
 from ._odl import parse_odl
 from ._xml import parse_xml
 

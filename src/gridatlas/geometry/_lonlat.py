@@ -77,7 +77,10 @@ def _judge(degrees: float) -> Judge:
         turn, narrowing = wrap(last - first), np.cos(np.radians(middle[1]))
         chord = np.stack([turn * narrowing, end[1] - start[1]])
         half = np.stack([wrap(middle[0] - first) * narrowing, middle[1] - start[1]])
-        return np.asarray(strays(chord, half, degrees) | (np.abs(turn) > 10))
+        # Where a pole is a whole circle, a sliver's edges keep apart only by their longitudes.
+        ends_there = (np.abs(start[1]) > _AT_POLE) != (np.abs(end[1]) > _AT_POLE)
+        slants = ends_there & (np.abs(wrap(middle[0] - first)) > 1e-8)
+        return np.asarray(strays(chord, half, degrees) | (np.abs(turn) > 10) | slants)
 
     return judge
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, whole
+from .._arrays import Array, listed, whole
 from .._notices import choose
 from ..errors import CellError, DefinitionError
 from ..projections._base import is_plain
 from ..projections._figure import bodies
 from ._bands import Bands
-from ._grid import Grid, listed
+from ._grid import Grid
 
 if TYPE_CHECKING:
     import affine

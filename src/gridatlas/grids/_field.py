@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, scalar, whole
+from .._arrays import Array, one_whole, scalar
 from .._threads import Block
 from ..errors import InputError
 from ._grid import Grid
@@ -111,7 +111,7 @@ class Field:
 
     def band(self, number: int) -> "Field":
         """One map, counting from 1 as GDAL does."""
-        index = int(whole(number, "The band", 1, self.count)) - 1
+        index = one_whole(number, "The band", 1, self.count) - 1
         at = [int(n) for n in np.unravel_index(index, self._lead)]
         data = part(self.data, (*at, *(slice(0, length) for length in self.grid.shape)))
         return self.replace(data=data, axes={}, band_names=self.band_names[index : index + 1])

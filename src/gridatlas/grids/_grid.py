@@ -403,24 +403,3 @@ def _count_vertices(geometries: Array) -> int:
 
 def _rebuild(kind: Callable[..., Grid], arguments: dict[str, Any]) -> Grid:
     return kind(**arguments)
-
-
-def listed(values: Any, what: str, shape: tuple[int | None, ...], integer: bool = False) -> Array:
-    """A checked array of finite numbers from a definition. None in `shape` is any length."""
-    try:
-        array = np.array(values)
-    except ValueError:
-        array = np.array(None)
-    fits = array.ndim == len(shape) and all(
-        want in (None, have) for want, have in zip(shape, array.shape, strict=True)
-    )
-    if fits and array.dtype.kind in "iuf" and array.size and (np.abs(array) < 1e15).all():
-        if not integer:
-            return array.astype(float)
-        if (np.abs(array - np.rint(array)) < 1e-6).all():
-            return np.asarray(np.rint(array), np.int64)
-    amount = " × ".join("some" if length is None else str(length) for length in shape) or "one"
-    raise DefinitionError(
-        f"{what} must be {amount} {'whole ' * integer}number{'s' * bool(shape)}, not "
-        f"{values!r:.80}."
-    )

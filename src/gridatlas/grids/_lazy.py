@@ -134,7 +134,7 @@ def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
     """
     lead = data.shape[: -len(shape)]
     if not isinstance(data, LazyArray) or len(shape) == 1:
-        return np.asarray(data).reshape(*lead, -1).take(cells, -1, mode="clip")
+        return np.asarray(data).reshape(*lead, math.prod(shape)).take(cells, -1, mode="clip")
     result = np.zeros((*lead, cells.size), data.dtype)
     wanted = np.flatnonzero(cells >= 0)
     row, col = np.divmod(cells.ravel()[wanted], shape[1])

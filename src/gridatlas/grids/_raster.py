@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, ranges, whole
+from .._arrays import Array, listed, one_whole, ranges
 from .._notices import choose
 from ..errors import CellError, DefinitionError, InputError
 from ..projections._polar import Polar
 from ._bands import Bands
 from ._cells import Cells
-from ._grid import Grid, listed
+from ._grid import Grid
 from ._numbering import BLOCK_NAMES, STORAGE, Numbering, parse_address
 from ._plane import Coefficients, Plane
 from ._polar import PolarPlane
@@ -217,8 +217,8 @@ class RasterGrid(Grid):
         Columns and rows are those of this grid's arrays. The cells keep their addresses.
         """
         rows, cols = self.shape
-        col0, col1 = whole([col0, col1], f"A column of {self}", 0, cols - 1).astype(int).tolist()
-        row0, row1 = whole([row0, row1], f"A row of {self}", 0, rows - 1).astype(int).tolist()
+        col0, col1 = (one_whole(col, f"A column of {self}", 0, cols - 1) for col in (col0, col1))
+        row0, row1 = (one_whole(row, f"A row of {self}", 0, rows - 1) for row in (row0, row1))
         if col1 < col0 or row1 < row0:
             raise CellError(
                 "A window runs from its upper left cell to its lower right: COL0 ROW0 COL1 ROW1."

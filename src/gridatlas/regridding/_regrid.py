@@ -104,7 +104,7 @@ def _pieces(
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
     if not isinstance(grid, RasterGrid) or (grid.size <= 2**21 and not field._is_lazy):
-        yield grid, np.asarray(data).reshape(field.count, -1)
+        yield grid, np.asarray(data).reshape(field.count, grid.size)
         return
     nodata = field.nodata if data is field.data else None
     chunks = (

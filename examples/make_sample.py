@@ -1,7 +1,6 @@
 """Make land_3dneph_north.bin from the GLOBE land mask. It needs `pip install global-land-mask`.
 
-GLOBE is NOAA's public-domain 1 km elevation model (Hastings and Dunbar 1999). The package, by Todd
-Karin, ships the mask of its land cells.
+GLOBE is NOAA's public-domain 1 km elevation model. Todd Karin's package ships its land mask.
 """
 
 from pathlib import Path

@@ -204,8 +204,12 @@ def test_uneven_coordinates_are_honoured_or_refused(tmp_path, monkeypatch):
     with pytest.raises(ga.FormatError, match="unevenly"):
         series(lon=np.array([0, 10, 25.0])).gridatlas.to_field()
     monkeypatch.setattr(_netcdf, "available", lambda: False)
-    with pytest.raises(ga.FormatError, match="unevenly"):
-        ga.read(tmp_path / "gaussian.nc")
+    for path in (
+        tmp_path / "gaussian.nc",
+        ga.write(numbered(ALL["goes-langley"]), tmp_path / "x.nc"),
+    ):
+        with pytest.raises(ga.MissingExtraError, match=r"\.\[netcdf\]"):
+            ga.read(path)
 
 
 def test_single_precision_coordinates_wrapping_round_still_close_the_globe():

@@ -38,6 +38,10 @@ def choose(value: object, known: Iterable[str], what: str) -> str:
     raise InputError(f"Unknown {what} {value!r}. Use one of: {', '.join(known)}.")
 
 
+def install(extra: str) -> str:
+    return f'In your clone of gridatlas, run: pip install ".[{extra}]"'
+
+
 def require(module: str, extra: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:
@@ -45,5 +49,5 @@ def require(module: str, extra: str) -> Any:
     except ImportError as error:
         raise MissingExtraError(
             f"This needs {module.split('.')[0]}, which cannot be imported ({error}). "
-            f'In your clone of gridatlas, run: pip install ".[{extra}]"'
+            + install(extra)
         ) from error

@@ -10,9 +10,10 @@ from rasterio.windows import Window
 
 from .. import _limits
 from .._arrays import Array
+from .._notices import install
 from .._threads import Block
 from ..catalog._definition import from_definition
-from ..errors import FormatError, GridMismatchError
+from ..errors import FormatError, GridMismatchError, MissingExtraError
 from ..grids._field import Field
 from ..grids._lazy import Data, LazyArray
 from ..grids._missing import checked_nodata, unmasked
@@ -55,6 +56,10 @@ def variables(path: Path) -> list[str]:
         return [] if dataset.count else list(_subdatasets(dataset))
 
 
+def _needs_extra(path: Path, why: str) -> MissingExtraError:
+    return MissingExtraError(f"{path} {why}, so it needs the netcdf extra. {install('netcdf')}")
+
+
 def _netcdf_crs(dataset: Any, path: Path) -> Any:
     """GDAL takes nearly even coordinates for even, and gives bare lon/lat no CRS. Mend both."""
     tags, degrees = dataset.tags(), 0
@@ -69,10 +74,7 @@ def _netcdf_crs(dataset: Any, path: Path) -> Any:
                     np.diff(axis.read(1).astype(float).ravel()) if axis.height == 1 else np.ones(1)
                 )
             if len(steps) and np.ptp(steps) > 2e-3 * np.abs(steps).max():
-                raise FormatError(
-                    f"{path} has unevenly spaced {name}, which needs the netcdf extra. In your "
-                    'clone of gridatlas, run: pip install ".[netcdf]"'
-                )
+                raise _needs_extra(path, f"has unevenly spaced {name}")
             degrees += angular
     return dataset.crs or (bodies()["earth"]["sphere"] if degrees >= 2 else None)
 
@@ -182,6 +184,8 @@ def read(request: Request) -> Field:
         if dataset.colorinterp[0] == ColorInterp.palette and TAG not in dataset.tags():
             about["colors"] = {code: color[:3] for code, color in dataset.colormap(1).items()}
         crs = _netcdf_crs(dataset, path) if dataset.driver == "netCDF" else dataset.crs
+        if dataset.driver == "netCDF" and dataset.transform.is_identity:
+            raise _needs_extra(path, "is not a plain raster")
         transform, text = dataset.transform, dataset.tags().get(TAG)
 
     lead: tuple[int, ...] = (len(bands),) if len(bands) > 1 else ()

@@ -123,6 +123,17 @@ def blockwise(
     return [output.reshape(shape) for output in outputs]
 
 
+def distinct(index: Array) -> Pair:
+    """``np.unique(index, return_inverse=True)``, without sorting where the integers are dense."""
+    if not len(index) or np.ptp(index) > 8 * len(index):
+        values, inverse = np.unique(index, return_inverse=True)
+        return values, inverse
+    shifted = index - index.min()
+    present = np.zeros(shifted.max() + 1, bool)
+    present[shifted] = True
+    return np.flatnonzero(present) + index.min(), (np.cumsum(present) - 1)[shifted]
+
+
 def picked(chosen: Array, *arrays: Array) -> list[Array]:
     """The chosen elements of arrays that broadcast to the choice."""
     return [np.broadcast_to(array, chosen.shape)[chosen] for array in arrays]

@@ -68,13 +68,14 @@ class Bands(Cells):
         v = self.row_position(lat)
         v += EDGE
         in_rows = (v >= 0) & (v < rows + 2 * EDGE * self.closed)
-        row = v.astype(np.int64)  # whatever NaN or the far edge gives, `take` clips it
+        row = v.astype(np.int64)  # whatever NaN gives, `take` clips it
         u = self.column_position(lon, row)
         u += EDGE
         np.copyto(u, 0, where=u >= self._of(self.per_turn, row))
-        in_columns = u < self._of(self.counts, row)
+        inside = in_rows & (u < self._of(self.counts, row))
         cells = u.astype(np.int64) + self.offsets[:-1].take(row, mode="clip")
-        np.copyto(cells, -1, where=~(in_rows & in_columns))
+        if not inside.all():
+            cells |= inside.view(np.int8) - np.int8(1)
         return self._masked(cells)
 
     def longitude(self, row: Array, col: Array) -> Array:

@@ -72,32 +72,26 @@ class Plane(Cells):
         x, y = self.to_plane(np.array([0, cols, cols, 0]), np.array([0, 0, rows, rows]))
         return x.min(), y.min(), x.max(), y.max()
 
-    def index(self, u: Array, v: Array) -> Array:
-        """The cells at positions that have had EDGE added. The arrays are used up."""
-        rows, cols = self.shape
-        if self._even_from is None:
-            np.floor(u, out=u)
-            np.floor(v, out=v)
-        else:
-            left, bottom = self._even_from
-            u += _ROUNDER + 0.5 - left - EDGE
-            np.rint(u, out=u)
-            u -= _ROUNDER + 1 - left
-            v -= _ROUNDER + 0.5 + bottom + EDGE
-            np.rint(v, out=v)
-            v += _ROUNDER + bottom
-        inside = (u >= 0) & (u < cols) & (v >= 0) & (v < rows)
-        v *= cols
-        v += u
-        cells = v.astype(np.int64)
-        if not inside.all():
-            cells += 1  # arithmetic has no branch to mispredict on scattered points
-            cells *= inside
-            cells -= 1
-        return self._masked(cells)
-
     def locate(self, lon: Array, lat: Array) -> Array:
-        return self.index(*self.position(lon, lat, EDGE))
+        rows, cols = self.shape
+        # Counted from 1, positions floor by truncation, and NaN casts to nothing inside.
+        u, v = self.position(lon, lat, 1 + EDGE)
+        if self._even_from is not None:
+            left, bottom = self._even_from
+            for at, shift in ((u, _ROUNDER - left), (v, -_ROUNDER - bottom - 1)):
+                at += shift - 0.5 - EDGE
+                np.rint(at, out=at)
+                at -= shift
+        col, row = u.astype(np.int32), v.astype(np.int32)
+        col -= 1
+        row -= 1
+        inside = (col.view(np.uint32) < cols) & (row.view(np.uint32) < rows)
+        cells: Array = row if rows * cols < 2**31 else row.astype(np.int64)
+        cells *= cols
+        cells += col
+        if not inside.all():
+            cells |= inside.view(np.int8) - np.int8(1)  # -1 outside, with no branch to mispredict
+        return self._masked(cells.astype(np.int64, copy=False))
 
     @cached_property
     def _rim(self) -> "Rim | None":

@@ -11,6 +11,6 @@ def sample(data: Data, cells: Cells, lon: Array, lat: Array, fill: Array) -> Arr
     """The values at points, and `fill`, which also gives their type, outside the grid."""
     index = cells.locate(lon, lat)
     values = gather(data, cells.shape, index).astype(fill.dtype, copy=False)
-    if index.min() < 0:
-        np.copyto(values, fill, where=index < 0)
+    if (outside := index < 0).any():
+        np.copyto(values, fill, where=outside)
     return values

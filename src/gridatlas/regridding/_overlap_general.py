@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, Pair, wrap
+from .._arrays import Array, Pair, distinct, wrap
 from .._threads import blocks, run
 from ..geometry._paths import Paths
 from ..grids._bands import Bands
@@ -56,7 +56,7 @@ def overlaps(drawn: Grid, under: Grid) -> list[Triples]:
         found = []
         for owners, paths in drawings:
             owner, cell, share = scan(cells, paths, UNIT_SPHERE, 1e-7).expanded()
-            unique, index = np.unique(cell, return_inverse=True)
+            unique, index = distinct(cell)
             found.append((owners[owner], cell, share * under._area(unique, UNIT_SPHERE)[index]))
         return found
 

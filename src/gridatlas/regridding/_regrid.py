@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array
+from .._arrays import Array, distinct
 from .._threads import tiles
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
@@ -103,16 +103,16 @@ def _pieces(
 ) -> Iterator[tuple[Grid, Array]]:
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
-    if not isinstance(grid, RasterGrid) or (grid.size <= 2**21 and not field._is_lazy):
+    if not isinstance(grid, RasterGrid) or (grid.size <= 2**18 and not field._is_lazy):
         yield grid, np.asarray(data).reshape(field.count, grid.size)
         return
     nodata = field.nodata if data is field.data else None
     chunks = (
-        chunk_blocks(data, grid.shape) if field._is_lazy else list(tiles(grid.shape, (512, 1024)))
+        chunk_blocks(data, grid.shape) if field._is_lazy else list(tiles(grid.shape, (512, 512)))
     )
     for done, (rows, cols) in enumerate(chunks, 1):
         chunk = np.asarray(data[..., rows, cols])
-        for down, across in tiles(chunk.shape[-2:], (512, 1024)):
+        for down, across in tiles(chunk.shape[-2:], (512, 512)):
             values = chunk[..., down, across].reshape(field.count, -1)
             top, left = rows.start + down.start, cols.start + across.start
             bottom, right = rows.start + down.stop, cols.start + across.stop
@@ -146,7 +146,7 @@ def _by_area(
         data = field.data if method == "majority" else _options.averaged(field, totals)
         for grid, values in _pieces(field, data, progress):
             cell, source, area = _conservative.overlaps(grid, target)
-            hit, row = np.unique(cell, return_inverse=True)
+            hit, row = distinct(cell)
             share = area / target._area(hit, UNIT_SPHERE)[row]
             if method == "majority":
                 for band, codes in zip(votes, values, strict=True):

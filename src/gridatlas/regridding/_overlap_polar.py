@@ -108,13 +108,17 @@ class _Overlay:
         radius, row = self.radii[ring + 1], self.rows[ring : ring + 1]
         (x, y), bands = self.lines, self.bands
         high, wide = _half_chords(radius, x), _half_chords(radius, y)
-        east, north = self.projection.bearing(
-            bands.longitude(row, np.arange(bands.counts[row[0]] + 1))
-        )
-        angles = np.arctan2(
-            np.concatenate([high, -high, y, y, north]), np.concatenate([x, x, wide, -wide, east])
-        )
-        angles = np.sort(np.append(angles[~np.isnan(angles)], np.pi * np.linspace(-1, 1, 5)))
+        east, north = self.rays
+        if not bands.same_columns:
+            meridians = bands.longitude(row, np.arange(bands.counts[row[0]] + 1))
+            east, north = self.projection.bearing(meridians)
+        across = np.concatenate([x, x, wide, -wide, radius * east])
+        up = np.concatenate([high, -high, y, y, radius * north])
+        # Breaks away from the raster would only cut up arcs that are dropped anyway.
+        near = np.abs(across - x.mean()) < np.ptp(x) / 2 + self.plane.side
+        near &= np.abs(up - y.mean()) < np.ptp(y) / 2 + self.plane.side
+        angles = np.arctan2(up[near], across[near])
+        angles = np.sort(np.append(angles, np.pi * np.linspace(-1, 1, 5)))
         h = np.tan((angles[:-1] + angles[1:]) / 4)
         x, y = radius * (1 - h * h) / (1 + h * h), radius * 2 * h / (1 + h * h)
         u, v = np.floor(x / self.step[0] + self.pole[0]), np.floor(y / self.step[1] + self.pole[1])

@@ -171,7 +171,7 @@ def test_a_bad_table_names_its_line_and_writes_nothing(cli, text, message):
     [("locate", "erbe-10", "--points", "t.csv", "-o"), ("bin", "--grid", "erbe-10", "t.csv")],
 )
 def test_tables_stream(cli, command, monkeypatch):
-    monkeypatch.setattr("gridatlas.formats._points._BATCH", 500)
+    monkeypatch.setattr("gridatlas.tables._points._BATCH", 500)
 
     def peak(count):
         Path("t.csv").write_text("lon,lat,v\n" + "10.5,20.5,3\n" * count)

@@ -169,7 +169,7 @@ def test_the_documents_subset(cli, tiles, subset):
 
 
 def test_only_the_needed_windows_are_read(tiles, monkeypatch):
-    from gridatlas.formats import _hdf
+    from gridatlas.formats.hdf import _hdf
 
     read = []
     for kind in (_hdf.Hdf4, _hdf.Hdf5):

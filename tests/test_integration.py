@@ -137,6 +137,7 @@ LAYERS = [
     "sun",
     "regridding",
     "formats",
+    "tables",
     "accessor",
     "plotting",
     "cli",

@@ -5,7 +5,7 @@ import rasterio.warp
 from samples import ALL, random_points
 
 import gridatlas as ga
-from gridatlas.formats import _netcdf
+from gridatlas.formats.cf import _netcdf
 
 
 def land_mask(data):

@@ -21,7 +21,8 @@ from samples import numbered
 
 import gridatlas as ga
 from gridatlas import _text
-from gridatlas.formats import _gctp, _hdfeos, _points, _vectors
+from gridatlas.formats.hdf import _gctp, _hdfeos
+from gridatlas.tables import _points, _vectors
 
 COMMAND = [sys.executable, "-m", "gridatlas"]
 NOISE = ga.Field(np.random.default_rng(0).random((180, 360)), ga.get("lonlat:res=1"))

@@ -13,7 +13,7 @@ from samples import ALL, numbered, random_points
 
 import gridatlas as ga
 import gridatlas.accessor
-from gridatlas.formats import _netcdf
+from gridatlas.formats.cf import _netcdf
 
 TIMES = np.arange("1985-01", "1985-07", dtype="M8[M]").astype("M8[ns]")
 

@@ -34,8 +34,8 @@ _HOMES = {
     "catalog": "from_definition get names to_definition write_definition",
     "catalog._exports": "register_proj",
     "formats._read": "read variables",
-    "formats._volume": "Section Volume open_volume",
-    "formats._vrt": "write_vrt",
+    "formats.planetary._volume": "Section Volume open_volume",
+    "formats.headerless._vrt": "write_vrt",
     "formats._write": "write",
     "grids._boxes": "BoxGrid",
     "grids._field": "Field",
@@ -54,9 +54,9 @@ if TYPE_CHECKING:
     from .catalog import from_definition, get, names, to_definition, write_definition
     from .catalog._exports import register_proj
     from .formats._read import read, variables
-    from .formats._volume import Section, Volume, open_volume
-    from .formats._vrt import write_vrt
     from .formats._write import write
+    from .formats.headerless._vrt import write_vrt
+    from .formats.planetary._volume import Section, Volume, open_volume
     from .grids._boxes import BoxGrid
     from .grids._field import Field
     from .grids._grid import Grid

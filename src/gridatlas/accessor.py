@@ -8,8 +8,8 @@ import numpy as np
 from ._arrays import Array, places
 from ._files import PathLike
 from ._notices import require
-from .formats import _cf, _cf_grid
 from .formats._write import write
+from .formats.cf import _cf, _cf_grid
 from .grids._field import Field
 from .grids._grid import Grid
 from .grids._lazy import LazyArray
@@ -174,7 +174,7 @@ class DatasetAccessor:
         self._dataset = dataset
 
     def _each(self, method: str, *arguments: Any, **options: Any) -> "xr.Dataset":
-        from .formats._netcdf import _gridded
+        from .formats.cf._netcdf import _gridded
 
         dataset = self._dataset
         mappings = {array.attrs.get("grid_mapping") for array in dataset.data_vars.values()}

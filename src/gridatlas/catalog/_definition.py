@@ -23,7 +23,8 @@ _COMMON = {"kind", "name", "title", "source", "crs", "parameters"}
 _NUMERIC = {
     "raster": {"shape", "transform", "cell_size", "upper_left", "origin_at", "row_widths"}
     | {"valid_columns", "block", "part_of"},
-    "boxes": {"latitudes", "first_latitude", "band_height", "bands", "counts", "start", "width"},
+    "boxes": {"latitudes", "first_latitude", "band_height", "bands", "counts", "start", "width"}
+    | {"centers"},
 }
 _WORDS = {"raster": {"hemispheric", "ties", "storage", "address"}, "boxes": {"direction"}}
 

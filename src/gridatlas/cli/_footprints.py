@@ -4,8 +4,8 @@ import click
 
 from .._files import writing
 from ..catalog import get
-from ..formats import _vectors
 from ..grids._grid import Grid
+from ..tables import _vectors
 from . import _shared
 from ._shared import NUMBER, Command
 

@@ -7,8 +7,8 @@ from .._files import existing, is_file
 from .._notices import warn
 from ..catalog._names import get, is_named
 from ..errors import InputError, MissingFileError
-from ..formats._cf_grid import grid_mapping
 from ..formats._read import kind_of, read, variables
+from ..formats.cf._cf_grid import grid_mapping
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..projections._proj import proj_string
@@ -56,7 +56,7 @@ def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[s
         shared = _of_grid(fields[0].grid) if len({field.grid for field in fields}) == 1 else {}
         return {"file": path, "variables": listing, **shared}
     if kind_of(source := existing(path)) == "label":
-        from ..formats._volume import find_data, load_label, place
+        from ..formats.planetary._volume import find_data, load_label, place
 
         label = load_label(source)
         try:

@@ -18,9 +18,9 @@ from .._text import parse_angle, parse_number, read_stream, read_text, text_stre
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..formats._points import Table
-    from ..formats._vectors import Features
     from ..grids._grid import Grid
+    from ..tables._points import Table
+    from ..tables._vectors import Features
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -208,7 +208,7 @@ def describe_cell(grid: "Grid", cell: Any) -> dict[str, Any]:
 
 @contextmanager
 def open_table(path: str, **settings: Any) -> Iterator["Table"]:
-    from ..formats._points import Table
+    from ..tables._points import Table
 
     if path == "-":
         yield Table(text_stream(sys.stdin.buffer), "standard input", **settings)
@@ -227,7 +227,7 @@ def features(
     region: str | None, bbox: tuple[str, ...] | None, crs: str | None
 ) -> "Features | None":
     """A region from a file, standard input (-), text on the command line, or --bbox."""
-    from ..formats._vectors import Features, parse_features
+    from ..tables._vectors import Features, parse_features
 
     if bbox and region:
         raise click.UsageError("Give a region or --bbox, not both.")

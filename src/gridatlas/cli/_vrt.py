@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from ..formats._vrt import write_vrt
+from ..formats.headerless._vrt import write_vrt
 from ._shared import Command, binary_options, overwrite_option
 
 

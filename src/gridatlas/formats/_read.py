@@ -22,13 +22,13 @@ from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES, mapped
 from ..grids._missing import checked_nodata
-from ._binary import parse_dtype, read_binary, read_npy
 from ._mosaic import Subset, lattices, mosaic
 from ._placement import on_stated_grid
 from ._request import Request
-from ._stored import Storage
-from ._textgrid import looks_like_text, read_text_grid
+from ._storage import Storage
 from ._write import converted
+from .headerless._binary import parse_dtype, read_binary, read_npy
+from .headerless._textgrid import looks_like_text, read_text_grid
 
 _SIGNATURES = {
     "hdf4": (b"\x0e\x03\x13\x01",),
@@ -59,7 +59,7 @@ def kind_of(path: Path) -> str:
     if not head:
         raise FormatError(f"{path} is empty.")
     if kind == "hdf5" and not is_compressed(path):
-        from ._hdf import is_hdfeos5
+        from .hdf._hdf import is_hdfeos5
 
         return "hdfeos5" if is_hdfeos5(path) else "netcdf"
     return kind or "binary"
@@ -67,12 +67,13 @@ def kind_of(path: Path) -> str:
 
 def variables(path: PathLike) -> list[str]:
     """The names that `read` takes as `variable` for an HDF-EOS or NetCDF file; otherwise none."""
-    from . import _netcdf, _rasters
+    from .cf import _netcdf
+    from .gdal import _rasters
 
     source = existing(path)
     kind = "binary" if is_compressed(source) else kind_of(source)
     if kind in ("hdf4", "hdfeos5"):
-        from . import _hdfeos
+        from .hdf import _hdfeos
 
         return _hdfeos.variables(source, 4 if kind == "hdf4" else 5)
     if kind == "netcdf":
@@ -103,20 +104,20 @@ def _self_describing(request: Request, kind: str) -> Field:
                 shutil.copyfileobj(packed, stream)
             return _self_describing(replace(request, path=plain), kind_of(plain)).load()
     if kind in ("hdf4", "hdfeos5"):
-        from . import _hdfeos
+        from .hdf import _hdfeos
 
         return _hdfeos.read(request, 4 if kind == "hdf4" else 5)
     if kind == "label":
-        from ._volume import Volume
+        from .planetary._volume import Volume
 
         return on_stated_grid(Volume(path).field, request.grid, path)
-    from . import _netcdf
+    from .cf import _netcdf
 
     if kind == "netcdf":
         _netcdf.check_complete(path)
         if _netcdf.available():
             return _netcdf.read(request)
-    from . import _rasters
+    from .gdal import _rasters
 
     return _rasters.read(request)
 
@@ -128,7 +129,7 @@ def _gdal_knows(path: Path, kind: str, grid: Grid | None) -> bool:
             return True
     if is_compressed(path):
         return False
-    from ._rasters import can_open
+    from .gdal._rasters import can_open
 
     return can_open(path, xyz=grid is None)
 

@@ -8,7 +8,7 @@ from typing import Any
 from .._notices import suggest
 from ..errors import FormatError, InputError
 from ..grids._grid import Grid
-from ._stored import Storage
+from ._storage import Storage
 
 
 @dataclass(frozen=True)

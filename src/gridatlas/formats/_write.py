@@ -16,8 +16,8 @@ from ..grids._field import Field
 from ..grids._lazy import mapped
 from ..grids._missing import checked_nodata, is_missing
 from ..grids._statistics import check_field
-from ._binary import parse_dtype
-from ._stored import Storage
+from ._storage import Storage
+from .headerless._binary import parse_dtype
 
 FORMATS = {
     "geotiff": (".tif", ".tiff"),
@@ -103,11 +103,11 @@ def write(
         raise InputError(f"An order applies to binary and .npy files, not to {kind}.")
     with writing(path, overwrite, field.paths) as draft:
         if kind in ("geotiff", "cog"):
-            from . import _geotiff
+            from .gdal import _geotiff
 
             _geotiff.write(field, draft, kind == "cog", progress)
         elif kind == "netcdf":
-            from . import _netcdf
+            from .cf import _netcdf
 
             _netcdf.write(field, draft)
         else:

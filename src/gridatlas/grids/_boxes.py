@@ -25,6 +25,8 @@ class BoxGrid(Grid):
     Each band has `counts` boxes of `width` degrees, which run in `direction` from the longitude
     `start`. All three are one number, or one for each band. By default the bands go round the
     globe, on a sphere of 6371 km. A box owns the edges at which its band and its column start.
+    `centers` are the latitudes of the bands' centres where those are not midway, as Gaussian
+    latitudes are not.
 
     >>> import gridatlas as ga
     >>> grid = ga.BoxGrid(latitudes=[90, 30, -30, -90], counts=[3, 6, 3])
@@ -42,6 +44,7 @@ class BoxGrid(Grid):
         start: float | Sequence[float] = 0.0,
         width: float | Sequence[float] | None = None,
         direction: str = "east",
+        centers: Sequence[float] | None = None,
         crs: Any = None,
         name: str = "",
         title: str = "",
@@ -88,6 +91,12 @@ class BoxGrid(Grid):
             "width": widths.tolist(),
             "direction": choose(direction, ("east", "west"), "direction"),
         }
+        if centers is not None:
+            middles = listed(centers, "centers", (len(steps),))
+            if ((middles - edges[:-1]) * (edges[1:] - middles) < -1e-12).any():
+                raise DefinitionError("Each of the centers must lie within its band.")
+            if np.abs(middles - (edges[:-1] + edges[1:]) / 2).max() > 1e-9:
+                definition["centers"] = middles.tolist()
         self._set(_definition=definition)
         self._set(shape=self._cells.shape)
 
@@ -101,7 +110,7 @@ class BoxGrid(Grid):
             np.array(self._definition[key]) for key in ("latitudes", "counts", "start", "width")
         )
         width *= 1 if self._definition["direction"] == "east" else -1
-        middles = (edges[:-1] + edges[1:]) / 2
+        middles = np.array(self._definition.get("centers", (edges[:-1] + edges[1:]) / 2))
         return Bands(self._projection.figure, edges, middles, start, width, counts, closed=True)
 
     @property

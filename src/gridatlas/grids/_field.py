@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Array, one_whole, scalar
 from .._threads import Block
 from ..errors import InputError
+from ._coordinates import Coordinate, at_position, still_fitting
 from ._grid import Grid
 from ._lazy import LazyArray, gather, mapped, part
 from ._missing import checked_nodata, is_missing, unmasked
@@ -28,7 +29,9 @@ class Field:
     value is ``data * scale + offset``, in `units`. `classes` names the codes of a class map, and
     `colors` gives them red, green and blue from 0 to 255. Stored values outside `valid_range` are
     codes, which no average takes in. `axes` maps each leading axis's name to its coordinates, or
-    to None. `paths` lists the files that the field came from, which `write` will not replace.
+    to None, and `axis_attrs` maps it to their attributes, such as units and calendar. `coords` maps
+    the names of scalar coordinates, bounds and labels to (dims, values, attrs). `paths` lists the
+    files that the field came from, which `write` will not replace.
 
     For a volume or a mosaic `data` is lazy: index it, or call `load`.
 
@@ -52,6 +55,8 @@ class Field:
     axes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     attrs: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     paths: Sequence[str] = ()
+    axis_attrs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    coords: Mapping[str, Coordinate] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
@@ -77,6 +82,10 @@ class Field:
             raise InputError(
                 f"The axes {list(self.axes)} do not fit the leading shape {self._lead}."
             )
+        vars(self).update(
+            axis_attrs={name: of for name, of in self.axis_attrs.items() if name in self.axes},
+            coords=still_fitting(self.coords, dict(zip(self.axes, self._lead, strict=False))),
+        )
 
     def __repr__(self) -> str:
         notes = [f"{self.count} band{'s' * (self.count != 1)} of {self.data.dtype} on {self.grid}"]
@@ -110,11 +119,18 @@ class Field:
         return self.replace(data=np.asarray(self.data)) if self._is_lazy else self
 
     def band(self, number: int) -> "Field":
-        """One map, counting from 1 as GDAL does."""
+        """One map, counting from 1 as GDAL does. Its time and level become scalar coordinates."""
         index = one_whole(number, "The band", 1, self.count) - 1
         at = [int(n) for n in np.unravel_index(index, self._lead)]
         data = part(self.data, (*at, *(slice(0, length) for length in self.grid.shape)))
-        return self.replace(data=data, axes={}, band_names=self.band_names[index : index + 1])
+        along_axes = {
+            name: Coordinate((name,), np.asarray(values), self.axis_attrs.get(name, {}))
+            for name, values in self.axes.items()
+            if values is not None
+        }
+        coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
+        names = self.band_names[index : index + 1]
+        return self.replace(data=data, axes={}, coords=coords, band_names=names)
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "Field":
         """The cells from (`col0`, `row0`) to (`col1`, `row1`) of a raster, inclusive."""
@@ -190,13 +206,13 @@ class Field:
     def to_xarray(self) -> "xarray.DataArray":
         """A DataArray with CF coordinates and attributes. It needs the `xarray` extra."""
         from .. import accessor  # noqa: F401 - registers .gridatlas
-        from ..formats._cf import to_dataarray
+        from ..formats.cf._cf import to_dataarray
 
         return to_dataarray(self)
 
     @staticmethod
     def from_xarray(array: "xarray.DataArray", grid: Grid | str | None = None) -> "Field":
         """A field from a DataArray, on the grid that its coordinates describe."""
-        from ..formats._cf import from_dataarray
+        from ..formats.cf._cf import from_dataarray
 
         return from_dataarray(array, grid)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import require
-from .._threads import Block
-from ..errors import FormatError, GridAtlasError
+from ..._arrays import Array
+from ..._notices import require
+from ..._threads import Block
+from ...errors import FormatError, GridAtlasError
 
 _LOCK = threading.RLock()  # the HDF4 library is not thread-safe
 

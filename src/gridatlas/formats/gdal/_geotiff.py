@@ -10,17 +10,17 @@ import rasterio
 import rasterio.shutil
 import rasterio.windows
 
-from .._threads import get_threads, tiles
-from ..catalog._definition import to_definition
-from ..errors import FormatError
-from ..grids._field import Field
-from ..grids._missing import is_missing
-from ..grids._raster import RasterGrid
-from ..projections._figure import bodies
-from ..projections._proj import proj_string
-from . import _tags
+from ..._threads import get_threads, tiles
+from ...catalog._definition import to_definition
+from ...errors import FormatError
+from ...grids._field import Field
+from ...grids._missing import is_missing
+from ...grids._raster import RasterGrid
+from ...projections._figure import bodies
+from ...projections._proj import proj_string
+from .. import _tags
+from .._placement import as_raster
 from ._gdal import FAILURES, environment
-from ._placement import as_raster
 from ._rasters import TAG
 
 Progress = Callable[[int, int], None]

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .._arrays import listed
-from .._notices import warn
-from ..errors import FormatError
-from ..grids._raster import RasterGrid
+from ..._arrays import listed
+from ..._notices import warn
+from ...errors import FormatError
+from ...grids._raster import RasterGrid
 
 # GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 19 differ between its builds.
 _FIGURES: list[str | tuple[float, float]] = [

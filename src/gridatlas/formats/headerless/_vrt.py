@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._files import PathLike, existing, is_compressed, writing
-from ..catalog._names import GridLike, get
-from ..errors import FormatError
-from ..grids._missing import checked_nodata
+from ..._files import PathLike, existing, is_compressed, writing
+from ...catalog._names import GridLike, get
+from ...errors import FormatError
+from ...grids._missing import checked_nodata
+from .._storage import Storage
 from ._binary import check_byte_order, survey
-from ._stored import Storage
 
 
 def write_vrt(

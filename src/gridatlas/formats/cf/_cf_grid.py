@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, wrap
-from ..errors import FormatError, InputError
-from ..grids._bands import Bands
-from ..grids._boxes import BoxGrid
-from ..grids._grid import Grid
-from ..grids._plane import Plane
-from ..grids._raster import RasterGrid
-from ..projections._base import is_plain
-from ..projections._figure import bodies
-from ..projections._select import crs_text, projection_for
+from ..._arrays import Array, wrap
+from ...errors import FormatError, InputError
+from ...grids._bands import Bands
+from ...grids._boxes import BoxGrid
+from ...grids._grid import Grid
+from ...grids._plane import Plane
+from ...grids._raster import RasterGrid
+from ...projections._base import is_plain
+from ...projections._figure import bodies
+from ...projections._select import crs_text, projection_for
 
 Variables = dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
 _ANGLES = {

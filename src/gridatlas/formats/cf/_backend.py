@@ -6,7 +6,7 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ..grids._lazy import LazyArray
+from ...grids._lazy import LazyArray
 
 
 class _Wrapped(BackendArray):

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._files import PathLike, existing
-from .._notices import warn
-from .._text import read_text
-from .._threads import Block
-from ..catalog import get
-from ..errors import FileAccessError, FormatError, GeometryError, InputError, MissingFileError
-from ..grids._field import Field
-from ..grids._lazy import LazyArray
-from ..grids._raster import RasterGrid
+from ... import _limits
+from ..._arrays import Array
+from ..._files import PathLike, existing
+from ..._notices import warn
+from ..._text import read_text
+from ..._threads import Block
+from ...catalog import get
+from ...errors import FileAccessError, FormatError, GeometryError, InputError, MissingFileError
+from ...grids._field import Field
+from ...grids._lazy import LazyArray
+from ...grids._raster import RasterGrid
 from ._pds import Label, parse_label
 
 _MAPPED_BYTES = 2**25  # of the file at a time: mapped pages count as resident memory
@@ -227,9 +227,9 @@ class Volume:
         """The traces along a shapely line, about every `step` metres: by default, every cell."""
         import shapely
 
-        from ..geometry._lonlat import trace
-        from ..geometry._paths import Paths
-        from ..geometry._region import parse
+        from ...geometry._lonlat import trace
+        from ...geometry._paths import Paths
+        from ...geometry._region import parse
 
         frame = self.grid._frame(crs)
         if not isinstance(line, shapely.LineString) or not len(parse(line, frame).lines):

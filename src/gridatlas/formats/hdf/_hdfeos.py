@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import Block
-from ..catalog._matching import recognise
-from ..errors import FormatError, GridAtlasError
-from ..grids._field import Field
-from ..grids._lazy import Data, LazyArray
-from ..grids._missing import checked_nodata
-from ..systems._seaice import known_values
+from ..._arrays import Array
+from ..._threads import Block
+from ...catalog._matching import recognise
+from ...errors import FormatError, GridAtlasError
+from ...grids._field import Field
+from ...grids._lazy import Data, LazyArray
+from ...grids._missing import checked_nodata
+from ...systems._seaice import known_values
+from .._odl import parse_odl
+from .._placement import flipped, on_stated_grid
+from .._request import Request
 from . import _gctp
 from ._hdf import Hdf4, Hdf5, Stored, opened
-from ._odl import parse_odl
-from ._placement import flipped, on_stated_grid
-from ._request import Request
 
 
 class _Declared(NamedTuple):

@@ -11,10 +11,10 @@ import rasterio
 import rasterio.errors
 from rasterio._err import CPLE_BaseError
 
-from .. import _limits
-from .._files import is_file
-from .._text import read_text
-from ..errors import FormatError
+from ... import _limits
+from ..._files import is_file
+from ..._text import read_text
+from ...errors import FormatError
 
 FAILURES = (rasterio.errors.RasterioError, rasterio.errors.CRSError, CPLE_BaseError, UnicodeError)
 # Drivers whose files only point at a server or at further files of any origin.
@@ -33,7 +33,7 @@ def environment() -> Iterator[Any]:
 
 def _check_sources(path: Path, depth: int) -> None:
     """Refuse a VRT that names anything but files on this machine."""
-    from ._xml import parse_xml
+    from .._xml import parse_xml
 
     _limits.NESTING.check(depth, str(path))
     for parent in parse_xml(read_text(path, _limits.TEXT_BYTES), path).iter():

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, wrap
-from .._notices import require
-from ..catalog._definition import from_definition, to_definition
-from ..catalog._names import get
-from ..errors import FormatError, GridAtlasWarning, GridMismatchError
-from ..grids._field import Field
-from ..grids._grid import Grid
-from ..grids._lazy import Data, LazyArray
-from ..grids._missing import is_missing
-from ..projections._select import crs_text, projection_for
-from . import _cf_grid, _tags
-from ._placement import flipped, on_stated_grid, upright, without_last_columns
-from ._stored import Storage
+from ..._arrays import Array, wrap
+from ..._notices import require
+from ...catalog._definition import from_definition, to_definition
+from ...catalog._names import get
+from ...errors import FormatError, GridAtlasWarning, GridMismatchError
+from ...grids._field import Field
+from ...grids._grid import Grid
+from ...grids._lazy import Data, LazyArray
+from ...grids._missing import is_missing
+from ...projections._select import crs_text, projection_for
+from .. import _tags
+from .._placement import flipped, on_stated_grid, upright, without_last_columns
+from .._storage import Storage
+from . import _cf_grid
 
 if TYPE_CHECKING:
     import xarray

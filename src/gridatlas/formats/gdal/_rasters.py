@@ -8,21 +8,21 @@ import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
-from .. import _limits
-from .._arrays import Array
-from .._notices import install
-from .._threads import Block
-from ..catalog._definition import from_definition
-from ..errors import FormatError, GridMismatchError, MissingExtraError
-from ..grids._field import Field
-from ..grids._lazy import Data, LazyArray
-from ..grids._missing import checked_nodata, unmasked
-from ..grids._raster import RasterGrid
-from ..projections._figure import bodies
-from . import _tags
+from ... import _limits
+from ..._arrays import Array
+from ..._notices import install
+from ..._threads import Block
+from ...catalog._definition import from_definition
+from ...errors import FormatError, GridMismatchError, MissingExtraError
+from ...grids._field import Field
+from ...grids._lazy import Data, LazyArray
+from ...grids._missing import checked_nodata, unmasked
+from ...grids._raster import RasterGrid
+from ...projections._figure import bodies
+from .. import _tags
+from .._placement import on_stated_grid, restored, upright
+from .._request import Request
 from ._gdal import opened
-from ._placement import on_stated_grid, restored, upright
-from ._request import Request
 
 TAG = "GRIDATLAS"
 

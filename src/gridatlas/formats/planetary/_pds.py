@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from .._arrays import listed
-from .._text import parse_number
-from ..errors import FormatError, GridAtlasError
-from ._odl import parse_odl
-from ._xml import parse_xml
+from ..._arrays import listed
+from ..._text import parse_number
+from ...errors import FormatError, GridAtlasError
+from .._odl import parse_odl
+from .._xml import parse_xml
 
 _TYPES = {"PC_REAL": "<f", "IEEE_REAL": ">f", "IEEE754LSBSingle": "<f4", "IEEE754MSBSingle": ">f4"}
 _TYPES |= {"IEEE754LSBDouble": "<f8", "IEEE754MSBDouble": ">f8"}

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._notices import require
-from ..errors import FormatError
-from ..grids._field import Field
+from ..._notices import require
+from ...errors import FormatError
+from ...grids._field import Field
+from .._request import Request
 from . import _cf
-from ._request import Request
 
 
 def available() -> bool:

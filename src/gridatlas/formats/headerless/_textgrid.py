@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._text import MISSING, decode, parse_number, read_text
-from ..errors import FormatError, GridMismatchError, InputError
-from ._stored import Storage
+from ... import _limits
+from ..._arrays import Array
+from ..._text import MISSING, decode, parse_number, read_text
+from ...errors import FormatError, GridMismatchError, InputError
+from .._storage import Storage
 
 _WORDS = re.compile(r"(?i)(?<![a-z])(?:nan|null|n/?a|inf(?:inity)?)(?![a-z])")
 _NOT_NUMERIC = re.compile(r"""[^\s0-9.,;|+\-−–*"'eEdD]""")

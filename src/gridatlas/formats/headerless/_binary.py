@@ -7,12 +7,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._files import content_size, reading
-from .._notices import choose, warn
-from ..errors import FormatError, GridMismatchError, InputError
-from ._stored import Storage
+from ... import _limits
+from ..._arrays import Array
+from ..._files import content_size, reading
+from ..._notices import choose, warn
+from ...errors import FormatError, GridMismatchError, InputError
+from .._storage import Storage
 
 _TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
 _ENDIAN = {"<": "little", ">": "big"}

@@ -1,0 +1,1 @@
+"""HDF4 and HDF5, with or without HDF-EOS."""

@@ -1,0 +1,1 @@
+"""PDS and ISIS labels: images and SHARAD volumes."""

@@ -1,0 +1,1 @@
+"""Points and regions in; CSV and vector files out."""

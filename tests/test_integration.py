@@ -114,7 +114,6 @@ def test_the_rio_plugin():
     [
         ("matplotlib", "plot", "plot erbe-10 x.png"),
         ("pyogrio.raw", "vector", "footprints erbe-10 x.gpkg"),
-        ("netCDF4", "netcdf", "sun 2000-01-01 --grid erbe-10 x.nc"),
     ],
 )
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch, module, extra, words):

@@ -8,7 +8,7 @@ from .._notices import warn
 from ..catalog._names import get, is_named
 from ..errors import InputError, MissingFileError
 from ..formats._read import kind_of, read, variables
-from ..formats.cf._cf_grid import grid_mapping
+from ..formats.cf._grid_out import grid_mapping
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..projections._proj import proj_string

@@ -107,9 +107,9 @@ def write(
 
             _geotiff.write(field, draft, kind == "cog", progress)
         elif kind == "netcdf":
-            from .cf import _netcdf
+            from .cf import _write_netcdf
 
-            _netcdf.write(field, draft)
+            _write_netcdf.write([field], draft, progress)
         else:
             _write_bare(field, draft, kind, stored, order)
     return as_path(path)

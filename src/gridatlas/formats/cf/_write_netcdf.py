@@ -1,0 +1,252 @@
+"""Writing fields to a CF NetCDF file, a block at a time."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._threads import Block, tiles
+from ...errors import GridMismatchError
+from ...grids._field import Field
+from ...grids._lazy import Data
+from . import _encode, _grid_out
+from ._grid_out import Variables
+from ._lock import LOCK
+
+Progress = Callable[[int, int], None]
+_CHUNK_SIDE = 256
+_BLOCK_VALUES = 2**22  # few enough that Ctrl-C, which waits for the block, acts at once
+_CACHE_BYTES = 2**20  # blocks are whole chunks, so a cache would only put off the work
+
+
+def write(fields: Sequence[Field], path: Path, progress: Progress | None = None) -> None:
+    """Write fields that share a grid. `progress` gets the blocks done and their total."""
+    import netCDF4
+
+    layout = _Layout(fields)
+    jobs: list[tuple[Any, Data, Block]] = []
+    with _library():
+        dataset = netCDF4.Dataset(path.absolute(), "w", format="NETCDF4")
+    try:
+        with _library():
+            dataset.setncatts(_global_attributes(layout))
+            for name, length in layout.sizes.items():
+                dataset.createDimension(name, length)
+            for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
+                chunk, step = _chunk_and_block(dims, values.shape, layout.grid_dims)
+                variable = _create(dataset, name, dims, values.dtype, attrs, chunk)
+                jobs += [(variable, values, block) for block in tiles(values.shape, step)]
+        for done, (variable, values, block) in enumerate(jobs, 1):
+            part = np.asarray(values[block])  # outside the lock, which a lazy field may need
+            with _library():
+                variable[block or ...] = part.astype(object) if part.dtype.kind == "U" else part
+            if progress:
+                progress(done, len(jobs))
+    except BaseException:
+        with LOCK, suppress(RuntimeError, OSError):
+            dataset.close()
+        raise
+    with _library():
+        dataset.close()
+
+
+@contextmanager
+def _library() -> Iterator[None]:
+    """For calls to the NetCDF library, which reports a failed write only as an "HDF error"."""
+    with LOCK:
+        try:
+            yield
+        except RuntimeError as error:
+            raise OSError(f"{error}. The disk may be full") from None
+
+
+class _Layout:
+    """The dimensions and variables of a file, under names that are legal and distinct."""
+
+    def __init__(self, fields: Sequence[Field]) -> None:
+        grid = fields[0].grid
+        if any(field.grid != grid for field in fields):
+            raise GridMismatchError("The fields of one file must share a grid. Regrid them first.")
+        self.grid_dims = _grid_out.dimensions(grid)
+        self.coordinates: Variables = _encode.grid_coordinates(grid, bounds=True)
+        self.fields: dict[str, tuple[tuple[str, ...], Data, dict[str, Any]]] = {}
+        self.sizes: dict[str, int] = {}
+        for dims, values, _ in self.coordinates.values():
+            self.sizes.update(zip(dims, values.shape, strict=True))
+        self._of_grid = {*self.sizes, *self.coordinates}
+        self._positions = [name for name in ("lat", "lon") if name in self.coordinates]
+        for field in fields:
+            self._add(field)
+
+    def _add(self, field: Field) -> None:
+        lead = _encode.leading_dimensions(field)
+        coordinates = _encode.leading_coordinates(field, encode_times=True)
+        sizes = dict(zip(lead, field._lead, strict=True))
+        for dims, values, _ in coordinates.values():
+            sizes.update(zip(dims, values.shape, strict=True))
+        names = self._names_for(sizes, coordinates)
+        self.sizes |= {names[dim]: length for dim, length in sizes.items()}
+        bounds = {
+            attrs.get(key) for _, _, attrs in coordinates.values() for key in _encode.BOUNDS_KEYS
+        }
+        for name, entry in coordinates.items():
+            dims, values, attrs = _renamed(entry, names)
+            if name not in bounds:
+                attrs = _described(name, attrs)
+            self.coordinates.setdefault(names[name], (dims, values, attrs))
+
+        dims = (*(names[dim] for dim in lead), *self.grid_dims)
+        attrs = _encode.attributes_of(field)
+        if "cell_methods" in attrs:
+            attrs["cell_methods"] = re.sub(
+                r"[^\s:()]+(?=:)", lambda word: names.get(word[0], word[0]), attrs["cell_methods"]
+            )
+        beside = [names[name] for name in coordinates if name not in bounds] + self._positions
+        if auxiliary := [name for name in beside if name not in dims]:
+            attrs["coordinates"] = " ".join(auxiliary)
+        name = _legal(field.name) or "data"
+        while name in {*self.sizes, *self.coordinates, *self.fields}:
+            name += "_"
+        if "standard_name" not in attrs:
+            attrs.setdefault("long_name", field.name or name)
+        self.fields[name] = dims, field.data, attrs
+
+    def _names_for(self, sizes: Mapping[str, int], coordinates: Variables) -> dict[str, str]:
+        """Names for a field's dimensions and coordinates. It shares those that are the same."""
+        plain = {name: _legal(name).replace(" ", "_") or "axis" for name in (*sizes, *coordinates)}
+        names, tries = dict(plain), dict.fromkeys(plain, 1)
+        while True:
+            # A new name changes the coordinates that refer to it, so all are looked at again.
+            clashing = next(self._clashes(names, sizes, coordinates), None)
+            if clashing is None:
+                return names
+            tries[clashing] += 1
+            names[clashing] = f"{plain[clashing]}_{tries[clashing]}"
+
+    def _clashes(
+        self, names: Mapping[str, str], sizes: Mapping[str, int], coordinates: Variables
+    ) -> Iterator[str]:
+        seen = set(self.fields)
+        for old, new in names.items():
+            if new in seen or (new in self._of_grid and new != "nv2"):
+                yield old
+            elif new in self.sizes or new in self.coordinates:
+                ours = _renamed(coordinates[old], names) if old in coordinates else None
+                same_size = self.sizes.get(new) == sizes.get(old)
+                same = same_size and _same(ours, self.coordinates.get(new))
+                if not same or (ours and not self._same_bounds(old, names, coordinates)):
+                    yield old
+            seen.add(new)
+
+    def _same_bounds(self, name: str, names: Mapping[str, str], coordinates: Variables) -> bool:
+        attrs = coordinates[name][2]
+        return all(
+            np.array_equal(coordinates[attrs[key]][1], self.coordinates[names[attrs[key]]][1])
+            for key in _encode.BOUNDS_KEYS
+            if key in attrs
+        )
+
+
+def _legal(name: object) -> str:
+    return re.sub(r"^(?=\W)|[/\x00-\x1f\x7f]", "_", str(name).strip())
+
+
+def _renamed(entry: Any, names: Mapping[str, str]) -> Any:
+    dims, values, attrs = entry
+    bounds = {key: names[attrs[key]] for key in _encode.BOUNDS_KEYS if key in attrs}
+    return tuple(names[dim] for dim in dims), values, attrs | bounds
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    """Whether two coordinates, either of which may be None, mean the same."""
+    if ours is None or theirs is None:
+        return ours is theirs
+    keys = ("units", "calendar", "positive", *_encode.BOUNDS_KEYS)
+    return (
+        ours[0] == theirs[0]
+        and np.array_equal(ours[1], theirs[1])
+        and all(str(ours[2].get(key)) == str(theirs[2].get(key)) for key in keys)
+    )
+
+
+def _described(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
+    """A coordinate's attributes, with the description that CF asks for."""
+    if "standard_name" in attrs:
+        return attrs
+    if name == "time" and " since " in str(attrs.get("units")):
+        return attrs | {"standard_name": "time"}
+    return {"long_name": name} | attrs
+
+
+def _global_attributes(layout: _Layout) -> dict[str, str]:
+    return {
+        "Conventions": "CF-1.11",
+        "title": ", ".join(layout.fields),
+        "history": "Written by gridatlas",
+        # This makes xarray keep the mapping with each variable. CDO would warn if the variables
+        # named it among their own coordinates.
+        "coordinates": _encode.MAPPING,
+    }
+
+
+def _chunk_and_block(
+    dims: tuple[str, ...], shape: tuple[int, ...], grid_dims: Collection[str]
+) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
+    """The shape of a variable's chunks, if it has any, and of the blocks that it is written in."""
+    on_grid = [axis for axis, dim in enumerate(dims) if dim in grid_dims]
+    if len(on_grid) < len(grid_dims):
+        return None, tuple(max(length, 1) for length in shape)
+    first = on_grid[0]
+    side = _CHUNK_SIDE if len(on_grid) == 2 else _CHUNK_SIDE**2
+    chunk = [1] * first + [min(length, side) for length in shape[first:]]
+    block = list(chunk)
+    # Many maps go many at a time in small windows, which is how a volume lies on disk.
+    if math.prod(shape[:first]) <= 16:
+        for axis in on_grid:
+            block[axis] = min(shape[axis], 4 * side)
+    for axis in reversed(range(first)):
+        block[axis] = max(1, min(shape[axis], _BLOCK_VALUES // math.prod(block)))
+    return tuple(chunk), tuple(block)
+
+
+def _storable(value: Any) -> Any:
+    try:
+        array = np.asarray(value)
+    except ValueError:  # a ragged list
+        return str(value)
+    if array.dtype.kind in "iuf" and array.ndim < 2 and array.dtype != np.float16:
+        return array.astype(array.dtype.newbyteorder("="))
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
+def _create(
+    dataset: Any,
+    name: str,
+    dims: tuple[str, ...],
+    dtype: np.dtype[Any],
+    attrs: Mapping[str, Any],
+    chunk: tuple[int, ...] | None,
+) -> Any:
+    if dtype.kind == "U":
+        variable = dataset.createVariable(name, str, dims)
+    else:
+        variable = dataset.createVariable(
+            name,
+            dtype.newbyteorder("="),
+            dims,
+            zlib=chunk is not None,
+            chunksizes=chunk,
+            # With filling on, readers take the type's default fill, such as 255, for nodata.
+            fill_value=attrs.get("_FillValue", False),
+        )
+    variable.set_auto_maskandscale(False)
+    if chunk is not None:
+        variable.set_var_chunk_cache(size=_CACHE_BYTES)
+    for key, value in attrs.items():
+        if key != "_FillValue":
+            variable.setncattr(_legal(key) or "unnamed", _storable(value))
+    return variable

@@ -3,7 +3,7 @@
 import math
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,26 @@ from .._arrays import Array
 from .._files import DEFINITIONS
 from ..errors import BodyMismatchError
 
+_SAME_RADIUS = 0.01  # the spheres and ellipsoids in use for one body differ by less than this part
+
 
 @cache
 def bodies() -> dict[str, Any]:
-    return tomllib.loads((DEFINITIONS / "bodies.toml").read_text("utf-8"))
+    table = tomllib.loads((DEFINITIONS / "bodies.toml").read_text("utf-8"))
+    for body in table.values():
+        body.setdefault("lonlat_axes", [float(body["radius"])] * 2)
+    return table
+
+
+@lru_cache(maxsize=64)
+def _body_of(radius: float) -> str | None:
+    """The body with the nearest radius, if any is near."""
+    misfit, name = min(
+        (abs(radius / known - 1), name)
+        for name, body in bodies().items()
+        for known in (body["radius"], *body.get("other_radii", []))
+    )
+    return name if misfit < _SAME_RADIUS else None
 
 
 def drop(lat: Array) -> Array:
@@ -44,13 +60,14 @@ class Figure:
 
     @property
     def body(self) -> str:
-        for name, body in bodies().items():
-            if abs(self.a / body["radius"] - 1) < 0.01:
-                return name
-        return f"a body of radius {self.a / 1000:.4g} km"
+        return _body_of(self.a) or f"a body of radius {self.a / 1000:.4g} km"
 
     def check_same_body(self, other: "Figure", mine: str, theirs: str) -> None:
-        if abs(self.a / other.a - 1) < 0.01:
+        if _body_of(self.a) and _body_of(other.a):
+            same = self.body == other.body
+        else:
+            same = abs(self.a / other.a - 1) < _SAME_RADIUS
+        if same:
             return
         remedy = ""
         if self.body in bodies():

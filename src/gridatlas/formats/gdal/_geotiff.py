@@ -21,17 +21,21 @@ from ...projections._proj import proj_string
 from .. import _tags
 from .._placement import as_raster
 from ._gdal import FAILURES, environment
+from ._nodata import WIDE_TYPES, empty_vrt
 from ._rasters import TAG
 
 Progress = Callable[[int, int], None]
 _TILE = 256
+_HUGHES_RADIUS = 6378273  # of the ellipsoid of NSIDC's polar stereographic grids
 
 
 def portable_crs(grid: RasterGrid) -> Any:
     """A rasterio CRS that any GDAL reads as we mean it."""
     crs = grid.crs
-    if grid.body == "earth" and grid._projection.figure.e2 == 0 and (spelled := proj_string(crs)):
-        # GDAL 3.6 swaps codes such as EPSG:3408 for their WGS 84 successors, 8 km away.
+    figure = grid._projection.figure
+    superseded = figure.e2 == 0 or round(figure.a) == _HUGHES_RADIUS
+    if grid.body == "earth" and superseded and (spelled := proj_string(crs)):
+        # GDAL 3.6 swaps EPSG:3408 to 3412 for their WGS 84 successors, up to 8 km away.
         return rasterio.CRS.from_proj4(spelled)
     return rasterio.CRS.from_wkt(crs.to_wkt())
 
@@ -47,7 +51,7 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
         if grid._same_cells(reread, slack=min(1 / grid._cells.metres, 1e-3)):
             return
     safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
-    polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" * (grid.body == "mars")
+    polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" if grid.body == "mars" else ""
     raise FormatError(
         f"A GeoTIFF cannot hold the CRS {grid.crs.name!r}, so the map would be misplaced. "
         f"Use --to {safe}{polar}."
@@ -129,6 +133,28 @@ def _check_whole(path: Path) -> None:
             raise OSError("its tags did not reach the disk, which may be full")
 
 
+def _create(path: Path, field: Field, options: dict[str, Any]) -> Any:
+    """An empty GeoTIFF of the field's shape, type and nodata, open for writing."""
+    (rows, cols), dtype = field.grid.shape, field.data.dtype
+    layout = {
+        "driver": "GTiff",
+        "tiled": True,
+        "blockxsize": _TILE,
+        "blockysize": _TILE,
+        "interleave": "band",
+        "photometric": "minisblack",
+        **options,
+    }
+    if field.nodata is None or dtype.name not in WIDE_TYPES:
+        size = {"height": rows, "width": cols, "count": field.count}
+        return rasterio.open(path, "w", dtype=dtype, nodata=field.nodata, **size, **layout)
+    with rasterio.open(
+        empty_vrt((field.count, rows, cols), dtype.name, int(field.nodata))
+    ) as empty:
+        rasterio.shutil.copy(empty, path, sparse_ok=True, **layout)
+    return rasterio.open(path, "r+", num_threads=options["num_threads"])
+
+
 def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> None:
     if not 0 < field.count < 2**16:
         raise FormatError(f"A GeoTIFF holds 1 to 65535 bands, not {field.count}. Write NetCDF.")
@@ -148,12 +174,12 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
             crs = portable_crs(grid)
             _check_crs_survives(grid, crs)
             masked = _hides_values(laid)
-            with rasterio.open(
-                plain, "w", driver="GTiff", height=grid.shape[0], width=grid.shape[1],
-                count=field.count, dtype=laid.data.dtype, nodata=laid.nodata, crs=crs,
-                transform=grid.transform, tiled=True, blockxsize=_TILE, blockysize=_TILE,
-                interleave="band", photometric="minisblack", **options,
-            ) as dataset:  # fmt: skip
+            if masked and field.count > 1:
+                # GDAL's compression threads give the mask's tiles the bands' ExtraSamples tag,
+                # and libtiff prints an error for it.
+                options["num_threads"] = 1
+            with _create(plain, laid, options) as dataset:
+                dataset.crs, dataset.transform = crs, grid.transform
                 _describe(dataset, field, laid, masked)
                 _write_values(dataset, laid, masked, progress)
             _check_whole(plain)

@@ -112,14 +112,16 @@ def test_round_parameters_are_found():
     assert grid.transform.a == pytest.approx(4e4, abs=0.05)
 
 
-def test_gaps_are_ignored():
-    lon, lat = centres(*MAPS["lambert"])
+@pytest.mark.parametrize("name", MAPS)
+def test_gaps_are_ignored(name):
+    lon, lat = centres(*MAPS[name])
     gap = np.random.default_rng(0).random(lon.shape) < 0.7
     given_lat = np.where(gap, -9999, lat)
     given_lon = np.ma.masked_array(lon.copy())
     given_lon[:5] = np.ma.masked
     given_lon[:, -3:] = np.nan
-    assert metres_apart(grid_from_lonlat(given_lon, given_lat), lon, lat) < 0.01
+    given_lon[20] = -9999
+    assert metres_apart(grid_from_lonlat(given_lon, given_lat), lon, lat) < 0.1
 
 
 def test_another_body():

@@ -206,6 +206,6 @@ def _rotated_poles(lon: Array, lat: Array, sample: Points) -> Iterator[Family]:
         shift = 0.0
         reach = (abs(ramp.per_row) * lon.shape[0] + abs(ramp.per_col) * lon.shape[1]) / 2
         if abs(middle) + reach > 180:  # keep the map's seam out of the grid
-            shift = -round(middle, 3)
+            shift = -round(middle, 0 if reach < 179 else 3)
         ramp = Ramp(ramp.first + shift, ramp.per_row, ramp.per_col)
         yield Family("ob_tran", {"o_lon_p": shift}, guess, ramp)

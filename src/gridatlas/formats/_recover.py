@@ -19,6 +19,8 @@ TOLERANCE = 0.02
 # The sphere, WGS 84 and Hughes 1980.
 _EARTH = ("+R=6371000", "+datum=WGS84", "+a=6378273 +b=6356889.449")
 _SAMPLE_SIDE = 15
+# A longitude as large as this, of either sign, is a fill value.
+_SMALLEST_FILL = 999
 # Fewer centres along an axis show nothing of how the grid's lines bend.
 _SHORTEST_SIDE = 2
 # One misfit is clearly worse than another when it is this many times as large.
@@ -43,7 +45,8 @@ def grid_from_lonlat(lon: ArrayLike, lat: ArrayLike, *, crs: Any = None) -> Rast
     ----------
     lon, lat : array_like
         The centres in degrees, as 2-D arrays of one shape. Longitudes run east, in any range.
-        Centres that are masked, NaN or fill (a latitude beyond 90°) are ignored.
+        Centres that are masked, NaN or fill (a latitude beyond ±90, a longitude from ±999)
+        are ignored.
     crs : optional
         A geographic CRS whose sphere or ellipsoid is to be used. The default is a sphere of
         6371 km, or WGS 84 or Hughes 1980 where one of them fits clearly better.
@@ -97,7 +100,7 @@ def _centres(lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
             f"lon and lat must be 2-D arrays of one shape, not {x.shape} and {y.shape}. "
             "numpy.meshgrid makes such arrays from two axes."
         )
-    known = np.isfinite(x) & (np.abs(y) <= 90)
+    known = (np.abs(x) < _SMALLEST_FILL) & (np.abs(y) <= 90)
     rows, cols = known.any(axis=1).sum(), known.any(axis=0).sum()
     if min(rows, cols) < _SHORTEST_SIDE or known.sum() < _SHORTEST_SIDE**2:
         raise FormatError(

@@ -97,10 +97,12 @@ def _plane_attributes(grid: RasterGrid, name: str) -> dict[str, Any]:
         units = {1.0: "m", 1000.0: "km"}.get(factor, f"{factor:.15g} m")
         return about | {"standard_name": f"projection_{name}_coordinate", "units": units}
     in_degrees = math.isclose(factor, math.radians(1))
-    about["units"] = "degrees" if in_degrees else f"{factor:.15g} radian"
+    units = "degrees" if in_degrees else f"{factor:.15g} radian"
     if mapping_attributes(grid.crs)["grid_mapping_name"] == ROTATED_POLE:
-        about["standard_name"] = "grid_longitude" if name == "x" else "grid_latitude"
-    return about
+        standard_name = "grid_longitude" if name == "x" else "grid_latitude"
+        return about | {"standard_name": standard_name, "units": units}
+    # Longitudes that grow westward, or are in grads: `axis` would pass them off as degrees east.
+    return {"long_name": f"{name} coordinate", "units": units}
 
 
 def _of_plane(grid: RasterGrid, bounds: bool) -> Variables:

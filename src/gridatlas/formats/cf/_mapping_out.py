@@ -36,7 +36,7 @@ def mapping_attributes(crs: Any) -> dict[str, Any]:
     while horizontal.is_bound or horizontal.is_compound:
         horizontal = horizontal.source_crs if horizontal.is_bound else horizontal.sub_crs_list[0]
     terms = _proj_terms(horizontal)
-    found = {"crs_wkt": crs.to_wkt(), **_figure(horizontal, terms)}
+    found = {"crs_wkt": _wkt(crs, terms), **_figure(horizontal, terms)}
     if crs.is_bound and crs.coordinate_operation.towgs84:
         found["towgs84"] = crs.coordinate_operation.towgs84
     if horizontal.is_projected:
@@ -61,6 +61,18 @@ def _proj_terms(crs: Any) -> dict[str, Any]:
         terms["y_0"] = 10_000_000 if "south" in terms else 0
     terms.setdefault("k", terms.get("k_0", 1))
     return terms
+
+
+def _wkt(crs: Any, terms: dict[str, Any]) -> str:
+    """WKT that GDAL 3.6 can use. It lacks the tangent cone whose origin is off its parallel."""
+    import pyproj
+
+    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+    if method == "Lambert Conic Conformal (1SP variant B)" and terms.get("k") == 1:
+        two_parallels = pyproj.CRS(terms | {"lat_2": terms["lat_1"]}).to_json_dict()
+        conversion = two_parallels.get("source_crs", two_parallels)["conversion"]
+        crs = pyproj.CRS.from_json_dict(crs.to_json_dict() | {"conversion": conversion})
+    return str(crs.to_wkt())
 
 
 def _figure(crs: Any, terms: dict[str, Any]) -> dict[str, Any]:
@@ -101,7 +113,10 @@ def _projection(crs: Any, terms: dict[str, Any]) -> dict[str, Any] | None:
     found |= {ours: float(terms.get(theirs, 0)) for ours, theirs in parameters.items()}
     if kind in ("aea", "lcc"):
         parallels = tuple(float(terms[key]) for key in ("lat_1", "lat_2") if key in terms)
-        found["standard_parallel"] = parallels if len(parallels) == 2 else parallels[0]
+        if parallels == (terms.get("lat_0", 0),):
+            found["standard_parallel"] = parallels[0]
+        else:  # readers take a single parallel for the origin too
+            found["standard_parallel"] = parallels[0], parallels[-1]
     elif kind in ("cea", "merc") or name == "polar_stereographic":
         if "lat_ts" in terms:
             found["standard_parallel"] = float(terms["lat_ts"])

@@ -175,6 +175,8 @@ def _same(ours: Any, theirs: Any) -> bool:
 
 def _described(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
     """A coordinate's attributes, with the description that CF asks for."""
+    if attrs.get("calendar") in ("standard", "gregorian", "proleptic_gregorian", "julian"):
+        attrs = {"units_metadata": "leap_seconds: unknown"} | attrs
     if "standard_name" in attrs:
         return attrs
     if name == "time" and " since " in str(attrs.get("units")):

@@ -60,7 +60,6 @@ RASTERS = {name: raster(crs) for name, crs in PROJECTIONS.items()} | {
     "modis": ga.get("modis-north:h=8,v=7").window(0, 0, 3, 3),
     "feet": raster("EPSG:2263"),
     "mars": raster("IAU_2015:49900"),
-    "mars, west-positive": raster("IAU_2015:49901"),
 }
 GRIDS = RASTERS | {"boxes": ga.get("nimbus-erb"), "gaussian": gaussian()}
 SMALL = raster("EPSG:4326")
@@ -117,7 +116,7 @@ def assert_gdal_places(program, path, grid):
 def test_every_kind_of_grid_passes_the_cf_checker_and_opens_elsewhere(kind, tmp_path, program):
     grid = GRIDS[kind]
     # The checker would rather have time after dimensions that are not X and Y; CDO needs it first.
-    field = ones(grid) if kind in ("boxes", "mars, west-positive") else daily(grid)
+    field = ones(grid) if kind == "boxes" else daily(grid)
     path = ga.write(field, tmp_path / "a.nc")
     assert complaints(path) == set()
     cdo = subprocess.run([program("cdo"), "-s", "infon", path], capture_output=True, text=True)
@@ -156,6 +155,16 @@ def test_a_projection_that_cf_lacks_goes_by_its_own_name(name, tmp_path, program
     assert [text.partition(".")[0] for text in complaints(path)] == [
         f"{name} is not a valid grid_mapping_name"
     ]
+    assert_gdal_places(program, path, grid)
+
+
+def test_west_longitudes_do_not_pass_for_east(tmp_path, program):
+    grid = raster("IAU_2015:49901")
+    path = ga.write(ones(grid), tmp_path / "a.nc")
+    dataset = xr.load_dataset(path)
+    assert (dataset.x.units, dataset.x[0]) == ("degrees", 2.5)
+    assert dataset.lon[0, 0] == pytest.approx(-2.5)
+    assert all("should define valid units" in text for text in complaints(path))
     assert_gdal_places(program, path, grid)
 
 

@@ -101,8 +101,8 @@ def _plane_attributes(grid: RasterGrid, name: str) -> dict[str, Any]:
     if mapping_attributes(grid.crs)["grid_mapping_name"] == ROTATED_POLE:
         standard_name = "grid_longitude" if name == "x" else "grid_latitude"
         return about | {"standard_name": standard_name, "units": units}
-    # Longitudes that grow westward, or are in grads: `axis` would pass them off as degrees east.
-    return {"long_name": f"{name} coordinate", "units": units}
+    # These longitudes grow westward or are in grads, so they must not pass for degrees_east.
+    return about | {"units": units}
 
 
 def _of_plane(grid: RasterGrid, bounds: bool) -> Variables:

@@ -64,15 +64,22 @@ def _proj_terms(crs: Any) -> dict[str, Any]:
 
 
 def _wkt(crs: Any, terms: dict[str, Any]) -> str:
-    """WKT that GDAL 3.6 can use. It lacks the tangent cone whose origin is off its parallel."""
+    """WKT that GDAL 3.6 can use. Two methods are newer than its PROJ, and have older equals."""
     import pyproj
 
-    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+    content = crs.to_json_dict()
+    method = content.get("conversion", {}).get("method", {}).get("name")
     if method == "Lambert Conic Conformal (1SP variant B)" and terms.get("k") == 1:
-        two_parallels = pyproj.CRS(terms | {"lat_2": terms["lat_1"]}).to_json_dict()
-        conversion = two_parallels.get("source_crs", two_parallels)["conversion"]
-        crs = pyproj.CRS.from_json_dict(crs.to_json_dict() | {"conversion": conversion})
-    return str(crs.to_wkt())
+        secant = pyproj.CRS(terms | {"lat_2": terms["lat_1"]}).to_json_dict()
+        content["conversion"] = secant.get("source_crs", secant)["conversion"]
+    elif method == "Azimuthal Equidistant":  # PROJ computes both as +proj=aeqd
+        content["conversion"]["method"] = {
+            "name": "Modified Azimuthal Equidistant",
+            "id": {"authority": "EPSG", "code": 9832},
+        }
+    else:
+        return str(crs.to_wkt())
+    return str(pyproj.CRS.from_json_dict(content).to_wkt())
 
 
 def _figure(crs: Any, terms: dict[str, Any]) -> dict[str, Any]:

@@ -197,6 +197,12 @@ def test_axes_of_every_type(values, expected, tmp_path):
     np.testing.assert_array_equal(found, values if expected is None else expected)
 
 
+def test_cdo_reads_a_file_with_an_axis_of_text(tmp_path, program):
+    path = ga.write(ones(lead=(2,), axes={"k": ["red", "green"]}), tmp_path / "a.nc")
+    words = [program("cdo"), "-s", "output", "-fldsum", path]
+    assert subprocess.run(words, capture_output=True, text=True).stdout.split() == ["12", "12"]
+
+
 def test_times_and_their_bounds_keep_their_units(tmp_path):
     about = {"units": "hours since 1999-12-31", "calendar": "gregorian", "bounds": "time_bnds"}
     field = daily(SMALL).replace(axis_attrs={"time": about})

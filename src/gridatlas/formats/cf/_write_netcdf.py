@@ -81,6 +81,23 @@ class _Layout:
         self._positions = [name for name in ("lat", "lon") if name in self.coordinates]
         for field in fields:
             self._add(field)
+        for name, (dims, values, _) in self.coordinates.items():
+            if dims == (name,) and values.dtype.kind == "U":
+                self._spell_out(name)
+
+    def _spell_out(self, name: str) -> None:
+        """Store an axis of text as characters. CDO cannot open a file with an axis of strings."""
+        _, values, attrs = self.coordinates[name]
+        encoded = np.char.encode(values, "utf-8")
+        letters = encoded.view("S1").reshape(len(values), -1)
+        length = self._unused(f"{name}_strlen")
+        self.sizes[length] = letters.shape[1]
+        self.coordinates[name] = (name, length), letters, attrs | {"_Encoding": "utf-8"}
+
+    def _unused(self, name: str) -> str:
+        while name in {*self.sizes, *self.coordinates, *self.fields}:
+            name += "_"
+        return name
 
     def _add(self, field: Field) -> None:
         lead = _encode.leading_dimensions(field)
@@ -108,9 +125,7 @@ class _Layout:
         beside = [names[name] for name in coordinates if name not in bounds] + self._positions
         if auxiliary := [name for name in beside if name not in dims]:
             attrs["coordinates"] = " ".join(auxiliary)
-        name = _legal(field.name) or "data"
-        while name in {*self.sizes, *self.coordinates, *self.fields}:
-            name += "_"
+        name = self._unused(_legal(field.name) or "data")
         if "standard_name" not in attrs:
             attrs.setdefault("long_name", field.name or name)
         self.fields[name] = dims, field.data, attrs
@@ -246,6 +261,7 @@ def _create(
             fill_value=attrs.get("_FillValue", False),
         )
     variable.set_auto_maskandscale(False)
+    variable.set_auto_chartostring(False)
     if chunk is not None:
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
     for key, value in attrs.items():

@@ -88,7 +88,7 @@ def test_doubtful_and_unsupported_grids(tmp_path):
     with pytest.raises(ga.FormatError, match="packed"):
         ga.read(small(tmp_path, ProjParams=(6371228, 0, 0, 0, 0, 90)))
     with pytest.warns(ga.GridAtlasWarning, match="on a sphere"):
-        ga.read(small(tmp_path, ProjParams=(0, 0, 0, 0, 0, 90e6), SphereCode=12))
+        ga.read(small(tmp_path, Projection="GCTP_SNSOID", ProjParams=(0, 0), SphereCode=12))
 
 
 def test_one_name_in_two_grids(tmp_path):

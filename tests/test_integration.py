@@ -141,12 +141,6 @@ LAYERS = [
     "plotting",
     "cli",
 ]
-# Field.to_xarray, Field.from_xarray and a raster file as a target reach down, when called.
-EXCEPTIONS = {
-    ("grids/_field.py", "formats"),
-    ("grids/_field.py", "accessor"),
-    ("regridding/_target.py", "formats"),
-}
 
 
 def test_each_layer_imports_only_from_those_above():
@@ -157,4 +151,4 @@ def test_each_layer_imports_only_from_those_above():
                 layer = (node.module or node.names[0].name).partition(".")[0]
                 if layer in LAYERS[LAYERS.index(path.parent.name) + 1 :]:
                     found.add((path.relative_to(package).as_posix(), layer))
-    assert found == EXCEPTIONS
+    assert not found

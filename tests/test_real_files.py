@@ -5,7 +5,6 @@ import rasterio.warp
 from samples import ALL, random_points
 
 import gridatlas as ga
-from gridatlas.formats.cf import _netcdf
 
 
 def land_mask(data):
@@ -31,13 +30,11 @@ def test_the_ims_chart_agrees_with_the_land_mask(cli, data):
     assert (land == (land_mask(data)[:90] == 1)).mean() >= 0.97
 
 
-@pytest.mark.parametrize("extra", [True, False])
 @pytest.mark.parametrize(
     "name",
     ["erbe-2.5", "erbe-5", "erbe-10", "goes-langley", "nimbus-erb", "3dneph-north", "3dneph-south"],
 )
-def test_the_land_mask_goes_onto_the_memorandums_grids(cli, data, name, extra, monkeypatch):
-    monkeypatch.setattr(_netcdf, "available", lambda: extra)
+def test_the_land_mask_goes_onto_the_memorandums_grids(cli, data, name):
     cli("convert", data / "landsea.nc", "out.tif", "--to", name)
     lon, lat = ALL[name].center(np.flatnonzero(ALL[name].is_valid()))
     row, col = np.floor(np.add([np.minimum(90 - lat, 179), lon + 180], 1e-9)).astype(int)

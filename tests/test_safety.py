@@ -284,7 +284,7 @@ def read_definition(path, **parameters):
 
 def read_structure(path):
     for field in _hdfeos.declared(_text.decode(path.read_bytes()), path):
-        _gctp.grid_of(field.grid)
+        _gctp.evidence_of(field.grid)
 
 
 PARSERS = {

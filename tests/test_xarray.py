@@ -13,7 +13,6 @@ from samples import ALL, numbered, random_points
 
 import gridatlas as ga
 import gridatlas.accessor
-from gridatlas.formats.cf import _netcdf
 
 TIMES = np.arange("1985-01", "1985-07", dtype="M8[M]").astype("M8[ns]")
 
@@ -186,7 +185,7 @@ def test_cdo_reads_our_netcdf(name, program, tmp_path):
     assert np.array_equal(grid.locate(lon, lat), np.where(grid.is_valid().ravel(), cell, -1))
 
 
-def test_uneven_coordinates_are_honoured_or_refused(tmp_path, monkeypatch):
+def test_uneven_coordinates_are_honoured_or_refused(tmp_path):
     nodes = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(16)[0]))
     array = series(lat=nodes, lon=np.arange(0, 361, 10.0))
     array[-1] = array[0].values
@@ -203,13 +202,6 @@ def test_uneven_coordinates_are_honoured_or_refused(tmp_path, monkeypatch):
     )
     with pytest.raises(ga.FormatError, match="unevenly"):
         series(lon=np.array([0, 10, 25.0])).gridatlas.to_field()
-    monkeypatch.setattr(_netcdf, "available", lambda: False)
-    for path in (
-        tmp_path / "gaussian.nc",
-        ga.write(numbered(ALL["goes-langley"]), tmp_path / "x.nc"),
-    ):
-        with pytest.raises(ga.MissingExtraError, match=r"\.\[netcdf\]"):
-            ga.read(path)
 
 
 def test_single_precision_coordinates_wrapping_round_still_close_the_globe():

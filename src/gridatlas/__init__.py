@@ -8,6 +8,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from . import _supplied
 from .errors import (
     BodyMismatchError,
     CellError,
@@ -34,6 +35,7 @@ _HOMES = {
     "catalog": "from_definition get names to_definition write_definition",
     "catalog._exports": "register_proj",
     "formats._read": "read variables",
+    "formats._recover": "grid_from_lonlat",
     "formats.planetary._volume": "Section Volume open_volume",
     "formats.headerless._vrt": "write_vrt",
     "formats._write": "write",
@@ -48,12 +50,18 @@ _HOMES = {
     "regridding._regridder": "Regridder",
 }
 
+_supplied.supply("to_xarray", "gridatlas.accessor._conversions", "to_xarray")
+_supplied.supply("from_xarray", "gridatlas.formats.cf._xarray", "from_dataarray")
+_supplied.supply("grid_of_xarray", "gridatlas.accessor._conversions", "grid_of")
+_supplied.supply("grid_of_file", "gridatlas.formats._read", "grid_of")
+
 if TYPE_CHECKING:
     from . import sun, systems
     from ._threads import get_threads, set_threads
     from .catalog import from_definition, get, names, to_definition, write_definition
     from .catalog._exports import register_proj
     from .formats._read import read, variables
+    from .formats._recover import grid_from_lonlat
     from .formats._write import write
     from .formats.headerless._vrt import write_vrt
     from .formats.planetary._volume import Section, Volume, open_volume
@@ -91,7 +99,8 @@ __all__ = [
     "FileAccessError", "FormatError", "GeometryError", "Grid", "GridAtlasError",
     "GridAtlasWarning", "GridMismatchError", "InputError", "LimitError", "MissingExtraError",
     "MissingFileError", "OutputExistsError", "RasterGrid", "Regridder", "Section", "Statistics",
-    "UnknownGridError", "Volume", "from_definition", "get", "get_threads", "global_mean", "names",
+    "UnknownGridError", "Volume", "from_definition", "get", "get_threads", "global_mean",
+    "grid_from_lonlat", "names",
     "open_volume", "plot", "read", "register_proj", "regrid", "set_threads", "stats", "sun",
     "systems", "to_definition", "variables", "write", "write_definition", "write_vrt",
     "zonal_mean",

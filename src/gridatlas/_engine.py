@@ -1,54 +1,83 @@
 """``xarray.open_dataset(path, engine="gridatlas")``. xarray imports it for every file."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import xarray
 from xarray.backends import BackendEntrypoint
 
 from . import accessor  # noqa: F401 - registers .gridatlas
+from ._notices import warn
+from .errors import InputError
+from .formats._read import parts_of, paths_of, read
+from .formats.cf._encode import leading_coordinates
+from .formats.cf._xarray import to_dataarray
+from .grids._field import Field
+
+_DECODERS = (
+    "mask_and_scale",
+    "decode_times",
+    "decode_timedelta",
+    "use_cftime",
+    "concat_characters",
+    "decode_coords",
+)
 
 
 class Engine(BackendEntrypoint):
     description = "Archive grids, HDF-EOS tiles and SHARAD volumes, through gridatlas.read"
-    open_dataset_parameters = ("filename_or_obj", "drop_variables", "mask_and_scale")
+    open_dataset_parameters = ("filename_or_obj", "drop_variables", *_DECODERS)
 
     def open_dataset(
-        self,
-        filename_or_obj: Any,
-        *,
-        drop_variables: Any = None,
-        mask_and_scale: bool = True,
-        **options: Any,
+        self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xarray.Dataset:
-        """`options` are those of `gridatlas.read`. Without `variable`, all are opened."""
-        from pathlib import Path
+        """`options` are xarray's for decoding, `group`, and those of `gridatlas.read`.
 
-        from .errors import InputError
-        from .formats._read import _paths, read, variables
-
-        dropped = (
-            [drop_variables] if isinstance(drop_variables, str) else list(drop_variables or ())
-        )
-        wanted = options.pop("variable", None) or variables(_paths(filename_or_obj)[0]) or [None]
-        names = (
-            [wanted]
-            if isinstance(wanted, str)
-            else [name for name in wanted if name not in dropped]
-        )
-        fields = [
-            read(filename_or_obj, variable=name, **{"lazy": True, **options}) for name in names
-        ]
+        Without `variable`, all are opened.
+        """
+        decoders = {key: options.pop(key) for key in _DECODERS if key in options}
+        dropped = [drop_variables] if isinstance(drop_variables, str) else [*(drop_variables or ())]
+        first = paths_of(filename_or_obj)[0]
+        names = _wanted(first, options.pop("variable", None), options.pop("group", None), dropped)
+        options.setdefault("lazy", True)
+        fields = [read(filename_or_obj, variable=name, **options) for name in names]
         if len({field.grid for field in fields}) > 1:
             raise InputError(
-                f"{Path(filename_or_obj).name} has variables on several grids. Choose some on one "
-                f"with variable=: {', '.join(map(str, names))}"
+                f"{first.name} has variables on several grids. Choose some on one with "
+                f"variable=: {', '.join(map(str, names))}"
             )
-        arrays = {}
-        for field in fields:
-            array = field.to_xarray()
-            array.encoding["source"] = field.paths[0]
-            arrays[field.name or "data"] = array
-        dataset = xarray.Dataset(arrays).drop_vars(dropped, errors="ignore")
-        return xarray.decode_cf(
-            dataset, mask_and_scale=mask_and_scale, decode_times=False, decode_coords=False
+        short = [field.name or "data" for field in fields]
+        keys = [
+            str(name).replace("/", "_") if short.count(own) > 1 else own
+            for name, own in zip(names, short, strict=True)
+        ]
+        dataset = _encoded(dict(zip(keys, fields, strict=True))).drop_vars(dropped, errors="ignore")
+        return xarray.decode_cf(dataset, **{"decode_timedelta": False, **decoders})
+
+
+def _wanted(path: Path, variable: Any, group: str | None, dropped: Sequence[str]) -> list[Any]:
+    if variable:
+        return (
+            [variable] if isinstance(variable, str) else [n for n in variable if n not in dropped]
         )
+    names, others = parts_of(path)
+    if group is not None:
+        names = [name for name in names if str(name).rpartition("/")[0] == group.strip("/")]
+        if not names:
+            raise InputError(f"{path} has no map in the group {group}.")
+    elif others := [name for name in others if name not in dropped]:
+        warn(f"Of {path}, these are no maps and are left out: {', '.join(others)}.")
+    return [name for name in names if name not in dropped]
+
+
+def _encoded(fields: dict[str, Field]) -> xarray.Dataset:
+    """The fields as a file would hold them, for xarray to decode as the user has asked."""
+    arrays = {}
+    coords: dict[str, Any] = {}
+    for name, field in fields.items():
+        leading = leading_coordinates(field, encode_times=True)
+        arrays[name] = to_dataarray(field).drop_vars(list(leading), errors="ignore")
+        arrays[name].encoding["source"] = field.paths[0]
+        coords |= leading
+    return xarray.Dataset(arrays).assign_coords(coords)

@@ -1,6 +1,7 @@
 """Wording shared by errors and warnings."""
 
 import importlib
+import importlib.util
 import sys
 import warnings
 from collections.abc import Iterable
@@ -40,6 +41,12 @@ def choose(value: object, known: Iterable[str], what: str) -> str:
 
 def install(extra: str) -> str:
     return f'In your clone of gridatlas, run: pip install ".[{extra}]"'
+
+
+def is_installed(module: str) -> bool:
+    if module in sys.modules:
+        return sys.modules[module] is not None
+    return importlib.util.find_spec(module) is not None
 
 
 def require(module: str, extra: str) -> Any:

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ._names import catalogue, get
 
@@ -33,8 +34,10 @@ def _tiled() -> list[RasterGrid]:
     ]
 
 
-def recognise(grid: RasterGrid) -> RasterGrid:
+def recognise(grid: Grid) -> Grid:
     """The catalogue's own grid, tile or window for these cells, with its addresses; or `grid`."""
+    if not isinstance(grid, RasterGrid):
+        return grid
     rows, cols = grid.shape
     for known in _tiled():
         if (at := offset_in(grid, known)) is not None:

@@ -7,7 +7,7 @@ from .._files import existing, is_file
 from .._notices import warn
 from ..catalog._names import get, is_named
 from ..errors import InputError, MissingFileError
-from ..formats._read import kind_of, read, variables
+from ..formats._read import parts_of, read
 from ..formats.cf._grid_out import grid_mapping
 from ..grids._field import Field
 from ..grids._grid import Grid
@@ -47,7 +47,7 @@ def _of_field(field: Field) -> dict[str, Any]:
 
 
 def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
-    names = [] if variable else variables(path)
+    names = [] if variable or options["dtype"] else parts_of(existing(path))[0]
     if len(names) > 1:
         fields = [read(path, variable=name, lazy=True, **options) for name in names]
         listing = {
@@ -55,21 +55,17 @@ def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[s
         }
         shared = _of_grid(fields[0].grid) if len({field.grid for field in fields}) == 1 else {}
         return {"file": path, "variables": listing, **shared}
-    if kind_of(source := existing(path)) == "label":
-        from ..formats.planetary._volume import find_data, load_label, place
+    try:
+        field = read(path, variable=variable, lazy=True, **options)
+    except MissingFileError as error:
+        if not is_file(path) or not path.lower().endswith((".lbl", ".xml")):
+            raise
+        from ..formats.planetary._volume import load_label, place
 
-        label = load_label(source)
-        try:
-            find_data(label, source)
-        except MissingFileError as error:  # a label alone is worth describing
-            warn(str(error))
-        return {
-            "file": path,
-            "variable": label.name,
-            "bands": label.items[2],
-            **_of_grid(place(label, source)),
-        }
-    field = read(path, variable=variable, lazy=True, **options)
+        warn(str(error))  # a volume's label alone is worth describing
+        label = load_label(existing(path))
+        grid = place(label, existing(path))
+        return {"file": path, "variable": label.name, "bands": label.items[2], **_of_grid(grid)}
     return {"file": path, **_of_field(field), **_of_grid(field.grid)}
 
 

@@ -113,7 +113,7 @@ class Family:
 
 def wrap(degrees: Array) -> Array:
     """The same angles, from -180 to 180."""
-    return (degrees + 180) % 360 - 180
+    return np.asarray((degrees + 180) % 360 - 180)
 
 
 def unit_vectors(lon: Array, lat: Array) -> Array:

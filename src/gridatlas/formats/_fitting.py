@@ -89,7 +89,7 @@ class Fit:
         index = np.outer(np.nan_to_num(x), per_x) + np.outer(y, per_y) + offset
         errors = index - np.column_stack([points.col, points.row]) - 0.5
         errors[np.outer(np.isnan(x), per_x != 0)] = 0
-        return errors
+        return np.asarray(errors)
 
 
 def improved(fit: Fit, names: list[str]) -> Fit:

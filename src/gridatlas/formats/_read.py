@@ -1,92 +1,89 @@
-"""`read`: telling formats apart by their content."""
+"""`read` and `variables`: from paths to fields."""
 
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Sequence
+import uuid
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .. import _limits
 from .._files import PathLike, content_size, existing, is_compressed, reading
-from .._notices import choose
-from .._text import decode
+from .._notices import warn
 from ..catalog._names import GridLike, get
-from ..errors import FormatError, GridMismatchError, InputError
+from ..errors import GridAtlasWarning, GridMismatchError, InputError
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES, mapped
-from ..grids._missing import checked_nodata
+from ..grids._lazy import LAZY_BYTES, LazyArray
+from ._assemble import assemble
 from ._mosaic import Subset, lattices, mosaic
-from ._placement import on_stated_grid
-from ._request import Request
-from ._storage import Storage
-from ._write import converted
-from .headerless._binary import parse_dtype, read_binary, read_npy
-from .headerless._textgrid import looks_like_text, read_text_grid
+from ._registry import claimed, head_of, open_source
+from ._request import Layout, Request
+from ._source import Source
 
-_SIGNATURES = {
-    "hdf4": (b"\x0e\x03\x13\x01",),
-    "hdf5": (b"\x89HDF\r\n",),
-    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05"),
-    "npy": (b"\x93NUMPY",),
-    "raster": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GRIB", b"\x89PNG", b"<VRTDataset"),
-}
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
 
 
-def _is_volume_label(text: str) -> bool:
-    """A PDS label, even a damaged one, unless it is of an image, which GDAL reads."""
-    if "PDS_VERSION_ID" in text[:4096]:
-        return not re.search(r"\^(IMAGE|\w*QUBE)\s*=", text)
-    image = re.search("Array_2D|Array_3D_", text) and "SHARAD" not in text.upper()
-    return "<Product_Observational" in text and not image
-
-
-def kind_of(path: Path) -> str:
-    """A key of `_SIGNATURES`, "hdfeos5", "label", "text" or "binary"."""
-    with reading(path) as stream:
-        head = stream.read(4096)
-        kind = next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
-        if kind is None and looks_like_text(head):
-            text = decode(head + stream.read(_limits.LABEL_BYTES.most))
-            return "label" if _is_volume_label(text) else "text"
-    if not head:
-        raise FormatError(f"{path} is empty.")
-    if kind == "hdf5" and not is_compressed(path):
-        from .hdf._hdf import is_hdfeos5
-
-        return "hdfeos5" if is_hdfeos5(path) else "netcdf"
-    return kind or "binary"
+@contextmanager
+def opened(request: Request) -> Iterator[Source]:
+    """The file as a source. A compressed one is unpacked for the readers, which need to seek."""
+    if not is_compressed(request.path):
+        yield open_source(request)
+        return
+    if request.layout.dtype is None:
+        content_size(request.path)  # refuses one that is too large
+        with tempfile.TemporaryDirectory() as folder, reading(request.path) as packed:
+            plain = Path(folder, request.path.name.removesuffix(".gz"))
+            with plain.open("wb") as stream:
+                shutil.copyfileobj(packed, stream)
+            if (source := claimed(replace(request, path=plain))) is not None:
+                yield source
+                return
+    yield open_source(request, ask_readers=False)
 
 
 def variables(path: PathLike) -> list[str]:
-    """The names that `read` takes as `variable` for an HDF-EOS or NetCDF file; otherwise none."""
-    from .cf import _netcdf
-    from .gdal import _rasters
+    """The names that `read` takes as `variable`: "group/name" for those in groups.
 
-    source = existing(path)
-    kind = "binary" if is_compressed(source) else kind_of(source)
-    if kind in ("hdf4", "hdfeos5"):
-        from .hdf import _hdfeos
+    Parameters
+    ----------
+    path
+        A file in any format that `read` takes.
 
-        return _hdfeos.variables(source, 4 if kind == "hdf4" else 5)
-    if kind == "netcdf":
-        return _netcdf.variables(source) if _netcdf.available() else _rasters.variables(source)
-    return []
+    Returns
+    -------
+    list of str
+        Empty where the file names nothing.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> ga.variables("examples/land_3dneph_north.bin")
+    []
+    """
+    with opened(Request(existing(path))) as source:
+        return source.names()
+
+
+def parts_of(path: Path) -> tuple[list[str | None], list[str]]:
+    """The variables that together make a file, and what the file holds beyond them."""
+    with opened(Request(path)) as source:
+        return source.parts(), source.left_out()
 
 
 def grid_of(path: Path) -> Grid:
     """The grid of a file to match: a georeferenced one, or a definition."""
-    kind = kind_of(path)
-    if kind == "text" and b"format" in path.read_bytes()[: 2**16].replace(b"\0", b""):
+    head = head_of(Request(path)).replace(b"\0", b"")
+    if re.search(rb"(?m)^\W*format\s*=\s*\d", head):
         return get(path)
-    grids = {read(path, variable=name, lazy=True).grid for name in variables(path) or [None]}  # type: ignore[list-item]
+    with opened(Request(path)) as source:
+        grids = {assemble(source.stored(name), source.request).grid for name in source.parts()}
     if len(grids) > 1:
         raise InputError(
             f"{path} holds several grids, so it is no target. Convert one variable first."
@@ -94,89 +91,18 @@ def grid_of(path: Path) -> Grid:
     return grids.pop()
 
 
-def _self_describing(request: Request, kind: str) -> Field:
-    path = request.path
-    if is_compressed(path):  # these libraries need to seek
-        content_size(path)
-        with tempfile.TemporaryDirectory() as folder, reading(path) as packed:
-            plain = Path(folder, path.name.removesuffix(".gz"))
-            with plain.open("wb") as stream:
-                shutil.copyfileobj(packed, stream)
-            return _self_describing(replace(request, path=plain), kind_of(plain)).load()
-    if kind in ("hdf4", "hdfeos5"):
-        from .hdf import _hdfeos
-
-        return _hdfeos.read(request, 4 if kind == "hdf4" else 5)
-    if kind == "label":
-        from .planetary._volume import Volume
-
-        return on_stated_grid(Volume(path).field, request.grid, path)
-    from .cf import _netcdf
-
-    if kind == "netcdf":
-        _netcdf.check_complete(path)
-        if _netcdf.available():
-            return _netcdf.read(request)
-    from .gdal import _rasters
-
-    return _rasters.read(request)
+def _read_one(request: Request, variable: str | None) -> Field:
+    with opened(request) as source:
+        field = assemble(source.stored(variable), source.request)
+        if variable is None and (others := source.left_out()):
+            warn(f"Of {request.path}, these are no maps and are left out: {', '.join(others)}.")
+        if source.request.path != request.path:  # its unpacked copy is about to go
+            field = field.load().replace(paths=())
+    paths = dict.fromkeys([str(request.path.absolute()), *field.paths])
+    return field.replace(paths=tuple(paths))
 
 
-def _gdal_knows(path: Path, kind: str, grid: Grid | None) -> bool:
-    """Whether a file with no signature of ours is a raster all the same. Asking loads GDAL."""
-    with reading(path) as stream:
-        if kind == "text" and stream.read(64).lstrip().lower().startswith((b"ncols", b"nrows")):
-            return True
-    if is_compressed(path):
-        return False
-    from .gdal._rasters import can_open
-
-    return can_open(path, xyz=grid is None)
-
-
-def _read_one(request: Request, options: dict[str, Any]) -> Field:
-    path, kind = request.path, kind_of(request.path)
-    dtype, byte_order, header, decimal, width = options.values()
-    if kind in ("text", "binary") and not (dtype is None and _gdal_knows(path, kind, request.grid)):
-        storage = request.storage("is in no format that carries its own georeferencing")
-        as_text = kind == "text" and byte_order is None
-        if as_text := as_text and (dtype is None or _reads_as_text(path, storage, dtype, header)):
-            data = read_text_grid(path, storage, header, decimal, width)
-        else:
-            data = read_binary(path, storage, dtype, byte_order, header or 0)
-        field = Field(data, storage.grid)
-        if as_text and dtype is not None:
-            field = converted(field, parse_dtype(dtype)[0].newbyteorder("="), None)
-    elif given := [name for name, value in options.items() if value is not None]:
-        raise InputError(
-            f"{path} describes its own values, so {' and '.join(given)} cannot apply. The "
-            "output's type is --out-dtype."
-        )
-    elif kind == "npy":
-        field = Field(read_npy(path, request.storage()), request.storage().grid)
-    else:
-        field = _self_describing(request, kind)
-    return field.replace(paths=field.paths or (str(path.absolute()),))
-
-
-def _reads_as_text(path: Path, storage: Storage, dtype: Any, header: int | None) -> bool:
-    """Whether a file that starts as text is text, though a type was given.
-
-    Lines of numbers are, even if their size fits. Values under a text header are not.
-    """
-    size = content_size(path)
-    with reading(path) as stream:
-        stream.seek(max(size - 2**16, 0) // 4 * 4)
-        tail = stream.read()
-    if not looks_like_text(tail) or "\n" not in decode(tail):
-        return False
-    fits = storage.fits((size - (header or 0)) / parse_dtype(dtype)[0].itemsize)
-    return not fits or bool(
-        re.fullmatch(r"[\s0-9.,;+*eEdD-]*", decode(tail)[-min(size // 2, 999) :])
-    )
-
-
-def _paths(source: PathLike | Sequence[PathLike]) -> list[Path]:
+def paths_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
     found = []
     for item in (
         [source]
@@ -219,23 +145,12 @@ def read_lattices(
     crs: Any = None,
 ) -> list[Field]:
     """The files as one lazy field for each lattice that they lie on."""
-    for name, value, least in (("header", header, 0), ("width", width, 1)):
-        if value is not None and (not isinstance(value, int) or value < least):
-            raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    decimal = decimal and choose(decimal, ".,", "decimal mark")
-    options = {
-        "dtype": dtype,
-        "byte_order": byte_order,
-        "header": header,
-        "decimal": decimal,
-        "width": width,
-    }
-    paths, grid = _paths(source), None if grid is None else get(grid)
+    layout = Layout(dtype, byte_order, header, decimal, width)
+    grid = None if grid is None else get(grid)
     fields = [
-        _read_one(Request(path, grid, variable, crs, order, records), options) for path in paths
+        _read_one(Request(path, grid, crs, nodata, order, records, layout), variable)
+        for path in paths_of(source)
     ]
-    if nodata is not None:
-        fields = [_also_missing(field, nodata) for field in fields]
     found, misses = [], []
     for group in lattices(fields):
         try:
@@ -245,17 +160,6 @@ def read_lattices(
     if not found:
         raise misses[0]
     return found
-
-
-def _also_missing(field: Field, nodata: float) -> Field:
-    """The field with a new nodata value, which the cells that were missing take too."""
-    old, new = field.nodata, checked_nodata(nodata, field.data.dtype)
-    if old is None or new is None or old != old:
-        return field.replace(nodata=new)
-    data = mapped(
-        field.data, lambda values, _: np.where(values == old, new, values), field.data.dtype
-    )
-    return field.replace(data=data, nodata=new)
 
 
 def settled(field: Field, lazy: bool | None, most: int = LAZY_BYTES) -> Field:
@@ -302,15 +206,48 @@ def read(
 
     Data over 256 MB stay on disk until they are indexed; `lazy` overrides that either way.
     """
-    fields = read_lattices(
-        path, grid, variable, Subset(window, xy, region, region_crs), dtype=dtype,
-        byte_order=byte_order, header=header, records=records, order=order, decimal=decimal,
-        width=width, nodata=nodata, crs=crs,
-    )  # fmt: skip
+    options = {
+        "dtype": dtype,
+        "byte_order": byte_order,
+        "header": header,
+        "records": records,
+        "order": order,
+        "decimal": decimal,
+        "width": width,
+        "nodata": nodata,
+        "crs": crs,
+    }
+    paths, grid = paths_of(path), None if grid is None else get(grid)
+    subset = Subset(window, xy, region, region_crs)
+    field = settled(_read(paths, grid, variable, subset, band, physical, options), lazy)
+    if isinstance(field.data, LazyArray):
+        paths = [each.absolute() for each in paths]
+        again = partial(_read_again, paths, grid, variable, subset, band, physical, options)
+        field.data.recipe = uuid.uuid4().hex, again
+    return field
+
+
+def _read(
+    paths: list[Path],
+    grid: Grid | None,
+    variable: str | None,
+    subset: Subset,
+    band: int | None,
+    physical: bool,
+    options: dict[str, Any],
+) -> Field:
+    fields = read_lattices(paths, grid, variable, subset, **options)
     if len(fields) > 1:
         raise GridMismatchError(
             f"The files lie on grids that do not line up: {fields[0].grid} and {fields[1].grid}. "
             "Read them apart, and give the list to ga.regrid."
         )
     field = fields[0] if band is None else fields[0].band(band)
-    return settled(field.physical() if physical else field, lazy)
+    return field.physical() if physical else field
+
+
+def _read_again(*arguments: Any) -> Any:
+    """The lazy data in another process. Their warnings have been given once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GridAtlasWarning)
+        return _read(*arguments).data

@@ -65,9 +65,8 @@ def grid_from_lonlat(lon: ArrayLike, lat: ArrayLike, *, crs: Any = None) -> Rast
     Examples
     --------
     >>> import gridatlas as ga
-    >>> from gridatlas.formats._recover import grid_from_lonlat
     >>> lost = ga.RasterGrid("EPSG:3413", (25e3, 0, -3850e3, 0, -25e3, 5850e3), (448, 304))
-    >>> grid = grid_from_lonlat(*lost.center())
+    >>> grid = ga.grid_from_lonlat(*lost.center())
     >>> grid.crs.coordinate_operation.method_name
     'Polar Stereographic (variant A)'
     >>> grid.address(grid.locate(10, 80)) == lost.address(lost.locate(10, 80))

@@ -1,36 +1,66 @@
 """What the user has said about a file that is to be read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._notices import suggest
+from .._notices import choose, suggest
 from ..errors import FormatError, InputError
 from ..grids._grid import Grid
 from ._storage import Storage
 
 
 @dataclass(frozen=True)
+class Layout:
+    """How bare values are written. None is where the user has not said."""
+
+    dtype: Any = None
+    byte_order: str | None = None
+    header: int | None = None
+    decimal: str | None = None
+    width: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value, least in (("header", self.header, 0), ("width", self.width, 1)):
+            if value is not None and (not isinstance(value, int) or value < least):
+                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+        if self.decimal:
+            choose(self.decimal, ".,", "decimal mark")
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+
+@dataclass(frozen=True)
 class Request:
-    path: Path
+    path: Path  # or, for an array in memory, its name
     grid: Grid | None = None
-    variable: str | None = None
     crs: Any = None
+    nodata: float | None = None
     order: str | None = None
     records: int | None = None
+    layout: Layout = field(default_factory=Layout)
+
+    def check_options_apply(self, takes_layout: bool) -> None:
+        if self.layout.given and not takes_layout:
+            raise InputError(
+                f"{self.path} describes its own values, so {' and '.join(self.layout.given)} "
+                "cannot apply. The output's type is --out-dtype."
+            )
 
     def storage(self, why: str = "has no georeferencing of its own") -> Storage:
         if self.grid is None:
             raise InputError(f"{self.path} {why}. Name its grid with --grid (grid=).")
         return Storage(self.grid, self.order, self.records)
 
-    def pick(self, names: Sequence[str]) -> int:
+    def pick(self, variable: str | None, names: Sequence[str]) -> int:
         """Which of a file's variables is meant. A name's group, before a slash, is optional."""
         if not names:
             raise FormatError(f"{self.path} holds no gridded variable.")
         listing = ", ".join(names)
-        if self.variable is None:
+        if variable is None:
             if len(names) > 1:
                 raise InputError(
                     f"{self.path} holds {len(names)} variables. Choose one with --variable "
@@ -38,11 +68,11 @@ class Request:
                 )
             return 0
         for form in (str, str.lower, lambda name: name.lower().rpartition("/")[2]):
-            wanted = self.variable if form is str else self.variable.lower()
+            wanted = variable if form is str else variable.lower()
             found = [n for n, name in enumerate(names) if form(name) == wanted]
             if len(found) == 1:
                 return found[0]
         raise InputError(
-            f"{self.path} has no single variable {self.variable!r}."
-            f"{suggest(self.variable, names)} It has: {listing}"
+            f"{self.path} has no single variable {variable!r}."
+            f"{suggest(variable, names)} It has: {listing}"
         )

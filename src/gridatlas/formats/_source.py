@@ -91,6 +91,8 @@ class Stored:
 class Source(ABC):
     """A file that a reader has claimed."""
 
+    takes_layout = False  # whether the user may state a type, a header and the like
+
     def __init__(self, request: Request) -> None:
         self.request = request
 

@@ -77,6 +77,10 @@ class Storage:
             )
         return self.unpack(values.reshape((records, length) if records > 1 else length))
 
+    def is_as_arrays_are(self, shape: tuple[int, ...]) -> bool:
+        """Whether an array of this shape needs no reordering."""
+        return self.layout == "top-down" and shape[-len(self.grid.shape) :] == self.grid.shape
+
     def from_shaped(self, array: Array, name: object) -> Array:
         """For arrays and images, whose own shape must agree with the grid's."""
         shape = self.grid.shape

@@ -1,18 +1,24 @@
 """What gridatlas records in GeoTIFF and NetCDF files beyond their own conventions, as JSON."""
 
+import datetime
 import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from ..catalog._definition import check_format
 from ..errors import FormatError, GridAtlasError
+from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
+from ._times import dates_of, seconds_of
 
 FORMAT = 1
+GEOTIFF_TAG = "GRIDATLAS"
+BAND_TAG = "GRIDATLAS_BAND"  # each band's own number, which goes with it when bands are picked
 
 
 def _plain(value: Any) -> Any:
@@ -45,38 +51,82 @@ def legend(field: Field) -> dict[str, Any]:
     }
 
 
-def from_legend(content: dict[str, Any], count: int) -> dict[str, Any]:
-    found: dict[str, Any] = {
+def from_legend(content: dict[str, Any]) -> dict[str, Any]:
+    """As arguments of `Stored`."""
+    return {
         "classes": {int(code): str(name) for code, name in content["classes"].items()},
         "colors": {int(code): tuple(color) for code, color in content["colors"].items()},
+        "band_names": list(content["band_names"]),
     }
-    names = content["band_names"]
-    return found | ({"band_names": names} if len(names) == count else {})
+
+
+def _column(values: Any) -> dict[str, Any]:
+    array = np.asarray(values)
+    column: dict[str, Any] = {}
+    if array.dtype.kind == "O" and array.size:
+        first = array.flat[0]
+        if hasattr(first, "calendar"):  # cftime's dates, which only their calendar can read
+            column = {"calendar": first.calendar, "seconds": seconds_of(array).tolist()}
+        elif isinstance(first, datetime.date):
+            array = array.astype("M8[us]")
+    if array.dtype.kind in "OS":
+        array = array.astype(str)
+    numbers = array.astype(np.int64) if array.dtype.kind in "mM" else array
+    dtype = "U" if array.dtype.kind == "U" else array.dtype.str
+    return {"dtype": dtype, "values": numbers.tolist(), **column}
+
+
+def _from_column(column: dict[str, Any]) -> Array:
+    if "calendar" in column:
+        return dates_of(np.array(column["seconds"]), column["calendar"])
+    return np.array(column["values"], column["dtype"])
 
 
 def axes(field: Field) -> dict[str, Any]:
-    def column(values: Any) -> dict[str, Any]:
-        array = np.asarray(values)
-        if array.dtype.kind in "OS":
-            array = array.astype(str)
-        numbers = array.astype(np.int64) if array.dtype.kind in "mM" else array
-        return {
-            "dtype": "U" if array.dtype.kind == "U" else array.dtype.str,
-            "values": numbers.tolist(),
-        }
-
-    found = {
-        name: None if values is None else column(values) for name, values in field.axes.items()
+    return {
+        "leading_shape": list(field._lead),
+        "axes": {
+            name: None if values is None else _column(values) for name, values in field.axes.items()
+        },
+        "axis_attrs": {name: dict(attrs) for name, attrs in field.axis_attrs.items()},
+        "coords": {
+            name: {"dims": dims, "attrs": dict(attrs), **_column(values)}
+            for name, (dims, values, attrs) in field.coords.items()
+        },
     }
-    return {"leading_shape": list(field._lead), "axes": found}
 
 
-def from_axes(content: dict[str, Any], count: int) -> tuple[tuple[int, ...], dict[str, Any]] | None:
-    """The leading shape and axes, unless bands have since been added or removed."""
-    lead = tuple(int(length) for length in content["leading_shape"])
-    if math.prod(lead) != count:
-        return None
-    return lead, {
-        name: column and np.array(column["values"], column["dtype"])
-        for name, column in content["axes"].items()
+class Leading(NamedTuple):
+    """A field's leading axes."""
+
+    shape: tuple[int, ...]
+    axes: dict[str, Any]
+    axis_attrs: dict[str, Any]
+    coords: dict[str, Coordinate]
+
+
+def from_axes(content: dict[str, Any], bands: list[int]) -> Leading:
+    """The axes of the recorded bands, counted from 0, that a file still has, in its order."""
+    shape = tuple(int(length) for length in content["leading_shape"])
+    axes = {name: column and _from_column(column) for name, column in content["axes"].items()}
+    attrs = content.get("axis_attrs", {})
+    coords = {
+        name: Coordinate(tuple(entry["dims"]), _from_column(entry), entry["attrs"])
+        for name, entry in content.get("coords", {}).items()
     }
+    if bands == list(range(math.prod(shape))):
+        return Leading(shape, axes, attrs, coords)
+    for name, values in axes.items():
+        if values is not None:
+            coords[name] = Coordinate((name,), values, attrs.get(name, {}))
+    places = dict(zip(axes, np.unravel_index(bands, shape), strict=False)) if axes else {}
+    if len(bands) == 1:
+        return Leading((), {}, {}, at_position(coords, {k: at[0] for k, at in places.items()}))
+    along = next(iter(axes)) if len(axes) == 1 else "band"
+    chosen = {}
+    for name, (dims, values, about) in coords.items():
+        index = tuple(places[dim] for dim in dims if dim in places)
+        rest = [dim for dim in dims if dim not in places]
+        chosen[name] = Coordinate((along, *rest) if index else dims, values[index], about)
+    axis = chosen.pop(along, None)
+    return Leading((len(bands),), {along: axis and axis.values}, attrs, chosen)

@@ -9,6 +9,7 @@ from .._threads import Block
 from ..errors import GeometryError
 from ._field import Field
 from ._grid import Grid
+from ._indexing import taken
 from ._lazy import mapped
 from ._missing import spare_value
 from ._raster import RasterGrid
@@ -31,7 +32,7 @@ def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
     assert isinstance(grid, RasterGrid)
     cols = grid.shape[1]
     around = getattr(cells, "around", [False])[0] and cells.mask is None
-    if field._is_lazy or not around or first.min() > 0 or stop.max() < cols:
+    if not around or first.min() > 0 or stop.max() < cols:
         return None
     used = np.flatnonzero(np.cumsum(np.bincount(first, minlength=cols + 1) - np.bincount(stop)))
     if len(used) == cols:
@@ -41,7 +42,7 @@ def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
     left = c + a * shift
     left -= a * cols * (abs(left) >= abs(a * cols / 2))
     moved = RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
-    return field.replace(data=np.roll(field.data, -shift, -1), grid=moved)
+    return field.replace(data=taken(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved)
 
 
 def crop(field: Field, geometry: Any, crs: Any, mask: bool) -> Field:

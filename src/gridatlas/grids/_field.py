@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, one_whole, scalar
+from .._supplied import supplied
 from .._threads import Block
 from ..errors import InputError
 from ._coordinates import Coordinate, at_position, still_fitting
@@ -205,14 +206,11 @@ class Field:
 
     def to_xarray(self) -> "xarray.DataArray":
         """A DataArray with CF coordinates and attributes. It needs the `xarray` extra."""
-        from .. import accessor  # noqa: F401 - registers .gridatlas
-        from ..formats.cf._cf import to_dataarray
-
-        return to_dataarray(self)
+        array: xarray.DataArray = supplied("to_xarray")(self)
+        return array
 
     @staticmethod
     def from_xarray(array: "xarray.DataArray", grid: Grid | str | None = None) -> "Field":
         """A field from a DataArray, on the grid that its coordinates describe."""
-        from ..formats.cf._cf import from_dataarray
-
-        return from_dataarray(array, grid)
+        field: Field = supplied("from_xarray")(array, grid)
+        return field

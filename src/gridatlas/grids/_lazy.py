@@ -31,6 +31,8 @@ class LazyArray(NDArrayOperatorsMixin):
         its rows and columns by `phase`."""
         self.shape, self.dtype = shape, np.dtype(dtype)
         self._fetch, self._tiles, self._phase = fetch, chunks, phase
+        # A unique name, and a function that pickles and makes this array again.
+        self.recipe: tuple[str, Callable[[], Any]] | None = None
         side = max(1, min(1024, math.isqrt(2**23 // max(math.prod(shape[:-2]), 1))))
         self._chunks = chunks or (side, side)
 
@@ -47,6 +49,11 @@ class LazyArray(NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(np.asarray(self), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.recipe is None:
+            return np.asarray, (np.asarray(self),)
+        return _unpickled, (self.shape, self.dtype, self._tiles, self._phase, self.recipe)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -87,6 +94,29 @@ class LazyArray(NDArrayOperatorsMixin):
 
 
 Data = Array | LazyArray
+_remade: dict[str, Data] = {}  # so that a worker opens the files once, not once for each task
+_MOST_REMADE = 32
+
+
+def _unpickled(
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+    chunks: tuple[int, int] | None,
+    phase: tuple[int, int],
+    recipe: tuple[str, Callable[[], Any]],
+) -> LazyArray:
+    name, make = recipe
+
+    def fetch(block: Block) -> Array:
+        if (data := _remade.get(name)) is None:
+            if len(_remade) >= _MOST_REMADE:
+                _remade.clear()
+            data = _remade[name] = make()
+        return np.asarray(data[block])
+
+    array = LazyArray(shape, dtype, fetch, chunks, phase)
+    array.recipe = recipe
+    return array
 
 
 def part(data: Data, key: tuple[int | slice, ...]) -> Data:

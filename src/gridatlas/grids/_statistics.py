@@ -107,7 +107,7 @@ def check_field(field: object) -> None:
 
 
 def warn_of_classes(field: Field) -> None:
-    if field._holds_classes:
+    if field._holds_classes or ("flag_masks" in field.attrs and field.scale == 1):
         warn(
             f"{field.name or 'The field'} holds class codes, whose average means nothing. "
             "Use the method majority or nearest, or class shares."

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import floats
 from .._files import as_path, is_file
+from .._supplied import supplied
 from ..catalog._names import get, is_named
 from ..errors import GeometryError, InputError
 from ..grids._field import Field
@@ -25,15 +26,17 @@ def as_grid(target: Any) -> Grid | None:
     """The grid that `target` names, or None if it should be a CRS."""
     if isinstance(target, Grid | Field):
         return target.grid if isinstance(target, Field) else target
+    if hasattr(target, "coords") and hasattr(target, "dims"):
+        described: Grid = supplied("grid_of_xarray")(target)
+        return described
     if not isinstance(target, str | os.PathLike):
         return None
     text = os.fspath(target)
     if is_named(text) or ".toml" in text.lower():
         return get(target)
     if is_file(text):
-        from ..formats._read import grid_of  # the one place where regridding needs a file
-
-        return grid_of(as_path(text))
+        grid: Grid = supplied("grid_of_file")(as_path(text))
+        return grid
     if text.strip().isdecimal() or any(mark in text for mark in ":+[{") or "WGS" in text.upper():
         return None
     return get(target)

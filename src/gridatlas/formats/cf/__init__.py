@@ -1,1 +1,23 @@
 """NetCDF and xarray, by the CF conventions."""
+
+from ..._notices import is_installed
+from ...errors import FormatError
+from .._request import Request
+from .._source import Source
+
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+HDF5_SIGNATURE = b"\x89HDF\r\n"
+
+
+def open_source(request: Request, head: bytes) -> Source | None:
+    if not head.startswith((*_CLASSIC, HDF5_SIGNATURE)):
+        return None
+    from ._interpret import CfSource
+    from ._netcdf import contents_of  # it loads netCDF4
+
+    try:
+        return CfSource(request, contents_of(request.path))
+    except FormatError:
+        if head.startswith(HDF5_SIGNATURE) and is_installed("h5py"):
+            return None  # not all HDF5 is NetCDF
+        raise

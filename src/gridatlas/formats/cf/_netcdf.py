@@ -1,31 +1,48 @@
-"""CF NetCDF, through xarray."""
+"""The contents of a NetCDF file, through netCDF4."""
 
-import importlib.util
-import re
+import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
-from ..._notices import require
+from ..._arrays import Array
+from ..._threads import Block
 from ...errors import FormatError
-from ...grids._field import Field
-from .._request import Request
-from . import _cf
+from ...grids._lazy import LazyArray
+from ._lock import LOCK
+from ._model import Contents, Variable
+
+_READ_AT_ONCE = 2**20  # values of a coordinate; reading them later means opening the file again
 
 
-def available() -> bool:
-    return all(importlib.util.find_spec(name) for name in ("xarray", "netCDF4"))
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with LOCK, ExitStack() as stack:
+            locks = sys.modules.get("xarray.backends.netCDF4_")
+            if locks and threading.current_thread() is not threading.main_thread():
+                stack.enter_context(locks.NETCDF4_PYTHON_LOCK)  # dask may run xarray's reads too
+            dataset = stack.enter_context(netCDF4.Dataset(path))
+            dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
+            yield dataset
+    except (OSError, RuntimeError, AttributeError, KeyError, IndexError, UnicodeError) as error:
+        raise FormatError(f"Cannot read {path}; it may be truncated or corrupt: {error}") from error
 
 
-def check_complete(path: Path) -> None:
+def _check_complete(path: Path) -> None:
     """The NetCDF library reads a truncated classic file as zeros, and SciPy's reader does not."""
-    from scipy.io import netcdf_file
-
     with path.open("rb") as stream:
         if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
             return
+    from scipy.io import netcdf_file
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         try:
@@ -36,72 +53,41 @@ def check_complete(path: Path) -> None:
     raise FormatError(f"{path} is a truncated or corrupt NetCDF file: {reason}")
 
 
-def _open(path: Path) -> Any:
-    import xarray
-
-    options: dict[str, Any] = {"engine": "netcdf4", "mask_and_scale": False, "cache": False}
-    try:
-        try:
-            return xarray.open_dataset(path.absolute(), decode_timedelta=False, **options)
-        except (ValueError, OverflowError):  # such as "months since", which has no one meaning
-            return xarray.open_dataset(path.absolute(), decode_times=False, **options)
-    except (OSError, ValueError, RuntimeError, AttributeError) as error:
-        raise FormatError(f"Cannot read {path}; it may be truncated or corrupt: {error}") from error
-
-
-def _gridded(dataset: Any) -> list[str]:
-    bounds = {
-        holder.get("bounds")
-        for variable in dataset.variables.values()
-        for holder in (variable.attrs, variable.encoding)
-    }
-    names = [
-        name for name, array in dataset.data_vars.items()
-        if array.ndim and name not in bounds and array.dtype.kind in "biuf"
-    ]  # fmt: skip
-    return [name for name in names if _cf.spatial_dims(dataset[name])] or names
+def contents_of(path: Path) -> Contents:
+    _check_complete(path)
+    variables, group_attrs = {}, {}
+    with _opened(path) as dataset, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of types that netCDF4 skips
+        groups = [dataset]
+        for group in groups:
+            groups += group.groups.values()
+            group_attrs[group.path.strip("/")] = _attributes(group)
+            for key, stored in group.variables.items():
+                name = f"{group.path}/{key}".strip("/")
+                variables[name] = _variable(path.absolute(), name, stored)
+    return Contents(variables, group_attrs)
 
 
-def variables(path: Path) -> list[str]:
-    with _open(path) as dataset:
-        return _gridded(dataset)
+def _attributes(holder: Any) -> dict[str, Any]:
+    return {key: holder.getncattr(key) for key in holder.ncattrs()}
 
 
-def read(request: Request) -> Field:
-    with _open(request.path) as dataset:  # xarray opens it again for each later read
-        names = _gridded(dataset)
-        array = dataset[names[request.pick(names)]]
-        return _cf.described(array, request.grid, dataset.variables, request.crs, request.order)[0]
+def _variable(path: Path, name: str, stored: Any) -> Variable:
+    dims, attrs = tuple(stored.dimensions), _attributes(stored)
+    if stored.dtype is str:
+        return Variable(name, dims, np.asarray(stored[...], str), attrs)
+    dtype = np.dtype(stored.dtype).newbyteorder("=")
+    if dtype.kind == "S" and dims:  # the last dimension runs along each text
+        letters = np.ascontiguousarray(stored[...])
+        texts = letters.view(f"S{max(letters.shape[-1], 1)}").reshape(letters.shape[:-1])
+        return Variable(name, dims[:-1], np.strings.decode(texts, "utf-8", "replace"), attrs)
 
+    def fetch(block: Block) -> Array:
+        with _opened(path) as dataset:
+            return np.asarray(dataset[name][block], dtype)
 
-def _storable(value: Any) -> Any:
-    array = np.asarray(value)
-    return value if array.dtype.kind in "iuf" and array.ndim < 2 else str(value)
-
-
-def write(field: Field, path: Path) -> None:
-    xr = require("xarray", "netcdf")
-    require("netCDF4", "netcdf")
-    array = _cf.to_dataarray(field.load())
-    array.attrs = {key: _storable(value) for key, value in array.attrs.items()}
-    extras = _cf.grid_coordinates(field.grid, bounds=True)
-    name = re.sub(r"^(?=\W)|[/\x00-\x1f]", "_", field.name.strip()) or "data"
-    name += "_" * (name in extras or name in array.dims)
-    # CDO wants the grid mapping and the bounds as plain variables, not in `coordinates`.
-    plain = {
-        key: extras.pop(key) for key in list(extras) if key == _cf.MAPPING or key.endswith("_bnds")
-    }
-    array = array.drop_vars(_cf.MAPPING).assign_coords(extras)
-    dataset = xr.Dataset({name: array, **plain}, attrs={"Conventions": "CF-1.8"})
-    for key in plain:
-        dataset[key].encoding["coordinates"] = None
-    encoding = {
-        key: {"zlib": variable.ndim > 1}
-        | ({} if "_FillValue" in variable.attrs else {"_FillValue": None})
-        for key, variable in dataset.variables.items()
-        if variable.dtype.kind in "iuf"
-    }
-    try:
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
-    except RuntimeError as error:
-        raise OSError(f"{error}. The disk may be full") from None
+    is_small = (stored.ndim < 2 or stored.shape[-1] == 2) and stored.size <= _READ_AT_ONCE
+    values = np.asarray(stored[...]) if is_small else LazyArray(stored.shape, dtype, fetch)
+    is_prefilled = dtype.kind == "f" or (dtype.kind in "iu" and stored.get_fill_value() is not None)
+    fill: Any = netCDF4.default_fillvals.get(dtype.str[1:]) if is_prefilled else None
+    return Variable(name, dims, values, attrs, fill)

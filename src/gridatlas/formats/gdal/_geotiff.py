@@ -11,18 +11,17 @@ import rasterio.shutil
 import rasterio.windows
 
 from ..._threads import get_threads, tiles
-from ...catalog._definition import to_definition
 from ...errors import FormatError
 from ...grids._field import Field
 from ...grids._missing import is_missing
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
 from ...projections._proj import proj_string
-from .. import _tags
-from .._placement import as_raster
+from .._box_rasters import as_raster
+from .._tags import GEOTIFF_TAG
 from ._gdal import FAILURES, environment
 from ._nodata import WIDE_TYPES, empty_vrt
-from ._rasters import TAG
+from ._own_tag import describe
 
 Progress = Callable[[int, int], None]
 _TILE = 256
@@ -56,30 +55,6 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
         f"A GeoTIFF cannot hold the CRS {grid.crs.name!r}, so the map would be misplaced. "
         f"Use --to {safe}{polar}."
     )
-
-
-def _describe(dataset: Any, field: Field, laid: Field, masked: bool) -> None:
-    added = field.nodata is None and laid.nodata is not None
-    tag = _tags.dump(
-        grid=to_definition(field.grid),
-        transform=list(dataset.transform)[:6],
-        masked=masked,
-        added_nodata=added,
-        dtype=field.data.dtype.name,
-        name=field.name,
-        attrs=dict(field.attrs),
-        valid_range=field.valid_range,
-        **_tags.legend(field),
-        **_tags.axes(field),
-    )
-    dataset.update_tags(
-        **{TAG: tag}, **{f"CLASS_{code}": name for code, name in field.classes.items()}
-    )
-    dataset.descriptions = tuple(field.band_names) or (field.name or None,) * field.count
-    dataset.scales, dataset.offsets = (field.scale,) * field.count, (field.offset,) * field.count
-    dataset.units = (field.units or None,) * field.count
-    if field.colors and field.count == 1 and laid.data.dtype.name in ("uint8", "uint16"):
-        dataset.write_colormap(1, {code: (*color[:3], 255) for code, color in field.colors.items()})
 
 
 def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress | None) -> None:
@@ -129,7 +104,7 @@ def _check_whole(path: Path) -> None:
             )
             if not 0 < start < start + length <= size:
                 raise OSError("part of it did not reach the disk, which may be full")
-        if TAG not in dataset.tags():
+        if GEOTIFF_TAG not in dataset.tags():
             raise OSError("its tags did not reach the disk, which may be full")
 
 
@@ -180,7 +155,7 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
                 options["num_threads"] = 1
             with _create(plain, laid, options) as dataset:
                 dataset.crs, dataset.transform = crs, grid.transform
-                _describe(dataset, field, laid, masked)
+                describe(dataset, field, laid, masked)
                 _write_values(dataset, laid, masked, progress)
             _check_whole(plain)
             if cog:

@@ -1,6 +1,7 @@
 """Reading whatever rasterio opens, GeoTIFFs of our own among them."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,15 @@ from rasterio.windows import Window
 
 from ... import _limits
 from ..._arrays import Array
-from ..._notices import install
+from ..._notices import warn
 from ..._threads import Block
-from ...catalog._definition import from_definition
-from ...errors import FormatError, GridMismatchError, MissingExtraError
-from ...grids._field import Field
-from ...grids._lazy import Data, LazyArray
-from ...grids._missing import checked_nodata, unmasked
-from ...grids._raster import RasterGrid
-from ...projections._figure import bodies
-from .. import _tags
-from .._placement import on_stated_grid, restored, upright
-from .._request import Request
+from ...errors import FormatError
+from ...grids._indexing import with_leading_shape
+from ...grids._lazy import LazyArray
+from .._source import Evidence, Source, Stored
 from ._gdal import opened
-
-TAG = "GRIDATLAS"
+from ._nodata import exact_nodata
+from ._own_tag import own_tag, with_own_tag
 
 
 def can_open(path: Path, xyz: bool) -> bool:
@@ -37,11 +32,11 @@ def can_open(path: Path, xyz: bool) -> bool:
 
 
 def _subdatasets(dataset: Any) -> dict[str, str]:
-    found = [
-        value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")
-    ]
-    names = {name.rpartition(":")[2].strip("/"): name for name in found}
-    return {key: name for key, name in names.items() if not key.endswith(("_bnds", "_bounds"))}
+    """GDAL's name for each page or table of a file, by ours."""
+    found = [name for key, name in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+    if dataset.driver == "GTiff":
+        return {f"page{number}": name for number, name in enumerate(found, 1)}
+    return {name.rpartition(":")[2].strip("/"): name for name in found}
 
 
 def _band_names(dataset: Any) -> list[str]:
@@ -51,160 +46,110 @@ def _band_names(dataset: Any) -> list[str]:
     ]
 
 
-def variables(path: Path) -> list[str]:
-    with opened(path) as dataset:
-        return [] if dataset.count else list(_subdatasets(dataset))
+class RasterSource(Source):
+    def names(self) -> list[str]:
+        with opened(self.request.path) as dataset:
+            if pages := _subdatasets(dataset):
+                return list(pages)
+            return [name for name in dict.fromkeys(_band_names(dataset)) if name]
 
+    def parts(self) -> list[str | None]:
+        with opened(self.request.path) as dataset:
+            return [*_subdatasets(dataset)] or [None]
 
-def _needs_extra(path: Path, why: str) -> MissingExtraError:
-    return MissingExtraError(f"{path} {why}, so it needs the netcdf extra. {install('netcdf')}")
+    def stored(self, variable: str | None) -> Stored:
+        path = self.request.path
+        with opened(path) as dataset:
+            pages = _subdatasets(dataset)
+            if not pages or (dataset.count and variable not in pages):
+                if pages:
+                    warn(
+                        f"{path} has further pages, which are left out: "
+                        f"{', '.join(list(pages)[1:])}. Choose one with --variable (variable=)."
+                    )
+                return self._bands(dataset, "", variable)
+        name = list(pages)[self.request.pick(variable, list(pages))]
+        with opened(path, pages[name]) as dataset:
+            return self._bands(dataset, pages[name], None, name)
 
+    def _bands(self, dataset: Any, page: str, variable: str | None, name: str = "") -> Stored:
+        labels, tag = _band_names(dataset), own_tag(dataset)
+        bands = self._without_alpha(dataset)
+        if variable is not None and variable != (tag or {}).get("name"):
+            choices = [label or str(number) for number, label in enumerate(labels, 1)]
+            bands = [1 + self.request.pick(variable, choices)]
+            name = labels[bands[0] - 1]
+        values, attributes = self._values(dataset, page, bands, tag)
+        is_palette = dataset.colorinterp[bands[0] - 1] == ColorInterp.palette
+        palette = dataset.colormap(bands[0]) if is_palette else {}
+        stored = Stored(
+            name,
+            values,
+            attributes,
+            self._evidence(dataset),
+            band_names=[labels[band - 1] for band in bands] if any(labels) else (),
+            colors={code: color[:3] for code, color in palette.items()},
+            paths=[str(Path(file).absolute()) for file in dataset.files],
+        )
+        if tag is not None:
+            return with_own_tag(stored, dataset, bands, tag)
+        lead = (len(bands),) if len(bands) > 1 else ()
+        return replace(stored, values=with_leading_shape(values, lead))
 
-def _netcdf_crs(dataset: Any, path: Path) -> Any:
-    """GDAL takes nearly even coordinates for even, and gives bare lon/lat no CRS. Mend both."""
-    tags, degrees = dataset.tags(), 0
-    for key, value in tags.items():
-        name, _, attribute = key.partition("#")
-        angular = attribute == "units" and value.lower().startswith("degree")
-        if angular or (attribute == "standard_name" and value.startswith("projection_")):
-            if name == dataset.tags(1).get("NETCDF_VARNAME"):
-                continue
-            with opened(path, f'NETCDF:"{path.absolute()}":{name}') as axis:
-                steps = (
-                    np.diff(axis.read(1).astype(float).ravel()) if axis.height == 1 else np.ones(1)
+    def _without_alpha(self, dataset: Any) -> list[int]:
+        alpha = [n for n in dataset.indexes if dataset.colorinterp[n - 1] == ColorInterp.alpha]
+        if len(alpha) == dataset.count:
+            return alpha
+        for band in alpha:
+            is_mask = MaskFlags.alpha in dataset.mask_flag_enums[0]
+            coarse = [min(length, 1024) for length in dataset.shape]
+            if not is_mask or len(np.unique(dataset.read(band, out_shape=coarse))) > 2:
+                warn(f"Band {band} of {self.request.path}, its alpha band, is left out.")
+        return [band for band in dataset.indexes if band not in alpha]
+
+    def _evidence(self, dataset: Any) -> Evidence:
+        if dataset.transform.is_identity:
+            if dataset.crs:
+                raise FormatError(
+                    f"{self.request.path} has a CRS but no transform. Georeference it first."
                 )
-            if len(steps) and np.ptp(steps) > 2e-3 * np.abs(steps).max():
-                raise _needs_extra(path, f"has unevenly spaced {name}")
-            degrees += angular
-    return dataset.crs or (bodies()["earth"]["sphere"] if degrees >= 2 else None)
+            return Evidence()
+        crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
+        return Evidence(crs=crs, transform=tuple(dataset.transform)[:6])
 
+    def _values(
+        self, dataset: Any, page: str, bands: list[int], tag: dict[str, Any] | None
+    ) -> tuple[Any, dict[str, Any]]:
+        """The bands, lazy unless a mask must be merged in, and their attributes."""
+        path, at = self.request.path.absolute(), [band - 1 for band in bands]
+        if any(dataset.dtypes[n].startswith("complex") for n in at):
+            raise FormatError(f"{self.request.path} holds complex numbers.")
+        dtype = np.result_type(*(dataset.dtypes[n] for n in at))
+        shape = (len(bands), *dataset.shape)
+        units = {
+            dataset.units[n] or dataset.tags(n + 1).get("GRIB_UNIT", "").strip("[]") for n in at
+        }
+        attributes = {
+            "scale_factor": [dataset.scales[n] for n in at],
+            "add_offset": [dataset.offsets[n] for n in at],
+            "units": units.pop() if len(units) == 1 else "",
+        }
+        marks = [exact_nodata(dataset, band) for band in bands]
+        one_mark = len(set(map(repr, marks))) == 1
+        if one_mark and marks[0] is not None:
+            attributes["_FillValue"] = marks[0]
 
-def _values(
-    dataset: Any, bands: list[int], request: Request, subdataset: str
-) -> tuple[Data, dict[str, Any]]:
-    """The bands' data, lazy unless masks or scales must be merged in, and their meaning."""
-    path, at = request.path, [band - 1 for band in bands]
-    if any(dataset.dtypes[n].startswith("complex") for n in at):
-        raise FormatError(f"{path} holds complex numbers.")
-    dtype = np.result_type(*(dataset.dtypes[n] for n in at))
-    shape = (len(bands), *dataset.shape)
+        masked = any(MaskFlags.per_dataset in dataset.mask_flag_enums[n] for n in at)
+        # Our own mask only hides the cells that the tagged grid does not have.
+        if tag and tag["masked"] and tag["transform"] == list(dataset.transform)[:6]:
+            masked = False
+        if masked or not one_mark:
+            _limits.ARRAY_BYTES.check(math.prod(shape) * dtype.itemsize, str(path))
+            return dataset.read(bands, masked=True, out_dtype=dtype), attributes
 
-    def fetch(block: Block) -> Array:
-        window = Window.from_slices(*block[1:])
-        with opened(path, subdataset) as source:
-            return np.asarray(source.read(bands[block[0]], window=window, out_dtype=dtype))
+        def fetch(block: Block) -> Array:
+            window = Window.from_slices(*block[1:])
+            with opened(path, page) as source:
+                return np.asarray(source.read(bands[block[0]], window=window, out_dtype=dtype))
 
-    nodatas, scales, offsets = (
-        [of[n] for n in at] for of in (dataset.nodatavals, dataset.scales, dataset.offsets)
-    )
-    units = {dataset.units[n] or dataset.tags(n + 1).get("GRIB_UNIT", "").strip("[]") for n in at}
-    about: dict[str, Any] = {"scale": scales[0], "offset": offsets[0]}
-    about["units"] = units.pop() if len(units) == 1 else ""
-    try:
-        about["nodata"] = checked_nodata(nodatas[0], dtype)
-    except ValueError:  # a value that the type cannot hold marks nothing
-        about["nodata"] = None
-    masked = any(MaskFlags.per_dataset in dataset.mask_flag_enums[n] for n in at)
-    masked &= not _has_own_mask(dataset)
-    uneven = len(set(scales)) > 1 or len(set(offsets)) > 1
-    if not (masked or uneven or len(set(map(repr, nodatas))) > 1):
-        return LazyArray(shape, dtype, fetch), about
-    _limits.ARRAY_BYTES.check(math.prod(shape) * dtype.itemsize, str(path))
-    data = dataset.read(bands, masked=True, out_dtype=dtype)
-    if uneven:
-        data = data * np.reshape(scales, (-1, 1, 1)) + np.reshape(offsets, (-1, 1, 1))
-        about |= {"scale": 1.0, "offset": 0.0}
-    alike = not uneven and len(set(map(repr, nodatas))) == 1
-    data, about["nodata"] = unmasked(data, about["nodata"] if alike else None)
-    return data, about
-
-
-def _has_own_mask(dataset: Any) -> bool:
-    """Whether the mask band only hides the cells that the tagged grid does not have."""
-    if TAG not in dataset.tags():
-        return False
-    with _tags.loaded(dataset.tags()[TAG], dataset.name) as tag:
-        return bool(tag["masked"]) and tag["transform"] == list(dataset.transform)[:6]
-
-
-def _with_lead(data: Data, lead: tuple[int, ...]) -> Data:
-    """Bands, shaped (count, rows, columns), under other leading axes."""
-    if not isinstance(data, LazyArray):
-        return data.reshape(*lead, *data.shape[1:])
-    numbers = np.arange(len(data)).reshape(lead)
-
-    def fetch(block: Block) -> Array:
-        return np.asarray(data[(np.asarray(numbers[block[:-2]]), *block[-2:])])
-
-    return data if len(lead) == 1 else LazyArray((*lead, *data.shape[1:]), data.dtype, fetch)
-
-
-def _tagged(field: Field, text: str, path: Path) -> Field:
-    """What our tag adds. Other tools copy tags as they warp, so its grid may not fit."""
-    with _tags.loaded(text, path) as tag:
-        limits = tag["valid_range"] and tuple(tag["valid_range"])
-        field = field.replace(
-            name=tag["name"],
-            attrs=tag["attrs"],
-            valid_range=limits,
-            **_tags.from_legend(tag, field.count),
-        )
-        grid = from_definition(tag["grid"])
-        moved = restored(field if isinstance(grid, RasterGrid) else field.load(), grid)
-        if moved is None:
-            return field
-        if tag["added_nodata"] and not moved._is_lazy:  # it only filled the gaps round the boxes
-            original = moved.data.astype(tag["dtype"]) if not moved.masked().mask.any() else None
-            if original is not None and np.array_equal(original, moved.data):
-                moved = moved.replace(data=original, nodata=None)
-        return moved
-
-
-def read(request: Request) -> Field:
-    path, subdataset, name, by_band = request.path, "", "", request.variable is not None
-    with opened(path) as dataset:
-        if not dataset.count:
-            choices = _subdatasets(dataset)
-            name = list(choices)[request.pick(list(choices))]
-            subdataset, by_band = choices[name], False
-    with opened(path, subdataset) as dataset:
-        labels = _band_names(dataset)
-        bands = [n for n in dataset.indexes if dataset.colorinterp[n - 1] != ColorInterp.alpha]
-        name = name or dataset.tags(1).get("NETCDF_VARNAME", "")
-        if by_band and TAG in dataset.tags():
-            with _tags.loaded(dataset.tags()[TAG], path) as tag:
-                name = tag["name"]
-        if by_band and request.variable != name:
-            bands = [
-                1 + request.pick([label or name or str(n + 1) for n, label in enumerate(labels)])
-            ]
-            name = labels[bands[0] - 1] or name
-        data, about = _values(dataset, bands, request, subdataset)
-        about |= {"name": name, "band_names": [labels[n - 1] for n in bands] * any(labels)}
-        if dataset.colorinterp[0] == ColorInterp.palette and TAG not in dataset.tags():
-            about["colors"] = {code: color[:3] for code, color in dataset.colormap(1).items()}
-        crs = _netcdf_crs(dataset, path) if dataset.driver == "netCDF" else dataset.crs
-        if dataset.driver == "netCDF" and dataset.transform.is_identity:
-            raise _needs_extra(path, "is not a plain raster")
-        transform, text = dataset.transform, dataset.tags().get(TAG)
-
-    lead: tuple[int, ...] = (len(bands),) if len(bands) > 1 else ()
-    if text is not None:
-        with _tags.loaded(text, path) as tag:
-            lead, about["axes"] = _tags.from_axes(tag, len(bands)) or (lead, {})
-    data = _with_lead(data, lead)
-    if transform.is_identity and not crs:
-        storage = request.storage("has no CRS and no longitudes and latitudes")
-        return Field(storage.from_shaped(np.asarray(data), path), storage.grid, **about)
-    if transform.is_identity:
-        raise FormatError(f"{path} has a CRS but no transform. Warp or georeference it first.")
-    if hasattr(crs, "to_wkt"):
-        crs = crs.to_wkt(version="WKT2_2019")
-    crs = request.crs or crs or (request.grid and request.grid._crs)
-    if not crs:
-        raise GridMismatchError(
-            f"{path} has no CRS and no longitudes and latitudes. Name its CRS with --source-crs "
-            "(crs=), or its grid with --grid."
-        )
-    field = Field(*upright(data, crs, transform, path), **about)
-    return on_stated_grid(field if text is None else _tagged(field, text, path), request.grid, path)
+        return LazyArray(shape, dtype, fetch), attributes

@@ -1,1 +1,31 @@
 """HDF4 and HDF5, with or without HDF-EOS."""
+
+from .._request import Request
+from .._source import Source
+from ..cf import HDF5_SIGNATURE
+from ._hdf import is_hdfeos
+
+_HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
+
+
+def open_source(request: Request, head: bytes) -> Source | None:
+    """Any HDF4 file, and HDF-EOS5. Other HDF5 goes to the NetCDF library first."""
+    if not head.startswith((_HDF4_SIGNATURE, HDF5_SIGNATURE)):
+        return None
+    version = 4 if head.startswith(_HDF4_SIGNATURE) else 5
+    if is_hdfeos(request.path, version):
+        from ._hdfeos import HdfEosSource  # it loads pvl
+
+        return HdfEosSource(request, version)
+    return _plain(request, 4) if version == 4 else None
+
+
+def open_plain_hdf5(request: Request, head: bytes) -> Source | None:
+    return _plain(request, 5) if head.startswith(HDF5_SIGNATURE) else None
+
+
+def _plain(request: Request, version: int) -> Source:
+    from ..cf._interpret import CfSource
+    from ._plain import contents_of
+
+    return CfSource(request, contents_of(request.path, version))

@@ -7,15 +7,17 @@ from typing import Any
 from ..._arrays import listed
 from ..._notices import warn
 from ...errors import FormatError
-from ...grids._raster import RasterGrid
+from .._source import Evidence
 
-# GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 19 differ between its builds.
+# GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 20 differ between its builds.
 _FIGURES: list[str | tuple[float, float]] = [
     "clrk66", (6378249.145, 6356514.86955), "bessel", "new_intl", "intl", "WGS72",
     (6377276.3452, 6356075.4133), "WGS66", "GRS80", "airy", "evrst48", "mod_airy", "WGS84",
     "SEasia", "aust_SA", "krass", "hough", "fschr60", "fschr68", (6370997, 6370997),
+    (6371228, 6371228),
 ]  # fmt: skip
-_RADIUS = 6370997  # of the spherical projections, whatever the sphere code
+_SPHERE_CODE = 19
+_RADIUS = 6370997  # of the spherical projections, where no figure is stated
 
 
 def degrees(packed: float) -> float:
@@ -36,40 +38,51 @@ def _ellipsoid(first: float, second: float, code: int) -> str:
         raise FormatError(
             f"SphereCode {code} means different figures in different versions of GCTP."
         )
-    figure = _FIGURES[code if code >= 0 else 0 if second else -1]
-    return f"+ellps={figure}" if isinstance(figure, str) else f"+a={figure[0]} +b={figure[1]}"
+    figure = _FIGURES[code if code >= 0 else 0 if second else _SPHERE_CODE]
+    return f"+ellps={figure}" if isinstance(figure, str) else _ellipsoid(*figure, code)
 
 
 def _crs(name: str, description: Mapping[str, Any]) -> str:
-    if name not in ("LAMAZ", "PS", "SNSOID", "GEO"):
+    if name not in ("LAMAZ", "PS", "SNSOID", "GEO", "CEA"):
         raise FormatError(
-            f"The projection GCTP_{name} is not supported. GCTP_LAMAZ, GCTP_PS, GCTP_SNSOID and "
-            "GCTP_GEO are."
+            f"The projection GCTP_{name} is not supported. GCTP_LAMAZ, GCTP_PS, GCTP_SNSOID, "
+            "GCTP_CEA and GCTP_GEO are. For another, give --source-crs (crs=)."
         )
     if name == "GEO":  # GCTP does nothing to these latitudes, so it never uses a figure
         return "EPSG:4326"
     p = [*listed(description.get("ProjParams"), "ProjParams", (None,)).tolist(), *[0.0] * 8]
     code = int(listed(description.get("SphereCode", -1), "SphereCode", (), integer=True))
     frame = f"+lon_0={degrees(p[4])} +x_0={p[6]} +y_0={p[7]}"
+    if name == "SNSOID":
+        return f"+proj=sinu {frame} +R={_sinusoidal_radius(abs(p[0]), abs(p[1]), code)}"
+    latitude, figure = degrees(p[5]), _ellipsoid(abs(p[0]), abs(p[1]), code)
     if name == "PS":
-        true = degrees(p[5])
-        figure = _ellipsoid(abs(p[0]), abs(p[1]), code)
-        return f"+proj=stere +lat_0={-90 if true < 0 else 90} +lat_ts={true} {frame} {figure}"
-    radius = abs(p[0]) or _RADIUS
-    if (p[1] and abs(p[1]) != radius) or (not p[0] and code not in (-1, 19)):
+        return (
+            f"+proj=stere +lat_0={-90 if latitude < 0 else 90} +lat_ts={latitude} {frame} {figure}"
+        )
+    if name == "CEA":
+        return f"+proj=cea +lat_ts={latitude} {frame} {figure}"
+    return f"+proj=laea +lat_0={latitude} {frame} {figure}"
+
+
+def _sinusoidal_radius(first: float, second: float, code: int) -> float:
+    figure = _FIGURES[code] if 0 <= code < len(_FIGURES) else (_RADIUS, _RADIUS)
+    on_sphere = not isinstance(figure, str) and figure[0] == figure[1]
+    radius = first or (float(figure[0]) if on_sphere else _RADIUS)
+    if (second and second != radius) or not (first or on_sphere):
         warn(
-            f"The file gives GCTP_{name} an ellipsoid, but GCTP defines it on a sphere, here of "
+            "The file gives GCTP_SNSOID an ellipsoid, but GCTP defines it on a sphere, here of "
             f"{radius:.0f} m. If the ellipsoid was meant, places are off by up to 20 km."
         )
-    if name == "SNSOID":
-        return f"+proj=sinu {frame} +R={radius}"
-    return f"+proj=laea +lat_0={degrees(p[5])} {frame} +R={radius}"
+    return radius
 
 
-def grid_of(description: Mapping[str, Any]) -> tuple[RasterGrid, bool, bool]:
-    """A grid with its top row first, and whether the file has rows and columns the other way."""
+def evidence_of(
+    description: Mapping[str, Any], crs_is_given: bool = False
+) -> tuple[Evidence, tuple[int, int]]:
+    """The place of a grid's stored rows and columns, and its shape."""
     name = str(description.get("Projection")).removeprefix("HE5_").removeprefix("GCTP_")
-    crs = _crs(name, description)
+    crs = None if crs_is_given else _crs(name, description)
     corners = [description.get(key) for key in ("UpperLeftPointMtrs", "LowerRightMtrs")]
     if name == "GEO" and corners == ["DEFAULT"] * 2:
         corners = [[-180e6, 90e6], [180e6, -90e6]]
@@ -85,6 +98,10 @@ def grid_of(description: Mapping[str, Any]) -> tuple[RasterGrid, bool, bool]:
         raise FormatError(
             f"A grid of {shape.tolist()} cells from the origin {origin} is impossible."
         )
-    dx, dy = abs(right - left) / shape[1], abs(top - bottom) / shape[0]
-    grid = RasterGrid(crs, (dx, 0, min(left, right), 0, -dy, max(top, bottom)), shape.tolist())
-    return grid, origin[0] == "L" or top < bottom, origin[1] == "R" or right < left
+    (west, east), (south, north), (rows, cols) = sorted((left, right)), sorted((top, bottom)), shape
+    if origin[1] == "R" or right < left:
+        west, east = east, west
+    if origin[0] == "L" or top < bottom:
+        south, north = north, south
+    transform = (east - west) / cols, 0, west, 0, (south - north) / rows, north
+    return Evidence(crs=crs, transform=transform), (int(rows), int(cols))

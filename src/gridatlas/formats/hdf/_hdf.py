@@ -1,30 +1,52 @@
-"""HDF4 and HDF5 files behind the few calls that HDF-EOS grids need."""
+"""HDF4 and HDF5 files behind the same few calls."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._notices import require
+from ..._notices import is_installed, require
 from ..._threads import Block
 from ...errors import FormatError, GridAtlasError
+from ...grids._lazy import LazyArray
 
 _LOCK = threading.RLock()  # the HDF4 library is not thread-safe
 
 
-class Stored(NamedTuple):
+_HDF4_TYPES = {3: "u1", 4: "i1", 5: "f4", 6: "f8", 20: "i1", 21: "u1"}
+_HDF4_TYPES |= {22: "i2", 23: "u2", 24: "i4", 25: "u4"}
+# HDF-EOS5 and its relatives have names of their own for CF's attributes.
+_CF_NAMES = {"ScaleFactor": "scale_factor", "Offset": "add_offset", "Units": "units"}
+_CF_NAMES |= {
+    "MissingValue": "missing_value",
+    "ValidRange": "valid_range",
+    "FillValue": "_FillValue",
+}
+
+
+class HdfArray(NamedTuple):
     key: Any
+    name: str
+    dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     attributes: dict[str, Any]
 
 
+def _with_cf_names(attributes: dict[str, Any]) -> dict[str, Any]:
+    renamed = {_CF_NAMES[key]: value for key, value in attributes.items() if key in _CF_NAMES}
+    return renamed | {key: value for key, value in attributes.items() if key not in _CF_NAMES}
+
+
 def _plain(value: Any) -> Any:
-    value = np.squeeze(value).tolist() if isinstance(value, np.ndarray | np.generic) else value
+    """Text as text, and numbers with their type."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = np.squeeze(value)[()] if value.dtype.kind in "iuf" else np.squeeze(value).tolist()
     value = value.decode("latin-1") if isinstance(value, bytes) else value
     return value.partition("\0")[0] if isinstance(value, str) else value
 
@@ -47,21 +69,38 @@ class Hdf4:
         finally:
             dataset.endaccess()
 
-    def find(self, grid: str, name: str) -> Stored | None:
-        """Two grids may each have a field of one name; the dimensions' names tell them apart."""
+    def group_attributes(self) -> dict[str, dict[str, Any]]:
+        return {"": self.attributes()}
+
+    @cached_property
+    def _index(self) -> list[tuple[str, tuple[str, ...]]]:
+        """Each array's name and dimensions."""
+        found = []
         for index in range(self._file.info()[0]):
             with self._selected(index) as dataset:
-                own, rank, shape, kind, _ = dataset.info()
-                if own != name or rank < 2:
-                    continue
-                owners = {dataset.dim(n).info()[0].partition(":")[2] for n in range(rank)}
-                if grid in owners or owners == {""}:
-                    types = {3: "u1", 4: "i1", 5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2"}
-                    dtype = np.dtype((types | {23: "u2", 24: "i4", 25: "u4"})[kind])
-                    about = {key: _plain(value) for key, value in dataset.attributes().items()}
-                    if "add_offset" in about:  # HDF4 means scale × (stored - offset)
-                        about["add_offset"] *= -about.get("scale_factor", 1)
-                    return Stored(index, tuple(shape), dtype, about)
+                name, rank = dataset.info()[:2]
+                found.append((name, tuple(dataset.dim(n).info()[0] for n in range(rank))))
+        return found
+
+    def _array(self, index: int) -> HdfArray:
+        with self._selected(index) as dataset:
+            _, _, shape, kind, _ = dataset.info()
+            attributes = {
+                key: _plain(value if isinstance(value, str) else np.array(value, _HDF4_TYPES[of]))
+                for key, (value, _, of, _) in dataset.attributes(full=1).items()
+            }
+        shape, dtype = tuple(np.ravel(shape).tolist()), np.dtype(_HDF4_TYPES[kind])
+        return HdfArray(index, *self._index[index], shape, dtype, _with_cf_names(attributes))
+
+    def arrays(self) -> list[HdfArray]:
+        return [self._array(index) for index in range(len(self._index))]
+
+    def find(self, grid: str, name: str) -> HdfArray | None:
+        """Two grids may each have a field of one name; the dimensions' names tell them apart."""
+        for index, (own, dims) in enumerate(self._index):
+            owners = {dim.partition(":")[2] for dim in dims}
+            if own == name and len(dims) > 1 and (grid in owners or owners == {""}):
+                return self._array(index)
         return None
 
     def read(self, key: Any, block: Block) -> Array:
@@ -82,12 +121,36 @@ class Hdf5:
             found |= {key: _plain(value) for key, value in group.attrs.items()}
         return found
 
-    def find(self, grid: str, name: str) -> Stored | None:
-        dataset = self._file.get(key := f"HDFEOS/GRIDS/{grid}/Data Fields/{name}")
-        if dataset is None:
-            return None
-        about = {k: _plain(dataset.attrs[k]) for k in dataset.attrs if k != "DIMENSION_LIST"}
-        return Stored(key, dataset.shape, dataset.dtype.newbyteorder("="), about)
+    def _members(self) -> dict[str, Any]:
+        members: dict[str, Any] = {"": self._file}
+        self._file.visititems(members.__setitem__)
+        return members
+
+    def _attributes_of(self, member: Any) -> dict[str, Any]:
+        return {key: _plain(member.attrs[key]) for key in member.attrs if not key.endswith("_LIST")}
+
+    def group_attributes(self) -> dict[str, dict[str, Any]]:
+        members = self._members().items()
+        return {
+            key: self._attributes_of(each) for key, each in members if not hasattr(each, "dtype")
+        }
+
+    def _array(self, key: str) -> HdfArray:
+        dataset = self._file[key]
+        attributes = _with_cf_names(self._attributes_of(dataset))
+        # Dimensions have no names, so those of one length are taken to be the same.
+        dims = tuple(
+            f"n{n}" + "_" * dataset.shape[:at].count(n) for at, n in enumerate(dataset.shape)
+        )
+        return HdfArray(key, key, dims, dataset.shape, dataset.dtype.newbyteorder("="), attributes)
+
+    def arrays(self) -> list[HdfArray]:
+        members = self._members().items()
+        return [self._array(key) for key, each in members if getattr(each, "shape", None)]
+
+    def find(self, grid: str, name: str) -> HdfArray | None:
+        key = f"HDFEOS/GRIDS/{grid}/Data Fields/{name}"
+        return self._array(key) if key in self._file else None
 
     def read(self, key: Any, block: Block) -> Array:
         return np.asarray(self._file[key][block])
@@ -106,12 +169,20 @@ def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
         ) from error
 
 
-def is_hdfeos5(path: Path) -> bool:
-    """Whether an HDF5 file has HDF-EOS metadata. Without h5py, the group's name is looked for."""
-    try:
-        import h5py  # noqa: F401
-    except ImportError:
+def lazily(path: Path, version: int, array: HdfArray) -> LazyArray:
+    path = path.absolute()
+
+    def fetch(block: Block) -> Array:
+        with opened(path, version) as file:
+            return file.read(array.key, block).astype(array.dtype, copy=False)
+
+    return LazyArray(array.shape, array.dtype, fetch)
+
+
+def is_hdfeos(path: Path, version: int) -> bool:
+    """Whether a file has HDF-EOS metadata. Without h5py, the group's name is looked for."""
+    if version == 5 and not is_installed("h5py"):
         with path.open("rb") as stream:
-            return b"HDFEOS" in stream.read(2**22)
-    with opened(path, 5) as file:
-        return "StructMetadata.0" in file.attributes()
+            return b"HDFEOS INFORMATION" in stream.read(2**22)
+    with opened(path, version) as file:
+        return "structmetadata.0" in map(str.lower, file.attributes())

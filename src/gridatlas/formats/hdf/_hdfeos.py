@@ -8,19 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._threads import Block
-from ...catalog._matching import recognise
 from ...errors import FormatError, GridAtlasError
-from ...grids._field import Field
-from ...grids._lazy import Data, LazyArray
-from ...grids._missing import checked_nodata
-from ...systems._seaice import known_values
+from ...grids._indexing import transposed
+from .._decode import KNOWN_ATTRIBUTES
 from .._odl import parse_odl
-from .._placement import flipped, on_stated_grid
 from .._request import Request
+from .._source import Source, Stored
 from . import _gctp
-from ._hdf import Hdf4, Hdf5, Stored, opened
+from ._hdf import lazily, opened
 
 
 class _Declared(NamedTuple):
@@ -53,30 +48,13 @@ def declared(text: str, path: object) -> list[_Declared]:
     except (LookupError, TypeError, AttributeError) as error:
         raise FormatError(f"The StructMetadata of {path} is incomplete: {error!r}") from error
     if not found:
-        raise FormatError(
-            f"{path} holds no HDF-EOS grid. Swaths, points and plain HDF are not read."
-        )
+        raise FormatError(f"{path} holds no HDF-EOS grid. Swaths and points are not read.")
     return [field for field in found if {"XDim", "YDim"} <= set(field.dimensions)]
 
 
 def _names(fields: list[_Declared]) -> list[str]:
     names = [field.name for field in fields]
     return [f"{f.grid_name}/{f.name}" if names.count(f.name) > 1 else f.name for f in fields]
-
-
-def _contents(
-    file: Hdf4 | Hdf5, path: Path
-) -> tuple[dict[str, Any], list[_Declared], list[_Declared]]:
-    """The file's attributes, the fields that it holds, and those that it only declares."""
-    attributes = file.attributes()
-    fields = declared(_joined(attributes, "StructMetadata"), path)
-    held = [field for field in fields if file.find(field.grid_name, field.name)]
-    return attributes, held, [field for field in fields if field not in held]
-
-
-def variables(path: Path, version: int) -> list[str]:
-    with opened(path, version) as file:
-        return _names(_contents(file, path)[1])
 
 
 def _inventory(attributes: dict[str, Any], path: Path) -> dict[str, str]:
@@ -93,80 +71,52 @@ def _inventory(attributes: dict[str, Any], path: Path) -> dict[str, str]:
     return found
 
 
-def _meaning(name: str, stored: Stored, product: str) -> dict[str, Any]:
-    keys = {
-        "_FillValue": "nodata",
-        "scale_factor": "scale",
-        "add_offset": "offset",
-        "units": "units",
-    }
-    keys |= {
-        "ScaleFactor": "scale",
-        "Offset": "offset",
-        "Units": "units",
-        "valid_range": "valid_range",
-    }
-    about = {ours: stored.attributes[key] for key, ours in keys.items() if key in stored.attributes}
-    if "nodata" in about:
-        with np.errstate(invalid="ignore"):  # a byte's fill may be stored with the other sign
-            about["nodata"] = checked_nodata(
-                np.array(about["nodata"]).astype(stored.dtype).item(), stored.dtype
-            )
-    limits = about.pop("valid_range", None)
-    if isinstance(limits, list) and len(limits) == 2 and limits[0] < limits[1]:
-        about["valid_range"] = tuple(limits)
-    if about.get("units") == "none":
-        del about["units"]
-    # The surface reflectance and vegetation index products state a divisor as their scale.
-    divides = re.match(r"M[OYC]D(09|13)", product) or about.get("units") == "reflectance"
-    if divides and about.get("scale", 1) >= 100:
-        about |= {
-            "scale": 1 / about["scale"],
-            "offset": about.get("offset", 0) / about["scale"] ** 2,
-        }
-    return known_values(name, stored.dtype.name, about)
+class HdfEosSource(Source):
+    def __init__(self, request: Request, version: int) -> None:
+        super().__init__(request)
+        self._version = version
+        with opened(request.path, version) as file:
+            attributes = file.attributes()
+            self._declared = declared(_joined(attributes, "StructMetadata"), request.path)
+            arrays = [(field, file.find(field.grid_name, field.name)) for field in self._declared]
+        self._held = [(field, array) for field, array in arrays if array is not None]
+        self._inventory = _inventory(attributes, request.path)
 
+    def names(self) -> list[str]:
+        return _names([field for field, _ in self._held])
 
-def read(request: Request, version: int) -> Field:
-    path = request.path.absolute()
-    with opened(path, version) as file:
-        attributes, held, absent = _contents(file, request.path)
-        if request.variable in {field.name for field in absent} - {field.name for field in held}:
+    def _pick(self, variable: str | None) -> int:
+        held = [field for field, _ in self._held]
+        if variable in {field.name for field in self._declared} - {field.name for field in held}:
             raise FormatError(
-                f"{request.path} declares {request.variable}, but does not hold it. "
-                f"It holds: {', '.join(_names(held))}"
+                f"{self.request.path} declares {variable}, but does not hold it. "
+                f"It holds: {', '.join(self.names())}"
             )
-        qualified = "/" in (request.variable or "")
-        field = held[
-            request.pick([f"{f.grid_name}/{f.name}" for f in held] if qualified else _names(held))
-        ]
-        stored = file.find(field.grid_name, field.name)
-        assert stored is not None
-        inventory = _inventory(attributes, path)
-        about = _meaning(field.name, stored, inventory.get("product", ""))
-    try:
-        grid, bottom_up, right_to_left = _gctp.grid_of(field.grid)
-    except GridAtlasError as error:
-        raise FormatError(f"{request.path}, grid {field.grid_name}: {error}") from error
+        qualified = [f"{field.grid_name}/{field.name}" for field in held]
+        return self.request.pick(variable, qualified if "/" in (variable or "") else self.names())
 
-    dimensions, key = field.dimensions, stored.key
-    order = [n for n, name in enumerate(dimensions) if name not in ("YDim", "XDim")]
-    order += [dimensions.index("YDim"), dimensions.index("XDim")]
-    if len(order) != len(stored.shape) or tuple(stored.shape[n] for n in order[-2:]) != grid.shape:
-        raise FormatError(
-            f"In {request.path}, {field.name} has the shape {stored.shape}, but is declared as "
-            f"{dimensions} on a grid of {grid.shape[0]} rows and {grid.shape[1]} columns."
+    def stored(self, variable: str | None) -> Stored:
+        path = self.request.path
+        field, array = self._held[self._pick(variable)]
+        try:
+            evidence, shape = _gctp.evidence_of(field.grid, self.request.crs is not None)
+        except GridAtlasError as error:
+            raise FormatError(f"{path}, grid {field.grid_name}: {error}") from error
+        dimensions = field.dimensions
+        order = [n for n, name in enumerate(dimensions) if name not in ("YDim", "XDim")]
+        order += [dimensions.index("YDim"), dimensions.index("XDim")]
+        if len(order) != len(array.shape) or tuple(array.shape[n] for n in order[-2:]) != shape:
+            raise FormatError(
+                f"In {path}, {field.name} has the shape {array.shape}, but is declared as "
+                f"{dimensions} on a grid of {shape[0]} rows and {shape[1]} columns."
+            )
+        attributes = {k: value for k, value in array.attributes.items() if k in KNOWN_ATTRIBUTES}
+        return Stored(
+            field.name,
+            transposed(lazily(path, self._version, array), order),
+            attributes | self._inventory,
+            evidence,
+            axes={dimensions[n]: None for n in order[:-2]},
+            product=self._inventory.get("product", ""),
+            offset_first=self._version == 4,
         )
-    dtype = stored.dtype
-
-    def fetch(block: Block) -> Array:
-        with opened(path, version) as source:
-            values = source.read(key, tuple(block[n] for n in np.argsort(order)))
-        return values.astype(dtype, copy=False).transpose(order)
-
-    data: Data = LazyArray(tuple(stored.shape[n] for n in order), dtype, fetch)
-    data = flipped(data, -2) if bottom_up else data
-    data = flipped(data, -1) if right_to_left else data
-    axes = {dimensions[n]: None for n in order[:-2]}
-    found = Field(data, recognise(grid), name=field.name, attrs=inventory, axes=axes, **about)
-    return on_stated_grid(found, request.grid, request.path)

@@ -1,0 +1,77 @@
+"""The raster on which a GIS should see a grid, and the way from the grid to it."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import FormatError
+from ..grids._bands import Bands
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._indexing import taken
+from ..grids._raster import RasterGrid
+from ..projections._base import is_plain
+from ..regridding._regrid import regrid
+
+_MOST_CELLS = 2**24
+
+
+def _common_step(values: Array) -> float:
+    """The largest step of which all values are multiples, or 0."""
+    values = np.unique(values)
+    fractions = [Fraction(value).limit_denominator(10_000) for value in values.tolist()]
+    if np.abs(np.array(fractions, float) - values).max() > 1e-10:
+        return 0
+    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
+    return math.gcd(*(int(fraction * denominator) for fraction in fractions)) / denominator
+
+
+def raster_for(grid: Grid) -> RasterGrid | None:
+    """The raster on which a GIS should see a grid: within -180..180, with every edge in place."""
+    if isinstance(grid, RasterGrid):
+        a, b, c, d, e, f = grid._transform
+        if not is_plain(grid._projection) or b or d or a < 0:
+            return grid
+        left = c - 360 * math.floor((c + a / 2 + 180) / 360)
+        if abs(a * grid.shape[1] - 360) < 1e-3 * a:
+            left -= a * math.floor((left + 180) / a + 0.5 + 1e-9)
+        return grid if left == c else RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
+
+    bands = grid._cells
+    assert isinstance(bands, Bands)
+    rows = np.arange(len(bands.counts))
+    west, east = bands.longitudes(rows, 0 * rows, bands.counts)
+    west, east = np.array([west, east]) - 360 * np.floor((west + 180) / 360)
+    left, right = (-180, 180) if east.max() > 180 + 1e-9 else (west.min(), east.max())
+    top, bottom = bands.edges.max(), bands.edges.min()
+    dx = _common_step(np.concatenate([west - left, np.abs(bands.width), [right - left]]))
+    dy = _common_step(top - bands.edges)
+    if not dx * dy or (right - left) * (top - bottom) > max(_MOST_CELLS, 4 * grid.size) * dx * dy:
+        return None
+    shape = round((top - bottom) / dy), round((right - left) / dx)
+    return RasterGrid(grid._crs, (dx, 0, float(left), 0, -dy, float(top)), shape)
+
+
+def columns_of(turned: Grid, grid: Grid) -> Array:
+    """For two grids of the same lon/lat cells: the column of `grid` for each one of `turned`."""
+    middle_row = turned.shape[0] // 2 * turned.shape[1]
+    lon, lat = turned._uncut().center(middle_row + np.arange(turned.shape[1]))
+    return np.asarray(grid._uncut().locate(lon, lat) % grid.shape[1])
+
+
+def as_raster(field: Field) -> Field:
+    """The field on `raster_for` its grid."""
+    raster = raster_for(field.grid)
+    if raster is None:
+        raise FormatError(
+            f"No raster of sensible size has all the edges of {field.grid}. Regrid it, as with "
+            "--to lonlat:res=0.25, or write NetCDF, which holds the boxes as they are."
+        )
+    if raster is field.grid:
+        return field
+    if isinstance(field.grid, RasterGrid):
+        data = taken(field.data, columns_of(raster, field.grid), -1)
+        return field.replace(data=data, grid=raster)
+    return regrid(field.load(), raster)

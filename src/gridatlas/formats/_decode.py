@@ -1,0 +1,174 @@
+"""The one decoder of values: packing, signs, missing marks, valid ranges and codes.
+
+Values stay as stored wherever a field can describe them: with one nodata value, a scale and an
+offset, a valid range, and named codes. What it cannot describe, such as a second missing mark,
+becomes nodata.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import FormatError
+from ..grids._indexing import elementwise, without_dask
+from ..grids._missing import spare_value, unmasked
+from ._attributes import held_by, numbers_of, true_type, type_range, with_sign_of
+from ._codes import Codes, find_codes
+from ._packing import Packing, packing_of, sample_of
+from ._products import rule_for
+from ._source import Stored
+
+_DECODED = {
+    *("_FillValue", "missing_value", "nodata", "missing_bits", "_Unsigned", "units"),
+    *("scale_factor", "add_offset", "valid_range", "valid_min", "valid_max"),
+}
+KNOWN_ATTRIBUTES = _DECODED | {"flag_values", "flag_masks", "flag_meanings", "Key"}
+_SEARCHED_CELLS = 2**24  # the most that are read to see whether a default fill is in use
+
+
+class Decoded(NamedTuple):
+    data: Any
+    nodata: float | None
+    meaning: dict[str, Any]  # further arguments of `Field`
+
+
+@dataclass(frozen=True)
+class _Cleaning:
+    """Gives values their true type, and one mark for all that are missing. It pickles, for dask."""
+
+    dtype: np.dtype[Any]
+    wide: np.dtype[Any]  # wider than `dtype` if that has no value to spare for nodata
+    nodata: float | None
+    marks: tuple[float, ...]
+    kept_range: tuple[float, float] | None
+    bit_flags: tuple[tuple[int, int], ...]
+
+    def __call__(self, stored: Array) -> Array:
+        values = stored.astype(self.dtype, copy=False)
+        missing = np.zeros(values.shape, bool)
+        for mark in self.marks:
+            missing |= values == mark
+        if self.kept_range is not None:
+            missing |= (values < self.kept_range[0]) | (values > self.kept_range[1])
+        for mask, pattern in self.bit_flags:
+            missing |= values & mask == pattern
+        if not missing.any():
+            return values.astype(self.wide, copy=False)
+        return np.where(missing, np.array(self.nodata, self.wide), values)
+
+
+def decode(stored: Stored, nodata: float | None = None) -> Decoded:
+    """The values and their meaning. `nodata` is a further missing mark, to stand for all."""
+    subject = stored.name or "the array"
+    data, was = stored.values, _numeric_type(stored.values.dtype, subject)
+    rule = rule_for(stored.product, stored.name, was.name, str(stored.attributes.get("units", "")))
+    if stored.classes is not None or stored.unpacking is not None:
+        rule = {"defaults": {}, "missing": []}  # these values have been through a decoder before
+    attributes = {**rule["defaults"], **stored.attributes}
+    dtype = true_type(was, attributes, subject)
+    packing = packing_of(stored, attributes, rule.get("packing"), dtype)
+
+    marks = _missing_marks(attributes, dtype, was, subject) + held_by(
+        np.array(rule["missing"]), dtype
+    )
+    hidden_marks = _default_fill(stored, dtype, was) if "_FillValue" not in attributes else []
+    if dtype.kind != "f":
+        marks, hidden_marks = marks + hidden_marks, []
+    codes = find_codes(stored, attributes, rule, packing, marks + hidden_marks)
+
+    chosen = nodata if nodata is not None else next(iter(marks), None)
+    if np.ma.isMaskedArray(data):
+        data, chosen = unmasked(data.astype(dtype), chosen)
+        dtype = data.dtype
+    data, chosen = _cleaned(data, dtype, chosen, [*marks, *hidden_marks], codes)
+
+    decoded = _DECODED | (set() if "flag_masks" in attributes else {"flag_values", "flag_meanings"})
+    decoded |= {"Key"} if codes.classes else set()
+    units = str(attributes.get("units", "")).strip()
+    meaning = {
+        "name": stored.name,
+        "units": "" if units.lower() in ("none", "n/a") else units,
+        "scale": packing.scale,
+        "offset": packing.offset,
+        "valid_range": codes.valid_range,
+        "classes": codes.classes,
+        "colors": codes.colors,
+        "attrs": {key: value for key, value in attributes.items() if key not in decoded},
+    }
+    if packing.per_band is not None:
+        return Decoded(_unpacked_bands(data, chosen, packing), math.nan, meaning)
+    return Decoded(data, chosen, meaning)
+
+
+def _numeric_type(dtype: np.dtype[Any], subject: str) -> np.dtype[Any]:
+    if dtype.kind not in "biuf":
+        raise FormatError(f"{subject} holds {dtype}, not numbers.")
+    return np.dtype({"b1": "u1", "f2": "f4"}.get(dtype.str[1:], dtype.str[1:]))
+
+
+def _missing_marks(
+    attributes: dict[str, Any], dtype: np.dtype[Any], was: np.dtype[Any], subject: str
+) -> list[float]:
+    marks = []
+    for key in ("_FillValue", "missing_value", "nodata"):
+        marks += held_by(with_sign_of(numbers_of(attributes, key, subject), dtype, was), dtype)
+    for bits in np.ravel(np.array(attributes.get("missing_bits", []), object)):
+        if 0 <= bits < 256**dtype.itemsize:
+            marks.append(np.array(bits, f"u{dtype.itemsize}").view(dtype).item())
+    return marks
+
+
+def _default_fill(stored: Stored, dtype: np.dtype[Any], was: np.dtype[Any]) -> list[float]:
+    """The container's mark for cells never written. Integers get it only if they may use it."""
+    if stored.default_fill is None or dtype.itemsize == 1:
+        return []
+    fill = np.array([stored.default_fill], was)
+    if dtype.kind != "f" and stored.values.size <= _SEARCHED_CELLS:
+        searched = stored.values if isinstance(stored.values, np.ndarray) else None
+        if searched is None:
+            searched = sample_of(stored.values, _SEARCHED_CELLS)
+        if not (searched == fill[0]).any():
+            return []
+    return [fill.astype(dtype).item()]
+
+
+def _cleaned(
+    data: Any, dtype: np.dtype[Any], nodata: float | None, marks: list[float], codes: Codes
+) -> tuple[Any, float | None]:
+    others = {mark for mark in (*marks, *codes.to_drop) if mark != nodata and mark == mark}
+    wide, blank = dtype, nodata
+    if nodata is None and (others or codes.kept_range or codes.bit_flags):
+        wide, blank = _unused_value(data, dtype, sorted(others), codes)
+        nodata = None if dtype.kind == "f" else blank  # NaN speaks for itself
+    elif data.dtype == dtype and not (others or codes.kept_range or codes.bit_flags):
+        return data, nodata
+    cleaning = _Cleaning(dtype, wide, blank, tuple(others), codes.kept_range, codes.bit_flags)
+    return elementwise(data, cleaning, wide), nodata
+
+
+def _unused_value(
+    data: Any, dtype: np.dtype[Any], marks: list[float], codes: Codes
+) -> tuple[np.dtype[Any], float]:
+    """A type, and a value of it that no datum can have."""
+    if dtype.kind == "f":
+        return dtype, math.nan
+    if marks:
+        return dtype, marks[0]
+    low, high = type_range(dtype)
+    if codes.kept_range is not None:
+        return dtype, high if codes.kept_range[1] < high else low
+    if codes.bit_flags:
+        return dtype, codes.bit_flags[0][1]
+    return spare_value(dtype, without_dask(data))
+
+
+def _unpacked_bands(data: Any, nodata: float | None, packing: Packing) -> Array:
+    """Physical values, where the bands have scales of their own and a field can hold only one."""
+    assert packing.per_band is not None
+    values = np.asarray(data)
+    shape = (*values.shape[:-2], 1, 1)
+    scales, offsets = (numbers.reshape(shape) for numbers in packing.per_band)
+    return np.where(values == nodata, np.nan, values * scales + offsets)

@@ -1,0 +1,166 @@
+"""From named arrays to what a reader hands over, by the CF conventions."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ...grids._coordinates import Coordinate
+from ...grids._indexing import transposed
+from .. import _tags
+from .._request import Request
+from .._source import Evidence, Source, Stored
+from .._times import decoded_times
+from ._encode import GRID_TAG, LEGEND_TAG
+from ._evidence import Survey, physical, role_of
+from ._grid_header import from_grid_header, product_of
+from ._model import Contents, Variable
+
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
+_OF_THE_CONTAINER = {"coordinates", "grid_mapping", LEGEND_TAG, "_ChunkSizes", "DIMENSION_LIST"}
+_OF_THE_STORAGE = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_ChunkSizes"}
+_OF_THE_STORAGE |= {"_Encoding", "dtype", "units_metadata"}
+_DURATIONS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
+_DURATIONS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
+_WRF_TIME = re.compile(r"(19|2[01])\d\d-(0[1-9]|1[0-2])-[0-3]\d_\d\d:\d\d:\d\d")
+
+
+class CfSource(Source):
+    def __init__(self, request: Request, contents: Contents) -> None:
+        super().__init__(request)
+        self.contents = contents
+
+    def _data_variables(self) -> list[Variable]:
+        """The numbers that are not there to describe others."""
+        variables = self.contents.variables.values()
+        describing = {
+            other.name
+            for variable in variables
+            for key in _REFERENCES
+            for other in self.contents.named_by(key, variable)
+        }
+        return [
+            variable
+            for variable in variables
+            if variable.name not in describing
+            and variable.values.dtype.kind in "biuf"
+            and variable.dims not in ((), (variable.short_name,))
+            and not _is_place(variable)
+        ]
+
+    def names(self) -> list[str]:
+        variables = self._data_variables()
+        placed = [each for each in variables if Survey(self.contents, each).map_coordinates().dims]
+        maps = [each for each in variables if len(each.dims) > 1]
+        return [variable.name for variable in placed or maps or variables]
+
+    def left_out(self) -> list[str]:
+        names = self.names()
+        return [each.name for each in self._data_variables() if each.name not in names]
+
+    def stored(self, variable: str | None) -> Stored:
+        names = self.names()
+        if variable is None or variable not in self.contents.variables:
+            variable = names[self.request.pick(variable and variable.lstrip("/"), names)]
+        return stored_of(self.contents, self.contents.variables[variable], self.request)[0]
+
+
+def _is_place(variable: Variable) -> bool:
+    """A map that is merely called x or y is data."""
+    return role_of(variable) in (
+        ("lon", "lat") if len(variable.dims) > 1 else ("lon", "lat", "x", "y")
+    )
+
+
+def stored_of(
+    contents: Contents, variable: Variable, request: Request
+) -> tuple[Stored, tuple[str, ...]]:
+    """The variable with its map's dimensions last, and those dimensions' names."""
+    survey, above = Survey(contents, variable), contents.attrs_above(variable)
+    evidence, dims = survey.evidence(overridden=request.crs is not None)
+    if not dims:
+        evidence, dims = from_grid_header(above, variable) or (Evidence(), ())
+    # Without evidence, the user's grid says how many of the last dimensions are the map's.
+    lead = [dim for dim in variable.dims if dim not in dims]
+    values = transposed(variable.values, [variable.dims.index(dim) for dim in (*lead, *dims)])
+    coords = _other_coordinates(survey, lead if dims else lead[:-2])
+    along = {dim: coords.pop(dim, None) for dim in lead}
+    mapping = survey.mapping(None)
+    is_ours = mapping is not None and GRID_TAG in mapping.attrs
+    stored = Stored(
+        variable.short_name if not contents.is_in_memory else variable.name,
+        values,
+        _own_attributes(variable, _OF_THE_CONTAINER),
+        evidence,
+        axes={dim: None if found is None else found.values for dim, found in along.items()},
+        axis_attrs={dim: found.attrs for dim, found in along.items() if found and found.attrs},
+        coords=coords,
+        product=product_of(above),
+        offset_first=contents.offset_first,
+        default_fill=None if is_ours else variable.default_fill,
+        unpacking=variable.unpacking,
+    )
+    if LEGEND_TAG in variable.attrs:
+        stored = _with_legend(stored, variable, int(np.prod(values.shape[: len(lead)])))
+    elif is_ours and "flag_values" not in variable.attrs:
+        stored = replace(stored, classes={})
+    return stored, dims
+
+
+def _own_attributes(variable: Variable, unwanted: set[str]) -> dict[str, Any]:
+    """Also without a long name that only repeats the name, as CF has writers add."""
+    attrs = {key: value for key, value in variable.attrs.items() if key not in unwanted}
+    if variable.text("long_name") == variable.short_name:
+        attrs.pop("long_name", None)
+    return attrs
+
+
+def _with_legend(stored: Stored, variable: Variable, bands: int) -> Stored:
+    with _tags.loaded(variable.attrs[LEGEND_TAG], variable.name) as tag:
+        legend = _tags.from_legend(tag)
+    if len(legend["band_names"]) != bands:
+        legend["band_names"] = ()
+    if variable.unpacking is not None and variable.unpacking.dtype is None:
+        legend["classes"] = None  # arithmetic may have changed the codes
+    return replace(stored, **legend)
+
+
+def _other_coordinates(survey: Survey, lead: list[str]) -> dict[str, Coordinate]:
+    """Those that lie along the leading dimensions or along none, with their bounds."""
+    contents, variable = survey.contents, survey.variable
+    named = {each.name for each in contents.named_by("coordinates", variable)}
+    found: dict[str, Coordinate] = {}
+    for other in survey.related():
+        is_axis = other.dims == (other.short_name,)
+        is_mapping = {"grid_mapping_name", "crs_wkt", "spatial_ref"} & other.attrs.keys()
+        is_wrf_time = other.short_name == "Times"
+        if not (is_axis or other.name in named or is_wrf_time) or is_mapping:
+            continue
+        if not set(other.dims) <= set(lead) or other.short_name in found:
+            continue
+        attrs = _own_attributes(other, _OF_THE_STORAGE)
+        for key in ("bounds", "climatology"):
+            bounds = next(iter(contents.named_by(key, other)), None)
+            attrs.pop(key, None)
+            if bounds and bounds.dims[:-1] == other.dims and bounds.values.shape[-1:] == (2,):
+                attrs[key] = bounds.short_name
+                found[bounds.short_name] = Coordinate(bounds.dims, _meant(bounds, other), {})
+        found[other.short_name] = Coordinate(other.dims, _meant(other, other), attrs)
+    return found
+
+
+def _meant(variable: Variable, parent: Variable) -> Array:
+    """A coordinate's values, unpacked, and as dates if they are times."""
+    values = np.asarray(variable.values)
+    if {"scale_factor", "add_offset"} & variable.attrs.keys():
+        values = physical(variable)
+    if parent.text("dtype") == "bool":
+        return values.astype(bool)
+    if parent.text("dtype").startswith("timedelta64") and parent.text("units") in _DURATIONS:
+        nanoseconds = np.timedelta64(1, _DURATIONS[parent.text("units")]).astype("m8[ns]")
+        return np.asarray(values * nanoseconds)
+    if values.dtype.kind == "U" and all(map(_WRF_TIME.fullmatch, values.flat)):
+        return np.strings.replace(values, "_", "T").astype("M8[ns]")
+    return decoded_times(values, parent.attrs.get("units"), parent.attrs.get("calendar"))

@@ -1,0 +1,137 @@
+"""Fields as xarray objects, and back."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._notices import require
+from ..._threads import Block
+from ...catalog._names import get
+from ...errors import FormatError
+from ...grids._field import Field
+from ...grids._lazy import LazyArray
+from .._assemble import assemble_keeping_dask
+from .._request import Request
+from .._source import Unpacking
+from ._encode import (
+    BOUNDS_KEYS,
+    attributes_of,
+    grid_coordinates,
+    leading_coordinates,
+    leading_dimensions,
+)
+from ._grid_out import dimensions
+from ._interpret import stored_of
+from ._model import Contents, Variable
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOVED_TO_ENCODING = ("grid_mapping", "bounds", "climatology", "_Unsigned")
+_NETCDF_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
+_NETCDF_DEFAULT_FILLS |= {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+
+
+class Described(NamedTuple):
+    field: Field  # lazy
+    data: Any  # the field's data, still as a dask array if they were one
+    dims: tuple[Hashable, ...]  # the array's own dimensions of the map
+
+
+def to_dataarray(field: Field) -> "xarray.DataArray":
+    """The values as stored, with the attributes by which `xarray.decode_cf` decodes them."""
+    xr = require("xarray", "xarray")
+    from ._backend import indexed
+
+    dims = (*leading_dimensions(field), *dimensions(field.grid))
+    variable = xr.Variable(
+        dims,
+        indexed(field.data) if field._is_lazy else field.data,
+        attributes_of(field),
+        {"dtype": field.data.dtype},  # xarray drops it in arithmetic, which outdates the range
+    )
+    coords = leading_coordinates(field, encode_times=False)
+    # An array cannot hold bounds, which have a dimension of their own.
+    held = {name: entry for name, entry in coords.items() if set(entry[0]) <= set(dims)}
+    for name, (on, values, attrs) in held.items():
+        held[name] = on, values, {k: v for k, v in attrs.items() if k not in BOUNDS_KEYS}
+    array: xarray.DataArray = xr.DataArray(
+        variable, held | grid_coordinates(field.grid), name=field.name or None
+    )
+    return array
+
+
+def _lazily(name: Hashable, variable: Any) -> Any:
+    if variable.chunks is not None:
+        return variable.data
+    if variable.ndim < 2 or variable.dtype.kind not in "biuf" or variable._in_memory:
+        return variable.values
+
+    def fetch(block: Block) -> Array:
+        try:
+            return np.asarray(variable[block])
+        except (OSError, RuntimeError) as error:
+            raise FormatError(f"Cannot read {name}; its file may be corrupt: {error}") from error
+
+    return LazyArray(variable.shape, variable.dtype, fetch)
+
+
+def _unpacking(variable: Any) -> Unpacking | None:
+    """What xarray has done to the stored values. None if they seem to be as stored."""
+    encoding, attrs = variable.encoding, variable.attrs
+    if {"scale_factor", "add_offset", "_FillValue"} & attrs.keys() and variable.dtype.kind != "f":
+        return None
+    if "dtype" not in encoding:
+        # Arithmetic keeps the attributes, and drops the encoding. Integers have seldom met any.
+        return Unpacking(None) if variable.dtype.kind == "f" else None
+    if {"scale_factor", "add_offset"} & attrs.keys():
+        return None
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    return Unpacking(np.dtype(encoding["dtype"]), *(float(np.ravel(n)[0]) for n in (scale, offset)))
+
+
+def _variable(name: Hashable, variable: Any) -> Variable:
+    encoding = variable.encoding
+    attrs = {key: encoding[key] for key in _MOVED_TO_ENCODING if key in encoding} | variable.attrs
+    if variable.dtype.kind in "MO":
+        attrs = {key: encoding[key] for key in ("units", "calendar") if key in encoding} | attrs
+    unpacking = _unpacking(variable)
+    as_read = "source" in encoding and "_FillValue" not in encoding
+    is_raw = unpacking is None or unpacking == (variable.dtype, 1, 0)
+    fill = _NETCDF_DEFAULT_FILLS.get(variable.dtype.str[1:]) if as_read and is_raw else None
+    dims = tuple(map(str, variable.dims))
+    return Variable(str(name), dims, _lazily(name, variable), attrs, fill, unpacking)
+
+
+def contents_of(array: "xarray.DataArray", others: Mapping[Any, Any]) -> tuple[Contents, Variable]:
+    """The array among its coordinates, and among `others`: the variables of its dataset."""
+    beside = {**others, **{name: coord.variable for name, coord in array.coords.items()}}
+    variables = {str(name): _variable(name, each) for name, each in beside.items()}
+    own = _variable("" if array.name is None else array.name, array.variable)
+    listed = " ".join(str(name) for name in array.coords if name != array.name)
+    own = replace(own, attrs={**own.attrs, "coordinates": listed})
+    variables = {name: each for name, each in variables.items() if name != own.name}
+    return Contents(variables, is_in_memory=True), own
+
+
+def described(
+    array: "xarray.DataArray", grid: Any = None, others: Mapping[Any, Any] | None = None
+) -> Described:
+    request = Request(Path(str(array.name or "The array")), None if grid is None else get(grid))
+    stored, dims = stored_of(*contents_of(array, others or {}), request)
+    if not dims and request.grid is None:
+        raise FormatError(
+            f"{request.path} has no x and y, or longitude and latitude, coordinates along its "
+            f"dimensions {array.dims}. Name its grid with --grid (grid=)."
+        )
+    field, data = assemble_keeping_dask(stored, request)
+    own = {str(dim): dim for dim in array.dims}
+    return Described(field, data, tuple(own[dim] for dim in dims) or array.dims[len(field._lead) :])
+
+
+def from_dataarray(array: "xarray.DataArray", grid: Any = None) -> Field:
+    return described(array, grid).field.load()

@@ -115,3 +115,67 @@ def test_the_real_label_over_a_sparse_file(data, tmp_path, cli):
     assert field.sample(30.002, 42.002)[99] == field.data[99, 709, 640] == 0.25
     with pytest.raises(ga.LimitError):
         field.load()
+
+
+def with_first_values(folder, label, values, old, new):
+    """A volume whose south-west trace holds `values`, and whose label has `new` before `old`."""
+    path = write_volume(folder, (4, 4, len(values)), label)
+    with (folder / "volume.dat").open("r+b") as stream:
+        stream.write(np.array(values, "<f4").tobytes())
+    path.write_text(path.read_text().replace(old, f"{new}\n{old}"))
+    return path
+
+
+def south_west_trace(path):
+    volume = ga.open_volume(path)
+    trace = volume.trace(*volume.grid.center(12))
+    np.testing.assert_array_equal(ga.read(path).physical().data[:, 3, 0], trace)
+    return trace
+
+
+NULL = np.frombuffer(bytes.fromhex("FF7FFFFB"), ">f4")[0]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "want"),
+    [
+        ("MISSING_CONSTANT = 16#FF7FFFFB#", [np.nan, -9, 0, 5]),
+        ('MISSING_CONSTANT = "N/A"', [NULL, -9, 0, 5]),
+        ('NULL = "16#FF7FFFFB#" INVALID_CONSTANT = -9.0', [np.nan, np.nan, 0, 5]),
+        ("VALID_MINIMUM = 16#FF7FFFFA# HIGH_INSTR_SATURATION = 5", [np.nan, -9, 0, np.nan]),
+        ("VALID_MINIMUM = -1 SCALING_FACTOR = 0.5 OFFSET = 1", [np.nan, np.nan, 1, 3.5]),
+    ],
+)
+def test_pds3_constants_and_scaling(tmp_path, keywords, want):
+    path = with_first_values(tmp_path, pds3_label, [NULL, -9, 0, 5], "BYTES = 4", keywords)
+    np.testing.assert_array_equal(south_west_trace(path), want)
+
+
+def test_pds4_constants_and_scaling(tmp_path):
+    constants = (
+        "<Special_Constants><missing_constant>0xFF7FFFFB</missing_constant>"
+        "<invalid_constant>-9</invalid_constant><saturated_constant>7</saturated_constant>"
+        "<valid_maximum>1e5</valid_maximum></Special_Constants>"
+    )
+    path = with_first_values(tmp_path, pds4_label, [NULL, -9, 7, 2e5, 8], "</Array_3D>", constants)
+    scaling = "<scaling_factor>0.5</scaling_factor><value_offset>10</value_offset><unit>dB</unit>"
+    path.write_text(path.read_text().replace("</Element_Array>", f"{scaling}</Element_Array>"))
+    np.testing.assert_array_equal(south_west_trace(path), [np.nan] * 4 + [14])
+    assert ga.read(path).units == "dB"
+
+
+@pytest.mark.parametrize(
+    ("label", "old", "new"),
+    [
+        (pds3_label, "AXIS_ITEMS", "AXIS_ORDER_TYPE = FIRST_INDEX_FASTEST"),
+        (pds4_label, "<offset>", "<axis_index_order>First Index Fastest</axis_index_order>"),
+    ],
+)
+def test_another_axis_order_is_refused(tmp_path, label, old, new):
+    with pytest.raises(ga.FormatError, match="axis order"):
+        ga.read(with_first_values(tmp_path, label, [1, 2], old, new))
+
+
+def test_the_third_axis_has_its_unit(tmp_path):
+    field = ga.read(write_volume(tmp_path, (4, 4, 2)))
+    assert field.axis_attrs["delay"]["units"] == "microsecond"

@@ -15,7 +15,14 @@ with warnings.catch_warnings():
 _QUOTED = re.compile(r'"[^"]*"|/\*.*?\*/', re.S)
 
 
+class BasedInteger(int):
+    """A number written as in 16#FF7FFFFB#, which labels use for a pattern of bits."""
+
+
 class _Decoder(pvl.decoder.PVLDecoder):  # type: ignore[misc]
+    def decode_non_decimal(self, value: str) -> int:
+        return BasedInteger(super().decode_non_decimal(value))
+
     def decode_datetime(self, value: str) -> Any:
         """Leave times as text: trying each token against every format is most of pvl's work."""
         raise ValueError(value)

@@ -6,29 +6,39 @@ from ... import _limits
 from ..._files import reading
 from ..._text import decode
 from .._request import Request
-from .._source import Evidence, Source, Stored
+from .._source import Source
 
-
-class VolumeSource(Source):
-    def stored(self, variable: str | None) -> Stored:
-        from ._volume import Volume
-
-        field = Volume(self.request.path).field
-        return Stored(
-            field.name,
-            field.data,
-            {"_FillValue": field.nodata},
-            Evidence(field.grid),
-            axes=field.axes,
-            band_names=field.band_names,
-            paths=field.paths,
-        )
+_DIALECTS = {
+    "pds4": rb"<(\w+:)?Product_Observational",
+    "isis": rb"(?i)Object\s*=\s*IsisCube",
+    "pds3": rb"PDS_VERSION_ID|ODL_VERSION_ID",
+}
 
 
 def open_source(request: Request, head: bytes) -> Source | None:
-    if b"PDS_VERSION_ID" not in head and b"<Product_Observational" not in head:
+    """The file's reader, if `head`, its first bytes, begin a label: even a damaged one."""
+    start = head.partition(b"\0")[0]  # a binary file may quote a label further on
+    dialect = next((name for name, mark in _DIALECTS.items() if re.search(mark, start)), None)
+    if dialect is None or b"<VRTDataset" in start:  # a VRT may carry its source's label
         return None
     with reading(request.path) as stream:
-        text = decode(stream.read(_limits.LABEL_BYTES.most))
-    is_image = re.search(r"\^(IMAGE|\w*QUBE)\s*=|Array_2D", text)
-    return None if is_image else VolumeSource(request)
+        content = stream.read(_limits.LABEL_BYTES.most)
+    text = decode(re.split(rb"(?im)\0|(?<=^END)[ \t]*\r?$", content, maxsplit=1)[0])
+    if _is_volume(dialect, text):
+        from ._volume import VolumeSource
+
+        return VolumeSource(request)
+    from ._images import ImageSource
+
+    return ImageSource(request, dialect, text)
+
+
+def _is_volume(dialect: str, text: str) -> bool:
+    """Whatever holds no image is left to the reader of volumes, which says what it lacks."""
+    if dialect == "pds3":
+        return not re.search(r"\^(IMAGE|\w*QUBE)\s*=|=\s*COMPRESSED_FILE", text)
+    if dialect == "isis":
+        return False
+    if re.search(r"<(\w+:)?Array_3D_", text):
+        return "SHARAD" in text.upper() and not re.search(r"axis_name>\s*Band\s*<", text)
+    return "Array_3D" in text or "Array_2D" not in text

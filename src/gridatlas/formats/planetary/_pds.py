@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from ..._arrays import listed
 from ..._text import parse_number
 from ...errors import FormatError, GridAtlasError
 from .._odl import parse_odl
 from .._xml import parse_xml
+from ._constants import is_unstated, pds3_attributes, pds4_attributes
 
 _TYPES = {"PC_REAL": "<f", "IEEE_REAL": ">f", "IEEE754LSBSingle": "<f4", "IEEE754MSBSingle": ">f4"}
 _TYPES |= {"IEEE754LSBDouble": "<f8", "IEEE754MSBDouble": ">f8"}
@@ -34,8 +37,8 @@ class Label:
     first: tuple[float, float] | None  # X and Y of the first cell's centre
     interval: tuple[float, float] | None
     z: tuple[str, float, float, str]  # name, start, step, unit
-    nodata: float | None = None
-    scale_factor: float | None = None
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # of the values, in CF's names
+    scale_factor: float | None = None  # of the projection
     record_bytes: float | None = None
 
 
@@ -53,9 +56,9 @@ def parse_label(text: str, path: Path) -> Label:
         raise FormatError(f"{path} is not the label of a SHARAD 3D volume: {what}.") from error
 
 
-def _measure(value: Any, unit: str, default: str = "m") -> float | None:
+def measure(value: Any, unit: str, default: str = "m") -> float | None:
     """A number, with kilometres made metres."""
-    if value is None or str(value).strip().upper() in ("N/A", "UNK", "NULL", ""):
+    if is_unstated(value):
         return None
     unit = (unit or default).strip().lower()
     if not re.match(r"(k?m|(kilo)?met(er|re)s?)(/pix(el)?s?)?$|deg(rees?)?$", unit):
@@ -77,17 +80,26 @@ def _eastward(direction: Any) -> None:
         raise FormatError("Its longitudes are positive west, unlike those of SHARAD 3D volumes.")
 
 
+def _check_order(order: Any) -> None:
+    if not is_unstated(order) and not re.match(r"\s*LAST.INDEX.FASTEST", str(order), re.I):
+        raise FormatError(
+            f"Its axis order is {order}, but a SHARAD 3D volume has its last index fastest."
+        )
+
+
 def _pds3(label: Mapping[str, Any]) -> Label:
     array, frame = label["ARRAY"], label["IMAGE_MAP_PROJECTION"]
     element, pointer, offset = array["ELEMENT"], label["^ARRAY"], 0
 
     def number(key: str, default: str = "deg") -> float | None:
         value = frame.get(key)
-        return _measure(getattr(value, "value", value), getattr(value, "units", ""), default)
+        return measure(getattr(value, "value", value), getattr(value, "units", ""), default)
 
     if isinstance(pointer, list):
         pointer, start = pointer  # from 1, in bytes if it has a unit, and otherwise in records
         offset = start.value - 1 if hasattr(start, "units") else (start - 1) * label["RECORD_BYTES"]
+    dtype = _dtype(element["DATA_TYPE"], element["BYTES"])
+    _check_order(array.get("AXIS_ORDER_TYPE"))
     _eastward(frame.get("POSITIVE_LONGITUDE_DIRECTION"))
     if number("MAP_PROJECTION_ROTATION"):
         raise FormatError("Its map is rotated, which is not supported.")
@@ -97,7 +109,7 @@ def _pds3(label: Mapping[str, Any]) -> Label:
         if key not in array:
             return None, None
         x, y, z = listed(array[key], key, (3,)).tolist()
-        return (_measure(x, units[0]) or 0.0, _measure(y, units[1]) or 0.0), z
+        return (measure(x, units[0]) or 0.0, measure(y, units[1]) or 0.0), z
 
     (first, start), (interval, step) = axes("AXIS_START"), axes("AXIS_INTERVAL")
     scale = number("MAP_SCALE", "m")
@@ -118,7 +130,7 @@ def _pds3(label: Mapping[str, Any]) -> Label:
         name=str(label.get("PRODUCT_ID", "")),
         pointer=str(pointer),
         offset=int(offset),
-        dtype=_dtype(element["DATA_TYPE"], element["BYTES"]),
+        dtype=dtype,
         items=listed(array["AXIS_ITEMS"], "AXIS_ITEMS", (3,), integer=True).tolist(),
         projection=str(frame["MAP_PROJECTION_TYPE"]),
         scale=float(listed(scale, "MAP_SCALE", ())),
@@ -133,7 +145,7 @@ def _pds3(label: Mapping[str, Any]) -> Label:
             step or 1.0,
             units[2].lower(),
         ),
-        nodata=float(element["MISSING_CONSTANT"]) if "MISSING_CONSTANT" in element else None,
+        attributes=pds3_attributes(element, np.dtype(dtype)),
         record_bytes=float(label["RECORD_BYTES"] * int(label["FILE_RECORDS"]))
         if isinstance(label.get("RECORD_BYTES"), int) and isinstance(label.get("FILE_RECORDS"), int)
         else None,
@@ -149,7 +161,7 @@ def _pds4(root: Element) -> Label:
 
     def number(*names: str) -> float | None:
         nodes = (node for name in names for node in root.iter(name))
-        return next((_measure(node.text, node.get("unit", "")) for node in nodes), None)
+        return next((measure(node.text, node.get("unit", "")) for node in nodes), None)
 
     pairs = [(area, node) for area in root for node in area if node.tag.startswith("Array_3D")]
     if not pairs:
@@ -166,12 +178,13 @@ def _pds4(root: Element) -> Label:
     items = listed([int(text("elements", axis)) for axis in axes], "elements", (3,), True).tolist()
     scale = float(listed(number("pixel_resolution_x"), "pixel_resolution_x", ()))
     left, top = number("upperleft_corner_x"), number("upperleft_corner_y")
-    missing = array.findtext(".//missing_constant")
+    dtype = _dtype(text("data_type", array))
+    _check_order(array.findtext("axis_index_order"))
     return Label(
         name=(root.findtext(".//logical_identifier") or "").strip().rpartition(":")[2],
         pointer=text("file_name", area),
         offset=int(array.findtext("offset") or 0),
-        dtype=_dtype(text("data_type", array)),
+        dtype=dtype,
         items=items,
         projection=text("map_projection_name"),
         scale=scale,
@@ -191,6 +204,6 @@ def _pds4(root: Element) -> Label:
         else (left + scale / 2, top - (items[1] - 0.5) * scale),
         interval=(scale, number("pixel_resolution_y") or scale),
         z=(names[2].lower(), 1.0, 1.0, "sample"),
-        nodata=None if missing is None else parse_number(missing),
+        attributes=pds4_attributes(array, np.dtype(dtype)),
         scale_factor=number("scale_factor_at_central_meridian"),
     )

@@ -18,6 +18,9 @@ from ...errors import FileAccessError, FormatError, GeometryError, InputError, M
 from ...grids._field import Field
 from ...grids._lazy import LazyArray
 from ...grids._raster import RasterGrid
+from .._assemble import assemble
+from .._request import Request
+from .._source import Evidence, Source, Stored
 from ._pds import Label, parse_label
 
 _MAPPED_BYTES = 2**25  # of the file at a time: mapped pages count as resident memory
@@ -152,36 +155,38 @@ def find_data(label: Label, path: Path) -> Path:
     return found
 
 
-class Volume:
-    """A radar volume. Nothing is read until it is asked for.
+class VolumeSource(Source):
+    def stored(self, variable: str | None) -> Stored:
+        return _VolumeFile(self.request.path).stored()
 
-    `field` is the whole, lazily: one north-up map for each value of `z`, which is in `z_unit`.
-    """
 
-    def __init__(self, path: PathLike) -> None:
-        source = existing(path)
-        self._label = label = load_label(source)
-        self.grid = place(label, source)
-        self._path = find_data(label, source)
-        axis, start, step, self.z_unit = label.z
+class _VolumeFile:
+    """A volume's label and its data file."""
+
+    def __init__(self, path: Path) -> None:
+        self.label = label = load_label(path)
+        self.grid = place(label, path)
+        self._label_path, self._path = path.absolute(), find_data(label, path)
         _limits.GRID_SIDE.check(label.items[2], f"The third axis of {path}")
+        _, start, step, _ = label.z
         self.z = start + step * np.arange(label.items[2])
-        self.field = Field(
-            LazyArray((len(self.z), *self.grid.shape), label.dtype[1:], self._fetch),
-            self.grid,
-            label.nodata,
-            name=label.name,
-            band_names=[f"{axis} {z:g} {self.z_unit}" for z in self.z],
-            axes={axis: self.z},
-            paths=(str(source.absolute()), str(self._path)),
-        )
 
-    def __repr__(self) -> str:
-        return f"<Volume {self._label.name}: {len(self.z)} slices on {self.grid}>"
+    def stored(self) -> Stored:
+        axis, _, _, unit = self.label.z
+        return Stored(
+            name=self.label.name,
+            values=LazyArray((len(self.z), *self.grid.shape), self.label.dtype[1:], self._fetch),
+            attributes=self.label.attributes,
+            evidence=Evidence(grid=self.grid),
+            axes={axis: self.z},
+            axis_attrs={axis: {"units": unit}} if unit else {},
+            band_names=[f"{axis} {z:g} {unit}" for z in self.z],
+            paths=(str(self._label_path), str(self._path)),
+        )
 
     def _fetch(self, block: Block) -> Array:
         depth, down, across = block
-        label = self._label
+        label = self.label
         _, rows, samples = label.items
         trace = samples * np.dtype(label.dtype).itemsize
         lines = slice(rows - down.stop, rows - down.start)  # Y grows upward
@@ -209,18 +214,35 @@ class Volume:
             raise FileAccessError(f"Cannot read {self._path}: {error}") from error
         return result
 
+
+class Volume:
+    """A radar volume. Nothing is read until it is asked for.
+
+    `field` is the whole, lazily: one north-up map for each value of `z`, which is in `z_unit`.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        request = Request(existing(path))
+        source = _VolumeFile(request.path)
+        self._label = source.label
+        self.grid, self.z, self.z_unit = source.grid, source.z, source.label.z[3]
+        self.field = assemble(source.stored(), request)
+
+    def __repr__(self) -> str:
+        return f"<Volume {self._label.name}: {len(self.z)} slices on {self.grid}>"
+
     def slice(self, band: int) -> Field:
         """One map, counting from 1."""
         return self.field.band(band).load()
 
     def trace(self, lon: Any, lat: Any) -> Array:
-        """The values under points, with z on the first axis. A point outside gives NaN."""
+        """The physical values under points, with z on the first axis. A point outside gives NaN."""
         cells = np.asarray(self.grid.locate(lon, lat))
         _limits.ARRAY_BYTES.check(4 * cells.size * len(self.z), "The traces")
-        values = np.full((len(self.z), cells.size), np.nan, self.field.data.dtype)
+        physical = self.field.physical().data
+        values = np.full((len(self.z), cells.size), np.nan, physical.dtype)
         for n in np.flatnonzero(cells >= 0):
-            values[:, n] = self.field.data[(..., *divmod(cells.flat[n], self.grid.shape[1]))]
-        values[values == self.field.nodata] = np.nan
+            values[:, n] = physical[(..., *divmod(cells.flat[n], self.grid.shape[1]))]
         return values.reshape(len(self.z), *cells.shape)
 
     def section(self, line: Any, *, crs: Any = None, step: float | None = None) -> Section:

@@ -139,7 +139,7 @@ def as_result(
         if not set(coord.dims) & set(dims) and not is_mapping(coord)
     }
     attrs = attributes_of(field)
-    if "_FillValue" not in source.attrs and field.data.dtype.kind == "f":
+    if "_FillValue" not in source.attrs and field.nodata != field.nodata:
         attrs.pop("_FillValue", None)  # NaN speaks for itself
     map_dims: Sequence[Hashable] = dimensions(field.grid)
     coords: dict[Any, Any] = grid_coordinates(field.grid)

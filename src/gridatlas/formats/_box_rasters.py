@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._arrays import Array
+from .._notices import warn
 from ..errors import FormatError
 from ..grids._bands import Bands
 from ..grids._field import Field
@@ -16,6 +17,7 @@ from ..projections._base import is_plain
 from ..regridding._regrid import regrid
 
 _MOST_CELLS = 2**24
+ROWS_TO_A_BAND = 16  # where no raster has the bands' edges, it then has them to 1/32 of a band
 
 
 def _common_step(values: Array) -> float:
@@ -49,9 +51,25 @@ def raster_for(grid: Grid) -> RasterGrid | None:
     dx = _common_step(np.concatenate([west - left, np.abs(bands.width), [right - left]]))
     dy = _common_step(top - bands.edges)
     if not dx * dy or (right - left) * (top - bottom) > max(_MOST_CELLS, 4 * grid.size) * dx * dy:
+        return _with_thin_rows(grid, bands, west[0]) if bands.same_columns else None
+    return _raster(grid, (left, bottom, right, top), dx, dy)
+
+
+def _with_thin_rows(grid: Grid, bands: Bands, west: float) -> RasterGrid | None:
+    """For uneven rows, such as Gaussian ones: the same columns, and many rows to each band."""
+    top, bottom, dx = bands.edges.max(), bands.edges.min(), abs(bands.width[0])
+    rows = math.ceil(ROWS_TO_A_BAND * (top - bottom) / np.abs(np.diff(bands.edges)).min())
+    if rows * grid.shape[1] > max(_MOST_CELLS, 2 * ROWS_TO_A_BAND * grid.size):
         return None
+    if bands.around[0]:
+        west -= dx * math.floor((west + 180) / dx + 0.5 + 1e-9)
+    return _raster(grid, (west, bottom, west + dx * grid.shape[1], top), dx, (top - bottom) / rows)
+
+
+def _raster(grid: Grid, bounds: tuple[float, ...], dx: float, dy: float) -> RasterGrid:
+    left, bottom, right, top = map(float, bounds)
     shape = round((top - bottom) / dy), round((right - left) / dx)
-    return RasterGrid(grid._crs, (dx, 0, float(left), 0, -dy, float(top)), shape)
+    return RasterGrid(grid._crs, (dx, 0, left, 0, -dy, top), shape)
 
 
 def columns_of(turned: Grid, grid: Grid) -> Array:
@@ -74,4 +92,10 @@ def as_raster(field: Field) -> Field:
     if isinstance(field.grid, RasterGrid):
         data = taken(field.data, columns_of(raster, field.grid), -1)
         return field.replace(data=data, grid=raster)
+    rows = (field.grid._cells.edges - raster._transform[5]) / raster._transform[4]  # type: ignore[attr-defined]
+    if (miss := np.abs(rows - np.rint(rows)).max()) > 1e-6:
+        warn(
+            f"A GeoTIFF has even rows, so it has the edges of {field.grid} only to "
+            f"{miss * abs(raster._transform[4]):.2g}°. NetCDF holds them as they are."
+        )
     return regrid(field.load(), raster)

@@ -22,7 +22,7 @@ from ._products import rule_for
 from ._source import Stored
 
 _DECODED = {
-    *("_FillValue", "missing_value", "nodata", "missing_bits", "_Unsigned", "units"),
+    *("_FillValue", "missing_value", "nodata", "_Unsigned", "units"),
     *("scale_factor", "add_offset", "valid_range", "valid_min", "valid_max"),
 }
 KNOWN_ATTRIBUTES = _DECODED | {"flag_values", "flag_masks", "flag_meanings", "Key"}
@@ -115,9 +115,6 @@ def _missing_marks(
     marks = []
     for key in ("_FillValue", "missing_value", "nodata"):
         marks += held_by(with_sign_of(numbers_of(attributes, key, subject), dtype, was), dtype)
-    for bits in np.ravel(np.array(attributes.get("missing_bits", []), object)):
-        if 0 <= bits < 256**dtype.itemsize:
-            marks.append(np.array(bits, f"u{dtype.itemsize}").view(dtype).item())
     return marks
 
 

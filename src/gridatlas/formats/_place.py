@@ -269,10 +269,12 @@ def _on_same_cells(placed: Placed, grid: Grid) -> Placed | None:
     data, own, nodata = placed
     if grid._same_cells(own):
         return Placed(data, grid, nodata)
-    wanted, found = raster_for(grid), raster_for(own) or own
-    if wanted is None or not wanted._same_cells(found):
+    if not isinstance(own, RasterGrid):
         return _on_same_bands(placed, grid)
-    if isinstance(grid, RasterGrid) and isinstance(own, RasterGrid):
+    wanted = raster_for(grid)
+    if wanted is None or not wanted._same_cells(raster_for(own) or own):
+        return None
+    if isinstance(grid, RasterGrid):
         return Placed(taken(data, columns_of(grid, own), -1), grid, nodata)
     moved = gathered(data, own.shape, np.maximum(own.locate(*grid._uncut().center()), 0))
     if own.size > grid.size:  # an edited file may no longer have one value in each box
@@ -284,9 +286,9 @@ def _on_same_cells(placed: Placed, grid: Grid) -> Placed | None:
 
 
 def _on_same_bands(placed: Placed, grid: Grid) -> Placed | None:
-    """For boxes that no raster holds, such as Gaussian ones: the same cells in another order."""
+    """For boxes: the same cells in another order."""
     data, own, nodata = placed
-    if own.shape != grid.shape or own.body != grid.body or isinstance(own, RasterGrid):
+    if own.shape != grid.shape or own.body != grid.body:
         return None
     centers = grid.center()
     cells = own.locate(*centers)

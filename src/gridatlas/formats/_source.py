@@ -67,8 +67,7 @@ class Unpacking(NamedTuple):
 class Stored:
     """One variable. Nothing in it has been decoded or placed.
 
-    `attributes` use CF's names, and the decoder takes from them what it knows. Besides CF's, it
-    knows `missing_bits`: bit patterns, as whole numbers, that mark missing floats.
+    `attributes` use CF's names, and the decoder takes from them what it knows.
     """
 
     name: str

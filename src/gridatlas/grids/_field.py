@@ -175,7 +175,8 @@ class Field:
             outside = self._outside(block)
             result = values.astype(dtype, copy=False)
             if (scale, offset) != (1, 0):
-                result = result * scale + offset
+                with np.errstate(over="ignore"):  # nodata may be the largest float
+                    result = result * scale + offset
             if not marks_with_nan or self.valid_range is not None:
                 result = np.where(self._unusable(values), np.nan, result)
             return result if outside is None else np.where(outside, np.nan, result)

@@ -103,6 +103,9 @@ def _variable(name: Hashable, variable: Any) -> Variable:
     as_read = "source" in encoding and "_FillValue" not in encoding
     is_raw = unpacking is None or unpacking == (variable.dtype, 1, 0)
     fill = _NETCDF_DEFAULT_FILLS.get(variable.dtype.str[1:]) if as_read and is_raw else None
+    mark = np.ravel(encoding.get("missing_value", []))
+    if is_raw and variable.dtype == np.float32 and mark.dtype == float and len(mark) == 1:
+        fill = mark.item()  # xarray compares in double precision, and so misses it
     dims = tuple(map(str, variable.dims))
     return Variable(str(name), dims, _lazily(name, variable), attrs, fill, unpacking)
 

@@ -17,14 +17,14 @@ def open_source(request: Request, head: bytes) -> Source | None:
         from ._hdfeos import HdfEosSource  # it loads pvl
 
         return HdfEosSource(request, version)
-    return _plain(request, 4) if version == 4 else None
+    return _open_plain(request, 4) if version == 4 else None
 
 
 def open_plain_hdf5(request: Request, head: bytes) -> Source | None:
-    return _plain(request, 5) if head.startswith(HDF5_SIGNATURE) else None
+    return _open_plain(request, 5) if head.startswith(HDF5_SIGNATURE) else None
 
 
-def _plain(request: Request, version: int) -> Source:
+def _open_plain(request: Request, version: int) -> Source:
     from ..cf._interpret import CfSource
     from ._plain import contents_of
 

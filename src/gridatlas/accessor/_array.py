@@ -97,10 +97,12 @@ class DataArrayAccessor:
         )
         return picked if lons.ndim else picked.isel(point=0)
 
-    def clip(self, geometry: Any, *, crs: Any = None, grid: Any = None) -> "xr.DataArray":
+    def clip(
+        self, geometry: Any, *, crs: Any = None, edges: str = "straight", grid: Any = None
+    ) -> "xr.DataArray":
         """The window round a geometry, with nodata in the cells that it does not meet."""
         field, _, dims = self._described(grid)
-        cut = field.crop(geometry, crs=crs, mask=True)
+        cut = field.crop(geometry, crs=crs, mask=True, edges=edges)
         return as_result(self._array, dims, cut, np.asarray(cut.data))
 
     def write(self, path: PathLike, *, grid: Any = None, **options: Any) -> None:

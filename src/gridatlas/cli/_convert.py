@@ -96,6 +96,7 @@ def _stacked(
     help="A subset in the input's CRS.",
 )
 @_shared.bbox_option
+@_shared.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Keep the cells that this polygon meets.")
 @click.option("--region-crs", help="The CRS of --bbox or --region.")
 @click.option("--to", "target", help="A grid, a definition file, a raster to match, or a CRS.")
@@ -131,6 +132,7 @@ def command(
     window: Any,
     xy: Any,
     bbox: Any,
+    geodesic: bool,
     region: str | None,
     region_crs: str | None,
     target: str | None,
@@ -155,7 +157,10 @@ def command(
     kind = format_of(output, kind)
 
     found = _shared.features(region, bbox, region_crs)
-    subset = Subset(window, xy, *((_shared.merged(found), found.crs) if found else ()))
+    edges = _shared.edges(geodesic, found, bbox)
+    subset = Subset(window, xy)
+    if found:
+        subset = Subset(window, xy, _shared.merged(found), found.crs, edges)
     if stacked:
         if subset.given:
             raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")

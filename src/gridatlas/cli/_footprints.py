@@ -35,6 +35,7 @@ def write_footprints(
 @click.argument("name", metavar="GRID")
 @click.argument("path", metavar="[OUTPUT]", required=False)
 @_shared.bbox_option
+@_shared.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Only the cells that this geometry meets.")
 @click.option("--crs", help="The CRS to write; by default longitude and latitude.")
 @click.option("--tolerance", type=NUMBER, help="Metres by which a curved edge may stray.")
@@ -43,6 +44,7 @@ def command(
     name: str,
     path: str | None,
     bbox: Any,
+    geodesic: bool,
     region: str | None,
     crs: str | None,
     tolerance: float | None,
@@ -53,7 +55,8 @@ def command(
     if path and output:
         raise click.UsageError("Name the output once.")
     grid, found = get(name), _shared.features(region, bbox, None)
-    cells = grid.query(_shared.merged(found), crs=found.crs) if found else None
+    edges = _shared.edges(geodesic, found, bbox)
+    cells = grid.query(_shared.merged(found), crs=found.crs, edges=edges) if found else None
     write_footprints(
         grid,
         cells,

@@ -28,6 +28,7 @@ def _rows(grid: Grid, cells: Any, shares: Any) -> Iterator[tuple[Any, ...]]:
 @click.argument("name", metavar="GRID")
 @click.argument("region", required=False)
 @_shared.bbox_option
+@_shared.geodesic_option
 @click.option("--crs", help="The region's CRS; by default longitude and latitude.")
 @click.option(
     "--predicate", type=click.Choice(PREDICATES, False), default="intersects", show_default=True
@@ -42,6 +43,7 @@ def command(
     name: str,
     region: str | None,
     bbox: Any,
+    geodesic: bool,
     crs: str | None,
     predicate: str,
     coverage: bool,
@@ -63,16 +65,17 @@ def command(
     found = _shared.features(region or (None if bbox else "-"), bbox, crs)
     assert found is not None
     geometry, crs = _shared.merged(found), found.crs
+    edges = _shared.edges(geodesic, found, bbox)
     if tiles:
         if not isinstance(grid, RasterGrid):
             raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")
         names = [*grid._block_keys, "col0", "row0", "col1", "row1"]
-        rows = iter([tuple(tile.values()) for tile in grid.tiles(geometry, crs=crs)])
+        rows = iter([tuple(tile.values()) for tile in grid.tiles(geometry, crs=crs, edges=edges)])
     else:
         cells, shares = (
-            grid.coverage(geometry, crs=crs)
+            grid.coverage(geometry, crs=crs, edges=edges)
             if coverage
-            else (grid.query(geometry, predicate, crs=crs), None)
+            else (grid.query(geometry, predicate, crs=crs, edges=edges), None)
         )
         if output and output.lower().endswith((".geojson", ".gpkg")):
             if coverage:

@@ -248,6 +248,18 @@ def features(
     return found._replace(crs=crs or found.crs)
 
 
+def geodesic_option(command: _F) -> _F:
+    text = "Take the region's edges as great circles. A --bbox stays as it is."
+    return click.option("--geodesic", is_flag=True, help=text)(command)
+
+
+def edges(geodesic: bool, found: "Features | None", bbox: tuple[str, ...] | None) -> str:
+    """The `edges=` that --geodesic asks for."""
+    if geodesic and found is None:
+        raise click.UsageError("--geodesic needs a region.")
+    return "geodesic" if geodesic and not bbox else "straight"
+
+
 def merged(found: "Features") -> Any:
     """All features as one region."""
     import shapely

@@ -20,11 +20,13 @@ def _bands(field: Field, first: int) -> list[dict[str, Any]]:
 
 
 def _by_region(
-    field: Field, found: Any, bands: list[dict[str, Any]], classes: bool
+    field: Field, found: Any, bands: list[dict[str, Any]], classes: bool, edges: str
 ) -> Iterator[dict[str, Any]]:
     regions: Any = zip(found.geometries, found.properties, strict=True) if found else [(None, {})]
     for number, (geometry, properties) in enumerate(regions, 1):
-        result = stats(field, geometry, crs=found and found.crs, classes=classes or None)
+        result = stats(
+            field, geometry, crs=found and found.crs, classes=classes or None, edges=edges
+        )
         figures = {name: getattr(result, name) for name in _FIGURES}
         figures |= {f"share_{code}": share for code, share in result.shares.items()}
         for n, band in enumerate(bands):
@@ -45,6 +47,7 @@ def _cell(value: Any) -> Any:
 @click.argument("path", metavar="INPUT")
 @click.argument("region", required=False)
 @_shared.bbox_option
+@_shared.geodesic_option
 @click.option("--crs", "region_crs", help="The region's CRS; by default longitude and latitude.")
 @_shared.variable_option
 @_shared.reading_options
@@ -57,6 +60,7 @@ def command(
     path: str,
     region: str | None,
     bbox: Any,
+    geodesic: bool,
     region_crs: str | None,
     classes: bool,
     zonal: bool,
@@ -70,6 +74,7 @@ def command(
     REGION is GeoJSON or WKT: a file, the text itself, or - for standard input. Areas are in m².
     """
     found = _shared.features(region, bbox, region_crs)
+    edges = _shared.edges(geodesic, found, bbox)
     if zonal and found:
         raise click.UsageError("--zonal takes no region.")
     field = read(path, **options)
@@ -84,7 +89,7 @@ def command(
             for lat, mean in zip(lats.tolist(), zones, strict=True)
         ]
     else:
-        rows = list(_by_region(field, found, bands, classes))
+        rows = list(_by_region(field, found, bands, classes, edges))
     names = list({name: None for row in rows for name in row})
     absent = {name: 0.0 for name in names if name.startswith("share_")}
     rows = _shared.jsonable(

@@ -23,6 +23,7 @@ class Subset(NamedTuple):
     xy: Sequence[float] | None = None
     region: Any = None
     crs: Any = None  # of the region
+    edges: str = "straight"  # of the region
 
     @property
     def given(self) -> int:
@@ -127,7 +128,7 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
 def _cut(field: Field, subset: Subset) -> Field:
     if subset.region is not None:
         polygon = hasattr(subset.region, "__geo_interface__") or isinstance(subset.region, dict)
-        return field.crop(subset.region, crs=subset.crs, mask=polygon)
+        return field.crop(subset.region, crs=subset.crs, mask=polygon, edges=subset.edges)
     if not isinstance(field.grid, RasterGrid):
         raise InputError(f"{field.grid} is a box grid, and has no windows. Use --bbox or --region.")
     window = _window(subset, field.grid)
@@ -160,9 +161,12 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
     grid = result.grid
     assert isinstance(grid, RasterGrid)
     if whole._block_keys:
-        frame = (grid.outline(crs=grid._crs), grid._crs) if subset.region is None else subset[2:]
+        if subset.region is None:
+            tiles = grid.tiles(grid.outline(crs=grid._crs), crs=grid._crs)
+        else:
+            tiles = grid.tiles(subset.region, crs=subset.crs, edges=subset.edges)
         held = {tuple(part.address(0)[key] for key in whole._block_keys) for part in grids}
-        needed = [tuple(tile.values())[:-4] for tile in grid.tiles(frame[0], crs=frame[1])]
+        needed = [tuple(tile.values())[:-4] for tile in tiles]
         names = [
             "".join(
                 f"{key}{number:02d}" for key, number in zip(whole._block_keys, tile, strict=True)

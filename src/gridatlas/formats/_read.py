@@ -181,6 +181,7 @@ def read(
     xy: Sequence[float] | None = None,
     region: Any = None,
     region_crs: Any = None,
+    edges: str = "straight",
     dtype: Any = None,
     byte_order: str | None = None,
     header: int | None = None,
@@ -198,7 +199,8 @@ def read(
 
     A subset is an inclusive `window` (col0, row0, col1, row1), which for tiles is absolute; `xy`
     (left, top, right, bottom); or a `region`, which is a box (W, S, E, N) or a geometry, in
-    `region_crs`. Cells outside a geometry become nodata.
+    `region_crs`. Cells outside a geometry become nodata. Its `edges` are ``"straight"`` or
+    ``"geodesic"``, as in `Grid.query`.
 
     For headerless files: `dtype` and `byte_order` ("little" or "big"); `header`, the bytes or
     lines to skip; the number of `records`; their `order` ("archive", "top-down" or "bottom-up");
@@ -218,7 +220,7 @@ def read(
         "crs": crs,
     }
     paths, grid = paths_of(path), None if grid is None else get(grid)
-    subset = Subset(window, xy, region, region_crs)
+    subset = Subset(window, xy, region, region_crs, edges)
     field = settled(_read(paths, grid, variable, subset, band, physical, options), lazy)
     if isinstance(field.data, LazyArray):
         paths = [each.absolute() for each in paths]

@@ -64,13 +64,13 @@ def check_valid(polygons: Array) -> None:
         reason = re.sub(r"\[(\S+) (\S+)\]", r" at (\1, \2)", shapely.is_valid_reason(polygon))
         raise GeometryError(
             f"The polygon is invalid: {reason}. Correct it there, or try shapely.make_valid. "
-            "To cross the antimeridian, write 170 to 190, not 170 to -170."
+            "To cross the antimeridian, write 170 to 190, not 170 to -170. If its edges are great "
+            'circles, as round a pole, give --geodesic (edges="geodesic").'
         )
 
 
-def parse(geometry: Any, projection: Projection) -> Region:
-    """Check a geometry whose coordinates are in a projection's plane, and sort its parts."""
-    degrees = is_plain(projection)
+def checked_shapes(geometry: Any, degrees: bool) -> Array:
+    """Any accepted form of geometry as an array of shapes, whose coordinates make sense."""
     shapes = _as_shapes(geometry, degrees)
     _limits.VERTICES.check(shapely.get_num_coordinates(shapes).sum(), "The geometry")
     xy = shapely.get_coordinates(shapes)
@@ -82,6 +82,13 @@ def parse(geometry: Any, projection: Projection) -> Region:
             f"({x:g}, {y:g}) is no longitude and latitude: a latitude lies within ±90°. "
             "Are the two swapped? For projected coordinates, give --crs (crs=)."
         )
+    return shapes
+
+
+def parse(geometry: Any, projection: Projection) -> Region:
+    """Check a geometry whose coordinates are in a projection's plane, and sort its parts."""
+    degrees = is_plain(projection)
+    shapes = checked_shapes(geometry, degrees)
     polygons, _ = parts(shapes, _KINDS.POLYGON)
     lines, _ = parts(shapes, _KINDS.LINESTRING, _KINDS.LINEARRING)
     points, _ = parts(shapes, _KINDS.POINT)
@@ -103,7 +110,8 @@ def _warn_of_jumps(lines: Array) -> None:
     for index in at[(span > 300) & (span < 360) & (np.abs(paths.y[at]) < 90)][:1]:
         warn(
             f"The edge from longitude {paths.x[index]:g} to {paths.x[index + 1]:g} is taken as "
-            "written, the long way round. To cross the antimeridian, write 179 to 181."
+            "written, the long way round. To cross the antimeridian, write 179 to 181, or give "
+            '--geodesic (edges="geodesic") for edges that are great circles.'
         )
 
 

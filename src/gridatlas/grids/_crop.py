@@ -19,9 +19,9 @@ class EmptySubsetError(GeometryError):
     """A region meets none of the data."""
 
 
-def runs_of(grid: Grid, geometry: Any, crs: Any) -> tuple[Array, Array, Array]:
+def runs_of(grid: Grid, geometry: Any, crs: Any, edges: str) -> tuple[Array, Array, Array]:
     """Row, first column and stop column of runs that hold the cells a geometry meets."""
-    start, count = grid._query(geometry, crs).runs()
+    start, count = grid._query(geometry, crs, edges).runs()
     row, col = grid._cells.split(start)
     return row, col, col + count
 
@@ -45,14 +45,14 @@ def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
     return field.replace(data=taken(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved)
 
 
-def crop(field: Field, geometry: Any, crs: Any, mask: bool) -> Field:
-    row, first, stop = runs_of(field.grid, geometry, crs)
+def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: str) -> Field:
+    row, first, stop = runs_of(field.grid, geometry, crs, edges)
     if not len(row):
         raise EmptySubsetError(f"The region meets no cell of {field.grid}. Longitude comes first.")
     if isinstance(field.grid, RasterGrid):
         if (rolled := _rolled(field, first, stop)) is not None:
             field = rolled
-            row, first, stop = runs_of(field.grid, geometry, crs)
+            row, first, stop = runs_of(field.grid, geometry, crs, edges)
         top, left = row.min(), first.min()
         field = field.window(left, top, stop.max() - 1, row.max())
         if not mask:

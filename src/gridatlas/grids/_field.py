@@ -142,15 +142,17 @@ class Field:
         data = part(self.data, (*(slice(0, length) for length in self._lead), *block))
         return self.replace(data=data, grid=grid)
 
-    def crop(self, geometry: Any, *, crs: Any = None, mask: bool = False) -> "Field":
+    def crop(
+        self, geometry: Any, *, crs: Any = None, mask: bool = False, edges: str = "straight"
+    ) -> "Field":
         """The smallest window that holds the cells a geometry meets.
 
         With `mask`, the other cells of that window are nodata. A box grid keeps its shape, and is
-        always masked.
+        always masked. `edges` is ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
         """
         from ._crop import crop
 
-        return crop(self, geometry, crs, mask)
+        return crop(self, geometry, crs, mask, edges)
 
     def _outside(self, block: Block) -> Array | None:
         """Which cells of a block of the data are not part of the grid, if any can be."""

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from ._overlap import Query
 
 PREDICATES = ("intersects", "within", "center")
+EDGES = ("straight", "geodesic")
+_GEODESIC_ACCURACY = 1e-5  # of a cell: a tenth of the error that a query may have in all
 
 
 class Grid(ABC):
@@ -344,31 +346,46 @@ class Grid(ABC):
 
         return outline(self._cells, self._frame(crs), self._tolerance(tolerance))
 
-    def _query(self, geometry: Any, crs: Any) -> "Query":
+    def _query(self, geometry: Any, crs: Any, edges: str = "straight") -> "Query":
+        from ..geometry._geodesic import is_box, straightened
         from ._overlap import Query
 
-        return Query(self._cells, geometry, self._frame(crs))
+        frame = self._frame(crs)
+        if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
+            geometry = straightened(geometry, frame, _GEODESIC_ACCURACY * self._cells.metres)
+            frame = self._frame(None)
+        return Query(self._cells, geometry, frame)
 
-    def query(self, geometry: Any, predicate: str = "intersects", *, crs: Any = None) -> Array:
+    def query(
+        self,
+        geometry: Any,
+        predicate: str = "intersects",
+        *,
+        crs: Any = None,
+        edges: str = "straight",
+    ) -> Array:
         """The sorted cells that a shapely geometry, or a box (W, S, E, N), selects.
 
         ``"intersects"`` gives the cells that share area with a polygon, hold a point, or that a
         line passes through; ``"within"`` those wholly inside a polygon; ``"center"`` those whose
         centre is inside it or on its boundary. Edges are straight in the coordinates given.
+        With ``edges="geodesic"`` they are great circles, and a ring holds its smaller side; a box
+        given as four numbers stays as it is.
 
         >>> import gridatlas as ga, shapely
         >>> len(ga.get("erbe-2.5").query(shapely.box(0, 0, 10, 10)))
         16
         """
         predicate = choose(predicate, PREDICATES, "predicate")
-        return self._query(geometry, crs).select(predicate)
+        return self._query(geometry, crs, edges).select(predicate)
 
-    def coverage(self, geometry: Any, *, crs: Any = None) -> Pair:
+    def coverage(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Pair:
         """The sorted cells that share area with a geometry, and the covered share of each.
 
         The share is of true area. Points and lines have none, and give no cells.
+        `edges` is ``"straight"`` or ``"geodesic"``, as in `query`.
         """
-        found = self._query(geometry, crs).overlap()
+        found = self._query(geometry, crs, edges).overlap()
         cells = found.cells()
         shares = np.ones(len(cells))
         shares[np.searchsorted(cells, found.cell)] = found.share

@@ -249,11 +249,13 @@ class RasterGrid(Grid):
         changed._set(name=changed._part_name(self.name, col0, row0))
         return changed
 
-    def tiles(self, geometry: Any, *, crs: Any = None) -> list[dict[str, int]]:
+    def tiles(
+        self, geometry: Any, *, crs: Any = None, edges: str = "straight"
+    ) -> list[dict[str, int]]:
         """The tiles or boxes that a geometry meets, and the window of each that it needs.
 
         Each is a dict of the tile's address keys, then `col0`, `row0`, `col1` and `row1`: the
-        inclusive window within that tile, counted from 0.
+        inclusive window within that tile, counted from 0. `edges` is as in `query`.
 
         >>> import gridatlas as ga, shapely
         >>> ga.get("modis-north").tiles(shapely.Point(-155, 72))
@@ -261,7 +263,7 @@ class RasterGrid(Grid):
         """
         if not self._block_keys:
             raise InputError(f"{self} is not made of tiles or boxes. Query its cells instead.")
-        start, count = self._query(geometry, crs).runs()
+        start, count = self._query(geometry, crs, edges).runs()
         (down, across), (top, left) = self._numbering.block, self._numbering.offset
         row, first = start // self.shape[1] + top, start % self.shape[1] + left
         last = first + count - 1

@@ -38,14 +38,14 @@ class Statistics:
     shares: dict[int, Any]  #: for each class code, its share of the area that is not nodata
 
 
-def _pieces(field: Field, geometry: Any, crs: Any) -> Iterator[Pair]:
+def _pieces(field: Field, geometry: Any, crs: Any, edges: str) -> Iterator[Pair]:
     """Cells and their covered shares, a few million values at a time."""
     cells, most = field.grid._cells, max(2**21 // max(field.count, 1), 1)
     if geometry is None:
         first, stop = cells.spans or (0 * cells.counts, cells.counts)
         start, count = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
     else:
-        found = field.grid._query(geometry, crs).overlap()
+        found = field.grid._query(geometry, crs, edges).overlap()
         for (some,) in blocks(found.cell.shape, most):
             yield found.cell[some], found.share[some]
         start, count = found.run_start, found.run_count
@@ -55,11 +55,17 @@ def _pieces(field: Field, geometry: Any, crs: Any) -> Iterator[Pair]:
 
 
 def stats(
-    field: Field, geometry: Any = None, *, crs: Any = None, classes: bool | None = None
+    field: Field,
+    geometry: Any = None,
+    *,
+    crs: Any = None,
+    classes: bool | None = None,
+    edges: str = "straight",
 ) -> Statistics:
     """Area-weighted statistics over a polygon, or over the whole grid, skipping missing cells.
 
     `classes` asks for class shares; by default they come with a field that names its classes.
+    `edges` is ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
 
     >>> import gridatlas as ga
     >>> grid = ga.get("erbe-10")
@@ -75,7 +81,7 @@ def stats(
     if classes is None:
         classes = bool(field.classes) or field._holds_classes
     data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
-    for cells, share in _pieces(field, geometry, crs):
+    for cells, share in _pieces(field, geometry, crs, edges):
         stored = gather(data, field.grid.shape, cells)
         weight = field.grid.area(cells) * share
         usable = ~field._unusable(stored)

@@ -10,12 +10,13 @@ import numpy as np
 from ... import _limits
 from ..._arrays import Array
 from ..._files import PathLike, existing
-from ..._notices import warn
+from ..._notices import choose, warn
 from ..._text import read_text
 from ..._threads import Block
 from ...catalog import get
 from ...errors import FileAccessError, FormatError, GeometryError, InputError, MissingFileError
 from ...grids._field import Field
+from ...grids._grid import EDGES
 from ...grids._lazy import LazyArray
 from ...grids._raster import RasterGrid
 from .._assemble import assemble
@@ -245,15 +246,24 @@ class Volume:
             values[:, n] = physical[(..., *divmod(cells.flat[n], self.grid.shape[1]))]
         return values.reshape(len(self.z), *cells.shape)
 
-    def section(self, line: Any, *, crs: Any = None, step: float | None = None) -> Section:
-        """The traces along a shapely line, about every `step` metres: by default, every cell."""
+    def section(
+        self, line: Any, *, crs: Any = None, step: float | None = None, edges: str = "straight"
+    ) -> Section:
+        """The traces along a shapely line, about every `step` metres: by default, every cell.
+
+        With ``edges="geodesic"`` the line follows great circles between its vertices.
+        """
         import shapely
 
+        from ...geometry._geodesic import route
         from ...geometry._lonlat import trace
         from ...geometry._paths import Paths
         from ...geometry._region import parse
 
         frame = self.grid._frame(crs)
+        geodesic = choose(edges, EDGES, "kind of edges") == "geodesic"
+        if geodesic and isinstance(line, shapely.LineString):
+            line, frame = route(line, frame, 0.1), self.grid._frame(None)
         if not isinstance(line, shapely.LineString) or not len(parse(line, frame).lines):
             raise GeometryError("A section needs one shapely LineString of some length.")
         step = self._label.scale if step is None else step
@@ -270,9 +280,9 @@ class Volume:
         lat = np.interp(distance, along, path.y)
         return Section(self.trace(lon, lat), self.z, distance, lon, lat)
 
-    def subvolume(self, geometry: Any, *, crs: Any = None) -> Field:
+    def subvolume(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Field:
         """The window round a polygon, lazily, with NaN in the cells that it does not meet."""
-        return self.field.crop(geometry, crs=crs, mask=True)
+        return self.field.crop(geometry, crs=crs, mask=True, edges=edges)
 
 
 def open_volume(path: PathLike) -> Volume:

@@ -6,6 +6,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from archives import write_volume
 from click.testing import CliRunner
 from shapely import LineString, Polygon
 
@@ -131,3 +132,30 @@ def test_fields_files_and_commands(tmp_path):
     assert ",0.64" in run("stats", path, ACROSS.wkt)
     run("convert", path, str(tmp_path / "cut.tif"), "--region", ACROSS.wkt)
     assert ga.read(tmp_path / "cut.tif").grid.shape == (1, 2)
+
+
+def test_tiles_round_the_pole():
+    ring = Polygon([(0, 80), (90, 80), (180, 80), (-90, 80)])
+    tiles = ga.get("modis-north").tiles(ring, edges="geodesic")
+    assert {(tile["h"], tile["v"]) for tile in tiles} == {
+        (h, v) for h in (8, 9, 10) for v in (8, 9, 10)
+    }
+
+
+def test_clip():
+    grid = ga.RasterGrid("EPSG:4326", (2.5, 0, -180, 0, -2.5, 10), (8, 144))
+    array = ga.Field(np.ones(grid.shape), grid).to_xarray()
+    assert array.gridatlas.clip(ACROSS, edges="geodesic").shape == (1, 2)
+
+
+@pytest.mark.parametrize("ends", [(170, 80, -100, 85), (20, 88, -160, 87), (0, 90, 45, 88)])
+def test_sections_and_subvolumes(tmp_path, ends):
+    path = write_volume(tmp_path, (50, 70, 4), projection="TRANSVERSE MERCATOR", lat=42, lon=30)
+    volume = ga.open_volume(path)
+    geod = volume.grid.crs.get_geod()
+    section = volume.section(LineString([ends[:2], ends[2:]]), step=5000, edges="geodesic")
+    assert section.distance[-1] == pytest.approx(geod.inv(*ends)[2], rel=1e-6)
+    round_trip = Polygon([(29.9, 41.9), (390.1, 41.9), (30, 42.1)])
+    plain = Polygon([(29.9, 41.9), (30.1, 41.9), (30, 42.1)])
+    cut = volume.subvolume(round_trip, edges="geodesic")
+    assert cut.grid == volume.subvolume(plain).grid

@@ -157,7 +157,7 @@ def command(
     kind = format_of(output, kind)
 
     found = _shared.features(region, bbox, region_crs)
-    edges = _shared.edges(geodesic, found, bbox)
+    edges = _shared.edges(geodesic, found)
     subset = Subset(window, xy)
     if found:
         subset = Subset(window, xy, _shared.merged(found), found.crs, edges)

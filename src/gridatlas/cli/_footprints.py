@@ -55,7 +55,7 @@ def command(
     if path and output:
         raise click.UsageError("Name the output once.")
     grid, found = get(name), _shared.features(region, bbox, None)
-    edges = _shared.edges(geodesic, found, bbox)
+    edges = _shared.edges(geodesic, found)
     cells = grid.query(_shared.merged(found), crs=found.crs, edges=edges) if found else None
     write_footprints(
         grid,

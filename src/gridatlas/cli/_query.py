@@ -65,7 +65,7 @@ def command(
     found = _shared.features(region or (None if bbox else "-"), bbox, crs)
     assert found is not None
     geometry, crs = _shared.merged(found), found.crs
-    edges = _shared.edges(geodesic, found, bbox)
+    edges = _shared.edges(geodesic, found)
     if tiles:
         if not isinstance(grid, RasterGrid):
             raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")

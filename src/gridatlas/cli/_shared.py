@@ -253,11 +253,11 @@ def geodesic_option(command: _F) -> _F:
     return click.option("--geodesic", is_flag=True, help=text)(command)
 
 
-def edges(geodesic: bool, found: "Features | None", bbox: tuple[str, ...] | None) -> str:
+def edges(geodesic: bool, found: "Features | None") -> str:
     """The `edges=` that --geodesic asks for."""
     if geodesic and found is None:
         raise click.UsageError("--geodesic needs a region.")
-    return "geodesic" if geodesic and not bbox else "straight"
+    return "geodesic" if geodesic else "straight"
 
 
 def merged(found: "Features") -> Any:

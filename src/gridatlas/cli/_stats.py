@@ -74,7 +74,7 @@ def command(
     REGION is GeoJSON or WKT: a file, the text itself, or - for standard input. Areas are in m².
     """
     found = _shared.features(region, bbox, region_crs)
-    edges = _shared.edges(geodesic, found, bbox)
+    edges = _shared.edges(geodesic, found)
     if zonal and found:
         raise click.UsageError("--zonal takes no region.")
     field = read(path, **options)

@@ -1,90 +1,83 @@
 """Bilinear interpolation between the four centres round a point.
 
-Bands may differ in width, so each of the two rows has its own fraction. Between a polar band and
-its pole, the far row is a single extra value, the band's mean, so all meridians meet there.
+A pole that a ring of cells surrounds has the ring's mean. Tiles that join are interpolated as one.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from .._arrays import EDGE, Array, picked
 from ..grids._bands import Bands
 from ..grids._cells import Cells
-from ..grids._lazy import Data, gather
+from ..grids._grid import Grid
+from ..grids._lazy import Data, LazyArray, gather
 from ..grids._plane import Plane
+from ..grids._stencils import Rings, Stencil, bands_rings, bands_stencil, plane_rings, plane_stencil
+from ._lattice import Sheet, joined, sheets
+from ._sampling import Source
 
-
-class Stencil(NamedTuple):
-    corners: list[
-        Array
-    ]  # two cells of one row, then two of the next; the poles follow the last cell
-    first: Array  # the fraction along the first row
-    second: Array
-    down: Array  # the fraction from the first row to the second
-    inside: Array
-
-
-def _on_plane(plane: Plane, lon: Array, lat: Array) -> Stencil:
-    rows, cols = plane.shape
-    u, v = plane.position(lon, lat, -0.5)
-    if plane.mask is None:
-        low = -0.5 - EDGE
-        inside = (u >= low) & (u < cols + low) & (v >= low) & (v < rows + low)
-    else:
-        inside = plane.locate(lon, lat) >= 0
-    col, row = (np.clip(np.floor(at), 0, max(n - 2, 0)) for at, n in ((u, cols), (v, rows)))
-    u -= col
-    v -= row
-    np.clip(u, 0, 1, out=u)
-    np.clip(v, 0, 1, out=v)
-    row *= cols
-    row += col
-    corner = row.astype(np.int64)
-    right, below = int(cols > 1), cols * (rows > 1)
-    return Stencil(
-        [corner, corner + right, corner + below, corner + (below + right)], u, u, v, inside
-    )
-
-
-def _open_poles(bands: Bands) -> list[bool]:
-    """For the first and last band: whether it rings a pole without being centred on it."""
-    return [
-        bool(abs(bands.edges[n]) == 90 > abs(bands.middles[n]) and bands.around[n]) for n in (0, -1)
-    ]
-
-
-def _on_bands(bands: Bands, lon: Array, lat: Array) -> Stencil:
-    rows, size = len(bands.counts), int(bands.offsets[-1])
-    before, after = _open_poles(bands)
-    knots = np.concatenate([bands.edges[:1], bands.middles, bands.edges[-1:]]) * bands.northward
-    used = slice(1 - before, rows + 1 + after)
-    v = np.interp(np.nan_to_num(lat) * bands.northward, knots[used], np.arange(-1, rows + 1)[used])
-    top = np.floor(v).astype(np.int64)
-    corners, fractions = [], []
-    for row in (top, np.minimum(top + 1, rows - 1 + after)):
-        band = np.clip(row, 0, rows - 1)
-        count, turn, around = bands.counts[band], bands.per_turn[band], bands.around[band]
-        u = np.nan_to_num(bands.column_position(lon, band))
-        u = (
-            u - turn * (u > (count + turn) / 2) - 0.5
-        )  # a point just before a short band is near its start
-        left = np.floor(u).astype(np.int64)
-        fractions.append(u - left)
-        for col in (left, left + 1):
-            col = np.where(around, col % count, np.clip(col, 0, count - 1))
-            corners.append(np.where(row == band, bands.offsets[band] + col, size + (row > 0)))
-    return Stencil(corners, fractions[0], fractions[1], v - top, bands.locate(lon, lat) >= 0)
+_SPARSEST = 4  # tiles in memory are copied into one array if it is at most this many times theirs
 
 
 def stencil(cells: Cells, lon: Array, lat: Array) -> Stencil:
-    if isinstance(cells, Bands):
-        return _on_bands(cells, lon, lat)
-    assert isinstance(cells, Plane)
-    return _on_plane(cells, lon, lat)
+    if isinstance(cells, Plane):
+        return plane_stencil(cells, lon, lat)
+    assert isinstance(cells, Bands)
+    return bands_stencil(cells, lon, lat)
 
 
-def weights(cells: Cells, at: Stencil, chosen: Array) -> tuple[Array, Array]:
+def rings(cells: Cells) -> Rings:
+    if isinstance(cells, Plane):
+        return plane_rings(cells)
+    assert isinstance(cells, Bands)
+    return bands_rings(cells)
+
+
+def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list[Source]:
+    """What to sample for a mosaic, in order. A tile takes its neighbours' values at its edges."""
+    sheet_of: dict[int, tuple[Sheet, Data]] = {}
+    for sheet in sheets(grids):
+        numbers = [tile.number for tile in sheet.tiles]
+        sheet_of |= dict.fromkeys(numbers, (sheet, _sheet_data(sheet, arrays)))
+
+    def first_of_sheet(number: int) -> int:
+        return sheet_of[number][0].tiles[0].number if number in sheet_of else number
+
+    found = []
+    for first, run in groupby(range(len(grids)), first_of_sheet):
+        if first not in sheet_of:
+            found.append(Source(arrays[first], grids[first]._cells, partial(sample, least=least)))
+            continue
+        # Tiles keep their turn: a field that is listed between two of them comes before the second.
+        (sheet, data), numbers = sheet_of[first], list(run)
+        shown = Sheet(sheet.grid, [tile for tile in sheet.tiles if tile.number in numbers])
+        method = partial(sample, least=least, sheet=sheet, shown=shown)
+        found.append(Source(data, sheet.grid._cells, method))
+    return found
+
+
+def _sheet_data(sheet: Sheet, arrays: Sequence[Data]) -> Data:
+    parts = [arrays[tile.number] for tile in sheet.tiles]
+    corners = np.array([(tile.top, tile.left) for tile in sheet.tiles])
+    chunks, phase = None, (0, 0)
+    if isinstance(parts[0], LazyArray) and (chunks := parts[0]._tiles):
+        top, left = ((parts[0]._phase - corners[0]) % chunks).tolist()
+        phase = top, left
+    shape = (*parts[0].shape[:-2], *sheet.grid.shape)
+    dtype = np.result_type(*(part.dtype for part in parts))
+    data = joined([(part, None) for part in parts], corners, shape, dtype, np.nan, chunks, phase)
+    in_memory = not any(isinstance(part, LazyArray) for part in parts)
+    if in_memory and data.size <= _SPARSEST * sum(part.size for part in parts):
+        return data._fetch(tuple(slice(0, length) for length in shape))
+    return data
+
+
+def weights(
+    cells: Cells, at: Stencil, chosen: Array, sheet: Sheet | None = None
+) -> tuple[Array, Array]:
     """The chosen points' corners and weights, shaped (4, n), over the cells that the grid has."""
     first, second, down, *corners = picked(chosen, at.first, at.second, at.down, *at.corners)
     index = np.stack(corners)
@@ -92,34 +85,54 @@ def weights(cells: Cells, at: Stencil, chosen: Array) -> tuple[Array, Array]:
         [(1 - first) * (1 - down), first * (1 - down), (1 - second) * down, second * down]
     )
     weight[weight < EDGE] = 0  # a point on a centre takes nothing from the neighbours
+    size = cells.offsets[-1]
     if cells.spans is not None:
-        size = cells.offsets[-1]
         weight *= cells.valid(*cells.split(np.minimum(index, size - 1))) | (index >= size)
+    if sheet is not None:
+        held = sheet.holds(index)
+        for end, ring in enumerate(rings(cells)):
+            if ring is not None:
+                held[index == size + end] = sheet.holds(ring).all()
+        weight *= held
     return index, weight / np.maximum(weight.sum(0), EDGE)
 
 
 def pole_values(data: Data, cells: Cells) -> Array:
-    """The means of the first and last band, along the last axis."""
+    """The means of the rings round the first and last pole, along the last axis."""
     means = np.full((*data.shape[: -len(cells.shape)], 2), np.nan, data.dtype)
-    if isinstance(cells, Bands):
-        for n in np.flatnonzero(_open_poles(cells)):
-            row = n * (len(cells.counts) - 1)
-            ring = gather(data, cells.shape, np.arange(*cells.offsets[row : row + 2]))
+    for n, index in enumerate(rings(cells)):
+        if index is not None:
+            ring = gather(data, cells.shape, index)
             with np.errstate(invalid="ignore"):
                 means[..., n] = np.nansum(ring, -1, float) / (~np.isnan(ring)).sum(-1)
     return means
 
 
-def sample(data: Data, cells: Cells, lon: Array, lat: Array, least: float) -> Array:
-    """Interpolate floats that are NaN where missing. `least` is the valid share a result needs."""
+def sample(
+    data: Data,
+    cells: Cells,
+    lon: Array,
+    lat: Array,
+    least: float,
+    sheet: Sheet | None = None,
+    shown: Sheet | None = None,
+) -> Array:
+    """Interpolate floats that are NaN where missing. `least` is the valid share a result needs.
+
+    For joined tiles, `sheet` has those that give values, and `shown` those that get results.
+    """
     at, size = stencil(cells, lon, lat), cells.offsets[-1]
+    if shown is not None:
+        located = cells.locate(lon, lat)
+        at = at._replace(inside=(located >= 0) & shown.holds(located))
+    has_poles = any(ring is not None for ring in rings(cells))
 
     def values(index: Array) -> Array:
-        found = gather(data, cells.shape, index)
-        if isinstance(cells, Bands) and index.max(initial=0) >= size:
-            poles = pole_values(data, cells).take(index - size, -1, mode="clip")
-            return np.where(index >= size, poles, found)
-        return found
+        if not has_poles or index.max(initial=0) < size:
+            return gather(data, cells.shape, index)
+        is_pole = index >= size
+        poles = pole_values(data, cells).take(index - size, -1, mode="clip")
+        return np.where(is_pole, poles, gather(data, cells.shape, np.where(is_pole, -1, index)))
 
     if isinstance(data, np.ndarray):
         a, b, c, d = map(values, at.corners)
@@ -134,7 +147,7 @@ def sample(data: Data, cells: Cells, lon: Array, lat: Array, least: float) -> Ar
 
     doubtful = np.isnan(result).reshape(-1, *at.inside.shape).any(0) & at.inside
     if doubtful.any():
-        _, weight = weights(cells, at, doubtful)
+        _, weight = weights(cells, at, doubtful, sheet)
         near = np.stack([corner[..., doubtful] for corner in (a, b, c, d)], -2)
         weight = np.where(np.isnan(near), 0, weight)
         share = weight.sum(-2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import EDGE, Array
 from .._notices import choose, warn
 from ..errors import InputError
 from ..grids._field import Field
@@ -30,10 +30,12 @@ def checked(method: str, min_coverage: float | None, totals: bool) -> tuple[str,
     return method, float(min_coverage)
 
 
-def with_slack(least: float, source: Grid, target: Grid) -> float:
+def with_slack(least: float, method: str, source: Grid, target: Grid) -> float:
     """`least`, less the error of the weights, so that 1 accepts a cell that is wholly covered."""
     from ._conservative import is_exact
 
+    if method == "bilinear":
+        return least - EDGE
     return least - (1e-8 if is_exact(source, target) else 1e-3)
 
 

@@ -19,7 +19,7 @@ from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
 from ..projections._figure import UNIT_SPHERE
 from . import _bilinear, _nearest, _options
-from ._sampling import sampled
+from ._sampling import Source, sampled
 from ._target import resolve
 
 
@@ -55,12 +55,15 @@ def regrid(
     grid = resolve(target, [each.grid for each in fields], res, bounds)
     fill = _options.blank(fields, method)
     data: Any
+    lazy = lazy or any(each._is_lazy for each in fields)
     if method == "nearest":
-        sources = [(each.data, each.grid._cells, each.nodata) for each in fields]
-        data = sampled(sources, grid, partial(_nearest.sample, fill=fill), fill, lazy)
+        nearest = partial(_nearest.sample, fill=fill)
+        sources = [Source(each.data, each.grid._cells, nearest, each.nodata) for each in fields]
+        data = sampled(sources, grid, fill, lazy)
     elif method == "bilinear":
-        sources = [(_options.averaged(each, False), each.grid._cells, None) for each in fields]
-        data = sampled(sources, grid, partial(_bilinear.sample, least=least), fill, lazy)
+        arrays = [_options.averaged(each, False) for each in fields]
+        sources = _bilinear.sources(arrays, [each.grid for each in fields], least)
+        data = sampled(sources, grid, fill, lazy)
     else:
         data = _by_area(fields, grid, method, least, totals, fill, progress)
     return _options.result(fields, data, grid, fill, method, totals)
@@ -139,7 +142,7 @@ def _by_area(
 
     count = fields[0].count
     _limits.ARRAY_BYTES.check(24 * count * target.size, f"Area weighting onto {target}")
-    least = min(_options.with_slack(least, field.grid, target) for field in fields)
+    least = min(_options.with_slack(least, method, field.grid, target) for field in fields)
     total, cover = np.zeros((2, count, target.size))
     votes: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(count)]
     for field in fields:

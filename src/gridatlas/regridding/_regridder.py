@@ -106,7 +106,7 @@ class Regridder:
     def weights(self) -> Any:
         """A SciPy sparse array: each source cell's share (columns) of each target cell (rows).
 
-        For bilinear, two last columns stand for the means of the first and last band.
+        For bilinear, two last columns stand for the means of the cells round each pole.
         """
         return self._matrix.copy()
 
@@ -154,7 +154,7 @@ class Regridder:
     def _apply(self, field: Field, fill: Array) -> Array:
         _limits.ARRAY_BYTES.check(field.count * self.target.size * fill.itemsize, "The result")
         out = np.full((field.count, self.target.size), fill)
-        least = _options.with_slack(self.min_coverage, self.source, self.target)
+        least = _options.with_slack(self.min_coverage, self.method, self.source, self.target)
         if self.method in _options.AVERAGING:
             self._average(self._maps(field, _options.averaged(field, self.totals)), least, out)
         else:

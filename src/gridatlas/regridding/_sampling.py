@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +16,33 @@ from ..grids._missing import is_missing
 from ..grids._polar import PolarPlane
 
 Method = Callable[[Data, Cells, Array, Array], Array]
-Source = tuple[Data, Cells, float | None]  # with its nodata
 
 
-def sampled(
-    sources: Sequence[Source], target: Grid, method: Method, fill: Array, defer: bool = False
-) -> Data:
-    """The first source with data wins. The result is lazy if a source is, or on request."""
-    lead = sources[0][0].shape[: -len(sources[0][1].shape)]
-    lazy = any(isinstance(data, LazyArray) for data, _, _ in sources)
+class Source(NamedTuple):
+    data: Data
+    cells: Cells
+    method: Method
+    nodata: float | None = None
+
+
+def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -> Data:
+    """The first source with data wins. With `defer`, the result is lazy."""
+    lead = sources[0].data.shape[: -len(sources[0].cells.shape)]
+    lazy = any(isinstance(source.data, LazyArray) for source in sources)
     sources = [
-        (data if isinstance(data, LazyArray) else np.ascontiguousarray(data), cells, nodata)
-        for data, cells, nodata in sources
+        source
+        if isinstance(source.data, LazyArray)
+        else source._replace(data=np.ascontiguousarray(source.data))
+        for source in sources
     ]
     _ = target._cells.spans
 
     def fetch(window: Block) -> Array:
         bands, place = window[: len(lead)], window[len(lead) :]
-        chosen = [
-            (part(data, (*bands, *(slice(0, n) for n in cells.shape))), cells, nodata)
-            for data, cells, nodata in sources
-        ]
+        chosen = []
+        for source in sources:
+            key = (*bands, *(slice(0, length) for length in source.cells.shape))
+            chosen.append(source._replace(data=part(source.data, key)))
         result = np.empty([span.stop - span.start for span in window], fill.dtype)
 
         def one(block: Block) -> None:
@@ -45,7 +52,7 @@ def sampled(
             )
             with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
                 lon, lat = target._cells.center(*target._cells.of_block(at))
-                result[(slice(None),) * len(lead) + block] = _merged(chosen, lon, lat, method, fill)
+                result[(slice(None),) * len(lead) + block] = _merged(chosen, lon, lat, fill)
 
         shape, count = result.shape[len(lead) :], max(math.prod(result.shape[: len(lead)]), 1)
         if lazy:  # squares meet the fewest chunks, and file libraries want one thread
@@ -57,17 +64,15 @@ def sampled(
         return result
 
     result = LazyArray((*lead, *target.shape), fill.dtype, fetch)
-    if lazy or defer:
+    if defer:
         return result
     _limits.ARRAY_BYTES.check(result.size * fill.itemsize, f"The field on {target}")
     return fetch(tuple(slice(0, length) for length in result.shape))
 
 
-def _merged(
-    sources: Sequence[Source], lon: Array, lat: Array, method: Method, fill: Array
-) -> Array:
+def _merged(sources: Sequence[Source], lon: Array, lat: Array, fill: Array) -> Array:
     result, blank = fill, fill.item()
-    for data, cells, nodata in sources:
+    for data, cells, method, nodata in sources:
         if isinstance(cells, PolarPlane) and lat.size < lon.size and cells.misses(lat):
             continue
         values = method(data, cells, lon, lat)

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,12 @@ from .._arrays import floats
 from .._files import as_path, is_file
 from .._supplied import supplied
 from ..catalog._names import get, is_named
-from ..errors import GeometryError, InputError
+from ..errors import InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
-from ..projections._base import Geographic, Projection
-from ..projections._polar import Polar
-from ..projections._select import crs_text, load_crs, projection_for
+from ..projections._base import Projection
+from ..projections._select import crs_text, projection_for
 
 
 def as_grid(target: Any) -> Grid | None:
@@ -68,9 +66,16 @@ def _round_size(size: float, degrees: bool) -> float:
     return float(f"{min(fitting * decade, 10 if degrees else math.inf):.3g}")
 
 
+def _is_in_degrees(projection: Projection) -> bool:
+    """Whether the plane is of longitude and latitude, on any datum and about any pole."""
+    return projection.period == 360 and math.isclose(
+        projection.unit, math.radians(projection.figure.a)
+    )
+
+
 def _fitted(crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float] | None) -> Grid:
     projection = projection_for(crs)
-    degrees = isinstance(projection, Geographic)
+    degrees = _is_in_degrees(projection)
     if res is None:
         res = _round_size(min(grid._cells.metres for grid in sources) / projection.unit, degrees)
     (size,) = floats(res=res)
@@ -78,14 +83,15 @@ def _fitted(crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float]
         raise InputError(f"--res must be a positive cell size in the CRS's units, not {res}.")
     dx, dy = np.broadcast_to(size, 2).tolist()
     if bounds is None:
-        scaled = np.array(_extent(crs, sources, min(dx, dy))) / [dx, dy, dx, dy]
+        from ._extent import extent  # which loads shapely
+
+        scaled = np.array(extent(crs, sources, degrees)) / [dx, dy, dx, dy]
         box = np.append(np.floor(scaled[:2] + 1e-6), np.ceil(scaled[2:] - 1e-6)) * [dx, dy, dx, dy]
         if projection.period and box[2] - box[0] > projection.period - 1e-6 * dx:
             # Once round the globe exactly, though the cells must then be a little narrower.
             dx = projection.period / math.ceil(projection.period / dx - 1e-6)
-            box[[0, 2]] = (
-                projection.origin[0] * (not degrees) + np.array([-1, 1]) * projection.period / 2
-            )
+            middle = 0 if degrees else projection.origin[0]
+            box[[0, 2]] = middle + np.array([-1, 1]) * projection.period / 2
     else:
         (box,) = floats(bounds=bounds)
     if box.shape != (4,) or not np.isfinite(box).all():
@@ -97,32 +103,3 @@ def _fitted(crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float]
     _limits.GRID_SIDE.check(max((east - west) / dx, (north - south) / dy), "The target")
     shape = math.ceil((north - south) / dy - 1e-6), math.ceil((east - west) / dx - 1e-6)
     return RasterGrid(crs, (dx, 0, west, 0, -dy, north), shape)
-
-
-def _extent(crs: str, sources: Sequence[Grid], cell: float) -> tuple[float, ...]:
-    """The sources' bounds in a CRS; of the part that it shows well, if they reach too far."""
-    import shapely
-
-    from ..geometry._plane import project
-
-    projection: Projection = projection_for(crs)
-    if all(grid._projection.key == projection.key for grid in sources):
-        return tuple(shapely.total_bounds([grid.outline(crs=crs) for grid in sources]))
-    region = shapely.union_all([grid.outline() for grid in sources])
-    choices = [region]
-    if (
-        isinstance(projection, Polar)
-        and min(np.multiply(region.bounds[1::2], projection.pole)) < -30
-    ):
-        choices = [region & shapely.box(-180, 0, 180, 90 * projection.pole)]
-    if use := load_crs(crs).area_of_use:
-        east = use.east + 360 * (use.west > use.east)
-        choices.append(region & shapely.box(use.west, use.south, east, use.north))
-    tolerance = max(cell * projection.unit / 100, 0.01)
-    for choice in choices:
-        with suppress(GeometryError):
-            if choice.area:
-                (drawn,) = project(np.array([choice]), projection, tolerance)
-                if drawn.length * projection.unit < 40 * projection.figure.a:
-                    return tuple(drawn.bounds)
-    raise InputError("The target's CRS cannot show all of the data. Give --bounds (bounds=).")

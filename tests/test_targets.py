@@ -64,7 +64,6 @@ def test_text_gets_the_area_of_the_crs_that_it_spells(text, code):
         ("laea", 2, 2),
         ("laea +lat_0=40 +lon_0=20", math.sqrt(2), math.sqrt(2)),
         ("ortho +lat_0=40 +lon_0=170", 1, 1),
-        ("stere +lat_0=40", 2, 2),
         ("tmerc +lon_0=9", math.acosh(2), math.pi / 2),
     ],
 )
@@ -112,3 +111,8 @@ def test_cutting_a_regional_source_gives_a_warning():
 def test_data_out_of_sight_are_refused():
     with pytest.raises(ga.GridAtlasError, match="--bounds"):
         bounds(ones(160, -10, 180, 10), f"+proj=ortho +R={R}")
+
+
+def test_a_map_with_no_end_stops_at_about_twofold_stretch():
+    found = bounds(ones(), f"+proj=stere +lat_0=40 +R={R}")
+    np.testing.assert_allclose(found, np.array([-2, -2, 2, 2]) * R, rtol=0.01)

@@ -174,7 +174,7 @@ def _bounds(
     best, furthest = found.argmax(1), found.max(1)
     lon, lat, sides = lon[best], lat[best], np.arange(4)
     east, north = (part.ravel() for part in np.meshgrid(*[np.linspace(-1, 1, 17)] * 2))
-    for size in 4 * 0.5 ** np.arange(30):  # degrees: from the lattice's spacing to a millimetre
+    for size in 32 * 0.5 ** np.arange(33):  # in degrees, down to a millimetre
         lons = np.clip(lon[:, None] + size * east, -180, 180)
         lats = np.clip(lat[:, None] + size * north, -90, 90)
         found = reach(lons, lats, shapely.intersects_xy(region, lons, lats))[sides, sides]

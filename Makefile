@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: demo test test-lowest lint bench exports wheel-check
+.PHONY: sweep demo test test-lowest lint bench exports wheel-check
 
 demo: $(VENV)/.installed
 	@mkdir -p build
@@ -21,6 +21,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+sweep: $(VENV)/.installed-dev
+	$(BIN)/python tests/sweep.py $(JOBS)
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(JOBS)

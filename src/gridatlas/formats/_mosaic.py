@@ -7,15 +7,14 @@ import numpy as np
 
 from .._arrays import Array, floats
 from .._notices import warn
-from .._threads import Block
 from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
-from ..grids._lazy import LazyArray
-from ..grids._missing import is_missing, spare_value
+from ..grids._missing import spare_value
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
+from ..regridding._lattice import joined
 
 
 class Subset(NamedTuple):
@@ -84,24 +83,9 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, boxes: Array) -> Field:
     if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
 
-    def fetch(block: Block) -> Array:
-        result = np.full([span.stop - span.start for span in block], nodata, dtype)
-        corner = np.array([span.start for span in block[-2:]])
-        low = np.maximum(boxes[:, 0], corner)
-        high = np.minimum(boxes[:, 1], [span.stop for span in block[-2:]])
-        for n in np.flatnonzero((low < high).all(1)).tolist():
-            values = fields[n].data[
-                (*block[:-2], *map(slice, low[n] - boxes[n, 0], high[n] - boxes[n, 0]))
-            ]
-            rows, cols = map(slice, low[n] - corner, high[n] - corner)
-            part = result[..., rows, cols]
-            np.copyto(
-                part, values, where=is_missing(part, nodata) & ~is_missing(values, fields[n].nodata)
-            )
-        return result
-
     tile = whole._numbering.block if whole._block_keys else None
-    data = LazyArray((*first._lead, *whole.shape), dtype, fetch, tile)
+    tiles = [(field.data, field.nodata) for field in fields]
+    data = joined(tiles, boxes[:, 0], (*first._lead, *whole.shape), dtype, nodata, tile)
     paths = tuple(path for field in fields for path in field.paths)
     return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
 

@@ -13,6 +13,9 @@ from ._paths import Judge, Mapping, Paths, densify, parts, polygonal, repaired, 
 
 WORLD = shapely.box(-180, -90, 180, 90)
 _AT_POLE = 90 - 1e-9
+_SLIT = 1e-3  # degrees: a gap this thin in the whole globe is where a map's two edges meet
+_NOISY_STEP = 0.5  # degrees of longitude at a pole
+_POLE_ZONE = 2e-5  # degrees
 
 
 def fold(geometry: shapely.Geometry) -> shapely.Geometry:
@@ -103,17 +106,50 @@ def _through_poles(paths: Paths, projection: Projection) -> Paths:
 
 
 def trace(
-    paths: Paths, projection: Projection, tolerance: float, inverse: Mapping | None = None
+    paths: Paths,
+    projection: Projection,
+    tolerance: float,
+    inverse: Mapping | None = None,
+    ragged_below: float = 0.0,
 ) -> Paths:
     """Paths that are straight in a plane, as unwrapped lon/lat within `tolerance` metres."""
     radius = projection.figure.a
     paths, longest = _through_poles(paths, projection), 0.05 * radius / projection.unit
-    return _unwrapped(paths, inverse or projection.inverse, tolerance / radius, longest)
+    mapping = inverse or projection.inverse
+    # Near a pole, PROJ's places are too noisy to say which way a ring passes it.
+    zone = min(_POLE_ZONE, math.degrees(tolerance / radius) / 2) if projection.method else 0
+
+    def snapped(x: Array, y: Array) -> Pair:
+        lon, lat = mapping(x, y)
+        return lon, np.where(np.abs(lat) > 90 - zone, np.copysign(90, lat), lat)
+
+    ragged = ragged_below, math.degrees(ragged_below * projection.unit / radius)
+    mapped = snapped if zone else mapping
+    traced = _unwrapped(
+        paths, mapped, tolerance / radius, longest, ragged if ragged_below else None
+    )
+    return _thinned(traced, math.degrees(tolerance / radius) / 8) if ragged_below else traced
 
 
-def _unwrapped(paths: Paths, mapping: Mapping, radians: float, longest: float) -> Paths:
+def _thinned(paths: Paths, degrees: float) -> Paths:
+    """Without repeats of one place, such as the antipode: all of an azimuthal map's rim."""
+    x, y = np.rint(paths.x / degrees), np.rint(paths.y / degrees)
+    moves = (np.diff(x, prepend=np.nan) != 0) | (np.diff(y, prepend=np.nan) != 0)
+    ends = (np.diff(paths.path, prepend=-1) > 0) | (np.diff(paths.path, append=-1) != 0)
+    return paths.keep(moves | ends)
+
+
+def _unwrapped(
+    paths: Paths,
+    mapping: Mapping,
+    radians: float,
+    longest: float,
+    ragged_below: tuple[float, float] | None = None,
+) -> Paths:
     # A segment's middle is not quite its worst point, hence the margin.
-    traced, _ = densify(paths, mapping, _judge(0.9 * math.degrees(radians)), longest)
+    traced, _ = densify(
+        paths, mapping, _judge(0.9 * math.degrees(radians)), longest, ragged_below=ragged_below
+    )
     traced = traced.keep(~np.isnan(traced.x + traced.y))
     turns = np.cumsum(np.rint(np.diff(traced.x, prepend=traced.x[:1]) / 360))
     turns -= turns[np.searchsorted(traced.path, traced.path)]
@@ -160,7 +196,8 @@ def _region(lon: Array, lat: Array) -> shapely.Geometry:
     at += np.arange(len(at))
     lon, lat = np.append(lon, lon[0]), np.append(lat, lat[0])
     step = wrap(np.diff(lon))
-    step[at] = -side * ((-side * step[at]) % 360)  # west along the top, east along the bottom
+    # West along the top and east along the bottom, but a small step back is only noise.
+    step[at] = -side * ((-side * step[at] + _NOISY_STEP) % 360 - _NOISY_STEP)
     lon = lon + 360 * np.append(0, np.cumsum(np.rint((step - np.diff(lon)) / 360)))
 
     turn = round((lon[-1] - lon[0]) / 360)
@@ -193,7 +230,11 @@ def cap(lon: float, lat: float, radius: float, radians: float) -> shapely.Geomet
 
 
 def unproject(
-    geometries: Array, projection: Projection, tolerance: float, inverse: Mapping | None = None
+    geometries: Array,
+    projection: Projection,
+    tolerance: float,
+    inverse: Mapping | None = None,
+    ragged_below: float = 0.0,
 ) -> Array:
     """Polygons of a projection's plane, in longitude and latitude."""
     polygons, owner = parts(geometries, shapely.GeometryType.POLYGON)
@@ -201,7 +242,9 @@ def unproject(
     rings = np.where(
         shapely.is_ccw(rings) == (projection.handed > 0), rings, shapely.reverse(rings)
     )
-    drawn = regions(trace(Paths.of_lines(rings, polygon), projection, tolerance, inverse))
+    drawn = regions(
+        trace(Paths.of_lines(rings, polygon), projection, tolerance, inverse, ragged_below)
+    )
     return assemble(drawn, polygon, owner, len(geometries))
 
 
@@ -220,9 +263,39 @@ def assemble(drawn: Array, polygon: Array, owner: Array, count: int) -> Array:
 
 
 def clip(geometries: Array, window: shapely.Geometry) -> Array:
-    """Polygons cut down to a window."""
+    """Geometries cut down to a window. What is left of a polygon has area."""
     shapely.prepare(window)
     result = geometries.copy()
     for index in np.flatnonzero(~shapely.covers(window, geometries)):
-        result[index] = polygonal(geometries[index] & window)
+        inside = geometries[index] & window
+        result[index] = polygonal(inside) if shapely.area(geometries[index]) else inside
     return result
+
+
+def on_side_of(
+    flat: shapely.Geometry, drawn: shapely.Geometry, inverse: Mapping
+) -> shapely.Geometry:
+    """`drawn`, or the rest of the globe if that is where the inside of `flat` lies.
+
+    The edge of a whole map shrinks to a slit or a point, which does not show its inside.
+    """
+    if flat.is_empty:
+        return shapely.Polygon()
+    lon, lat = inverse(*shapely.get_coordinates(flat.point_on_surface()).T)
+    point = shapely.points(wrap(lon) + np.array([0, 360]), lat.repeat(2))
+    if not shapely.dwithin(drawn, point, _SLIT).any():
+        drawn = WORLD - drawn
+    rest = WORLD - drawn
+    return (
+        WORLD
+        if rest.area <= _SLIT * rest.length and drawn.area > WORLD.area / 2
+        else polygonal(drawn)
+    )
+
+
+def metres_from(polygon: shapely.Geometry, lon: float, lat: float, figure: Figure) -> float:
+    """About how far a place lies from a polygon that is close to it."""
+    narrowing = math.cos(math.radians(lat))
+    scaled = shapely.transform(polygon, lambda xy: xy * [narrowing, 1])
+    points = shapely.points((lon + np.array([-360, 0, 360])) * narrowing, np.full(3, lat))
+    return float(math.radians(shapely.distance(scaled, points).min()) * figure.a)

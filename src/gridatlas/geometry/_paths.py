@@ -10,6 +10,7 @@ from .. import _limits
 from .._arrays import Array, Pair
 
 _DEPTH = 32
+_MOST_SHORT_SPLITS = 64
 Mapping = Callable[[Array, Array], Pair]
 # From the images of a segment's start, middle and end, each of shape (2, n): is it to be split?
 Judge = Callable[[Array, Array, Array], Array]
@@ -54,6 +55,23 @@ class Paths(NamedTuple):
     def inserted(self, before: Array, x: Array, y: Array) -> "Paths":
         path = np.insert(self.path, before, self.path[before])
         return Paths(np.insert(self.x, before, x), np.insert(self.y, before, y), path, self.owner)
+
+    def with_short_ends(self, length: float) -> "Paths":
+        """With a vertex at `length` from each end of every segment that is long enough."""
+        at = self.starts
+        dx, dy = self.x[at + 1] - self.x[at], self.y[at + 1] - self.y[at]
+        share = length / np.maximum(np.hypot(dx, dy), length)
+        long = share < 0.25
+        shares, at = np.stack([share, 1 - share], 1)[long], at[long, None]
+        x, y = self.x[at] + shares * dx[long, None], self.y[at] + shares * dy[long, None]
+        return self.inserted(at.repeat(2) + 1, x.ravel(), y.ravel())
+
+    def between_gaps(self) -> "Paths":
+        """The stretches between vertices that are NaN, each a path of its own."""
+        gap = np.isnan(self.x + self.y)
+        begins = gap | (np.diff(self.path, prepend=-1) > 0)
+        stretches = Paths(self.x, self.y, np.cumsum(begins) - 1, self.owner[self.path[begins]])
+        return stretches.keep(~gap)
 
     def any(self, vertices: Array) -> Array:
         """For each path, whether it has one of these vertices."""
@@ -112,8 +130,21 @@ def flat_judge(tolerance: float) -> Judge:
     return lambda start, middle, end: strays(end - start, middle - start, tolerance)
 
 
+def is_noise(split: Array, path: Array, is_short: Array, image_is_short: Array) -> Array:
+    """Short segments of a path that has very many to split: a true feature has only a few."""
+    suspect = split & is_short
+    many = np.bincount(path, suspect)[path] / _MOST_SHORT_SPLITS
+    return np.asarray(suspect & ((many > 1) & image_is_short | (many > 16)))
+
+
 def densify(
-    paths: Paths, mapping: Mapping, judge: Judge, longest: float, keep_area: bool = False
+    paths: Paths,
+    mapping: Mapping,
+    judge: Judge,
+    longest: float,
+    keep_area: bool = False,
+    give_up: bool = False,
+    ragged_below: tuple[float, float] | None = None,
 ) -> tuple[Paths, Array]:
     """Map straight segments, halving each until its image passes for straight.
 
@@ -122,6 +153,8 @@ def densify(
     that height has the area of the parabolic segment that the chord cuts off.
 
     Also returns, for each path, whether it is broken: it has a jump, or a point with no image.
+    Its vertices then run up to each break, and one is NaN there; with `give_up`, they may not.
+    `ragged_below` is a length before and after the mapping, under which it may be noisy.
     """
     source = np.stack([paths.x, paths.y])
     image = np.stack(np.broadcast_arrays(*mapping(paths.x, paths.y)))
@@ -139,8 +172,17 @@ def densify(
         chord_middle = middle[2:].copy()
         middle[2], middle[3] = mapping(middle[0], middle[1])
         lost = np.isnan(middle[2] + middle[3])
-        long = (end[0] - start[0]) ** 2 + (end[1] - start[1]) ** 2 > longest**2
-        split = judge(start[2:], middle[2:], end[2:]) | long
+        length = np.hypot(end[0] - start[0], end[1] - start[1])
+        split = judge(start[2:], middle[2:], end[2:]) | (length > longest)
+        if ragged_below:
+            short = length < ragged_below[0], np.hypot(*(end - start)[2:]) < ragged_below[1]
+            split &= ~is_noise(split, paths.path[key >> _DEPTH + 1], *short)
+        if give_up:
+            split &= ~broken[paths.path[key >> _DEPTH + 1]]
+        elif broken.any() or lost.any():
+            split |= (np.isnan(start[2] + start[3]) != lost) | (np.isnan(end[2] + end[3]) != lost)
+        if not level:
+            middle[2:, split] = np.nan
         broken[paths.path[key[lost if level else lost | split] >> _DEPTH + 1]] = True
         if keep_area:
             done = np.flatnonzero(~split & ~lost)

@@ -5,47 +5,13 @@ import math
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair
+from .._arrays import Array
 from ..errors import GeometryError
 from ..projections._base import Projection
 from ._lonlat import WORLD, assemble, matched_at_180
 from ._paths import Paths, densify, flat_judge, parts, repaired
 
-Bounds = tuple[float, float, float, float]
 LONGEST_DEGREES = 3.0
-
-
-def globe(projection: Projection, bounds: Bounds) -> shapely.Geometry | None:
-    """The part of the plane that shows the globe, or None if all within `bounds` does.
-
-    It is taken to be convex, as on the sinusoidal, azimuthal and satellite-view maps, and is
-    found to a billionth of the planet's radius by bisection along rays from the map's origin.
-    """
-    frame = shapely.box(*bounds)
-    edge = shapely.get_coordinates(shapely.segmentize(frame, frame.length / 1024))
-    if not np.isnan(projection.inverse(edge[:, 0], edge[:, 1])[1]).any():
-        return None
-    x0, y0 = projection.origin
-    reach = 1.01 * np.hypot(edge[:, 0] - x0, edge[:, 1] - y0).max()
-
-    def rim(angle: Array, _: Array) -> Pair:
-        dx, dy = reach * np.cos(angle), reach * np.sin(angle)
-        inside = np.zeros_like(angle)
-        for step in 0.5 ** np.arange(1, 37):
-            lat = projection.inverse(x0 + (inside + step) * dx, y0 + (inside + step) * dy)[1]
-            inside += step * ~np.isnan(lat)
-        inside *= 1 - 1e-10
-        return x0 + inside * dx, y0 + inside * dy
-
-    # Only the rays that can meet the frame need be fine; the origin closes that sector.
-    angles = np.unwrap(np.arctan2(edge[:, 1] - y0, edge[:, 0] - x0))
-    around = frame.intersects(shapely.Point(x0, y0))
-    sweep = np.linspace(0, math.tau, 5) if around else np.array([angles.min(), angles.max()])
-    line = Paths(sweep, 0 * sweep, np.zeros(len(sweep), int), np.zeros(1, int))
-    tolerance = 1e-9 * projection.figure.a / projection.unit
-    found, _ = densify(line, rim, flat_judge(tolerance), 0.1)
-    points = np.stack([np.append(found.x, x0), np.append(found.y, y0)], 1)
-    return shapely.convex_hull(shapely.linestrings(points))
 
 
 def disk(centre: tuple[float, float], radius: float, tolerance: float) -> shapely.Geometry:
@@ -66,9 +32,9 @@ def project(geometries: Array, projection: Projection, tolerance: float) -> Arra
     polygons, owner = parts(cut_open(geometries, projection), shapely.GeometryType.POLYGON)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     judge = flat_judge(0.9 * tolerance / projection.unit)
-    paths, broken = densify(
-        matched_at_180(Paths.of_lines(rings, polygon)), projection.forward, judge, LONGEST_DEGREES
-    )
+    source = matched_at_180(Paths.of_lines(rings, polygon))
+    paths, broken = densify(source, projection.forward, judge, LONGEST_DEGREES, give_up=True)
+    broken |= paths.signed_areas() * source.signed_areas() * projection.handed < 0  # inside out
     if broken.any():
         where = shapely.point_on_surface(polygons[polygon[broken][0]] & WORLD)
         raise GeometryError(

@@ -12,9 +12,9 @@ from .._arrays import Array, floats
 from .._notices import warn
 from ..errors import GeometryError
 from ..projections._base import Projection, is_plain
-from ._lonlat import clip, fold, trace, unproject
+from ._domain import find_domain
+from ._lonlat import fold, on_side_of, trace, unproject
 from ._paths import Paths, parts, polygonal
-from ._plane import globe
 
 _KINDS = shapely.GeometryType
 
@@ -115,16 +115,39 @@ def _warn_of_jumps(lines: Array) -> None:
         )
 
 
+def with_fitting_shift(projection: Projection, region: Region, grids: Projection) -> Projection:
+    """The region's projection with the grid's shift if they share a datum, or else its own best."""
+    if projection.datum is None or projection.datum == grids.datum:
+        return projection.with_shift_of(grids)
+    xy = np.concatenate([shapely.get_coordinates([region.polygon, *region.lines]), region.points])
+    return projection.over(*xy[:: len(xy) // 1000 + 1].T)
+
+
+def _unprojected(
+    polygon: shapely.Geometry, projection: Projection, tolerance: float
+) -> shapely.Geometry:
+    """The part of a polygon that is on the globe."""
+    west, south, east, north = polygon.bounds
+    near = max(tolerance / projection.unit, 1e-6 * max(east - west, north - south))
+    domain = find_domain(projection, projection.inverse, polygon.bounds, near)
+    if domain is None:
+        (drawn,) = unproject(
+            np.array([polygon]), projection, tolerance, projection.inverse_on_globe
+        )
+        return on_side_of(polygon, drawn, projection.inverse_on_globe)
+    (drawn,) = domain.unproject(
+        np.array([polygonal(polygon & domain.outer)]), projection, tolerance
+    )
+    return on_side_of(polygonal(polygon & domain.inner), drawn, domain.clamped_inverse)
+
+
 def to_lonlat(region: Region, projection: Projection, tolerance: float) -> Region:
     """The region within -180..180, with edges densified to `tolerance` metres."""
     polygon, lines, points = region
     if is_plain(projection):
         return Region(fold(polygon), np.array([fold(line) for line in lines], object), points)
     if not polygon.is_empty:
-        shapes = np.array([polygon])
-        if (shown := globe(projection, polygon.bounds)) is not None:
-            shapes = clip(shapes, shown)
-        (polygon,) = unproject(shapes, projection, tolerance)
+        polygon = _unprojected(polygon, projection, tolerance)
     traced = trace(Paths.of_lines(lines, np.arange(len(lines))), projection, tolerance)
     pieces = np.split(np.stack([traced.x, traced.y], 1), np.flatnonzero(np.diff(traced.path)) + 1)
     lines = np.array([fold(shapely.linestrings(xy)) for xy in pieces if len(xy) > 1], object)

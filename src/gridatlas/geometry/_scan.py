@@ -43,6 +43,7 @@ class Cover(NamedTuple):
     row: Array
     col: Array
     share: Array
+    rough: Array
     run_owner: Array
     run_row: Array
     run_start: Array
@@ -90,19 +91,28 @@ def cut(paths: Paths, rows: Rows) -> Pieces:
 
 
 @cache
-def _to_powers(order: int) -> Array:
+def to_powers(order: int) -> Array:
     """Takes values at the Gauss nodes to the coefficients of the polynomial through them."""
     return np.linalg.inv(np.vander(gauss(order)[0], increasing=True))
 
 
-# From rows and columns: area per unit of u and v at each cell's Gauss nodes, shaped (cell, u, v),
-# and the area that counts as the whole cell.
-Measure = Callable[[Array, Array], tuple[Array, Array]]
+class Measured(NamedTuple):
+    """How area is spread within some cells."""
+
+    density: Array  # per unit of u and v at each cell's Gauss nodes, shaped (cell, u, v)
+    whole: Array  # the area that counts as the whole cell
+    rough: Array | None = None  # where no polynomial follows the density
 
 
-def cover(paths: Paths, rows: Rows, measure: Measure) -> Cover:
-    """Scan rings whose holes wind against their shells."""
-    pieces = cut(paths, rows)
+Measure = Callable[[Array, Array], Measured]  # from rows and columns
+
+
+def cover(paths: Paths, rows: Rows, measure: Measure | None) -> Cover:
+    """Scan rings whose holes wind against their shells. With no `measure`, shares are flat."""
+    return cover_of(cut(paths, rows), rows, measure)
+
+
+def cover_of(pieces: Pieces, rows: Rows, measure: Measure | None) -> Cover:
     width = int(rows.counts.max()) + 2
     key = (pieces.owner * len(rows.counts) + pieces.row) * width + pieces.col + 1
     key, cell = np.unique(key, return_inverse=True)
@@ -132,13 +142,19 @@ def cover(paths: Paths, rows: Rows, measure: Measure) -> Cover:
     partial = flat[kept] < 1 - thin[kept]
     chosen = kept[partial]
 
-    density, whole = measure(row[chosen], col[chosen])
+    rough = np.zeros(len(kept), bool)
+    measured = Measured(np.ones((1, 1, 1)), np.ones(1))
+    if measure is not None:
+        measured = measure(row[chosen], col[chosen])
+    if measured.rough is not None:
+        rough[partial] = measured.rough
+    density, whole = measured[:2]
     across, down = density.shape[1:]
     if (across, down) == (1, 1):
         covered = flat[chosen] * density[:, 0, 0]
     else:
         # With the density as a polynomial, each term u^a v^b is integrated exactly.
-        terms = _to_powers(across) @ density @ _to_powers(down).T
+        terms = to_powers(across) @ density @ to_powers(down).T
         nodes, weights = gauss((across + down + 1) // 2)
         u = np.clip(pieces.u0 + du * nodes[:, None], 0, 1)
         v, strip = pieces.v0 + dv * nodes[:, None], dv * weights[:, None]
@@ -152,5 +168,13 @@ def cover(paths: Paths, rows: Rows, measure: Measure) -> Cover:
             strip = strip * v
     share[partial] = np.minimum(np.abs(covered) / whole, 1)
     return Cover(
-        owner[kept], row[kept], col[kept], share, owner[run], row[run], col[run] + 1, col[run + 1]
+        owner[kept],
+        row[kept],
+        col[kept],
+        share,
+        rough,
+        owner[run],
+        row[run],
+        col[run] + 1,
+        col[run + 1],
     )

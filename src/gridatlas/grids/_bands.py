@@ -1,6 +1,8 @@
 """Cells bounded by meridians and parallels: box grids, and rasters on cylindrical maps."""
 
 import math
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +10,10 @@ from .._arrays import EDGE, Array, Pair, wrap
 from ..projections._base import Geographic
 from ..projections._figure import Figure
 from ._cells import Cells
+from ._stencils import Rings, Stencil, bands_rings, bands_stencil
+
+if TYPE_CHECKING:
+    from ._shapes import Shapes
 
 
 class Bands(Cells):
@@ -41,6 +47,25 @@ class Bands(Cells):
         self._one_start = not np.ptp(start)
         self.tallest = math.radians(np.abs(heights).max())
         self.metres = math.radians(min(np.abs(heights).mean(), np.abs(width).min())) * figure.a
+
+    @cached_property
+    def shapes(self) -> "Shapes":
+        from ._shapes import BandShapes
+
+        return BandShapes(self)
+
+    def stencil(self, lon: Array, lat: Array) -> Stencil:
+        return bands_stencil(self, lon, lat)
+
+    def pole_rings(self) -> Rings:
+        return bands_rings(self)
+
+    def is_at_edge(self, row: Array, col: Array) -> Array:
+        if self.mask is not None or not (self.same_columns or self.around.all()):
+            return np.ones(row.shape, bool)  # rows of several lengths have edges anywhere
+        ends = [abs(self.edges[end]) < 90 for end in (0, -1)]
+        edge = (row == 0) & ends[0] | (row == len(self.counts) - 1) & ends[1]
+        return np.asarray(edge | ~self.around[row] & ((col == 0) | (col == self.counts[row] - 1)))
 
     def _of(self, values: Array, row: Array) -> Array:
         # Where rows agree, the result keeps the shape of the longitudes alone.

@@ -1,8 +1,9 @@
 """Where a grid's cells are, apart from how they are named and stored."""
 
-import math
+import itertools
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from .._arrays import Array, Pair
 from .._threads import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
+
+if TYPE_CHECKING:
+    from ._shapes import Shapes
+    from ._stencils import Rings, Stencil
 
 
 class Cells(ABC):
@@ -32,9 +37,42 @@ class Cells(ABC):
     @abstractmethod
     def area(self, row: Array, col: Array, figure: Figure) -> Array: ...
 
+    @abstractmethod
+    def stencil(self, lon: Array, lat: Array) -> "Stencil":
+        """The four centres round each point."""
+
+    @abstractmethod
+    def pole_rings(self) -> "Rings":
+        """The cells that surround each pole, whose mean stands for it."""
+
+    @property
+    @abstractmethod
+    def shapes(self) -> "Shapes":
+        """The cells as polygons. Asking for them loads shapely."""
+
+    def is_cut(self, row: Array, col: Array) -> Array:
+        """Whether a part of a cell lies beyond the equator or off the globe."""
+        return np.zeros(np.broadcast_shapes(row.shape, col.shape), bool)
+
+    def is_at_edge(self, row: Array, col: Array) -> Array:
+        """Whether a cell may have no neighbour on some side."""
+        rows = len(self.counts)
+        edge = (row == 0) | (row == rows - 1) | (col == 0) | (col == self.counts[row] - 1)
+        if self.spans is not None:
+            for down, across in itertools.product((-1, 0, 1), repeat=2):
+                beside = (
+                    np.clip(row + down, 0, rows - 1),
+                    np.clip(col + across, 0, self.counts[0] - 1),
+                )
+                edge |= ~self.valid(*beside) | self.is_cut(*beside)
+        return np.asarray(edge)
+
     @property
     def spans(self) -> Pair | None:
-        """Like `mask`, but also without cells beyond the equator or off the globe."""
+        """Like `mask`, but also without cells beyond the equator or off the globe.
+
+        A map that is not convex has further cells within them that are not `valid`.
+        """
         return self.mask
 
     @cached_property
@@ -63,8 +101,3 @@ class Cells(ABC):
         if self.mask is not None:
             cells[~self.valid(*self.split(np.maximum(cells, 0)))] = -1
         return cells
-
-
-def terms(radians: float, error: float) -> int:
-    """How many polynomial terms follow the map's scale to `error` across a cell of this size."""
-    return min(math.ceil(math.log(error) / math.log(min(radians / 3, 0.3))), 10)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -306,7 +306,20 @@ class Grid(ABC):
             return Geographic(figure)
         projection = projection_for(crs_text(crs))
         figure.check_same_body(projection.figure, str(self), "the CRS")
-        return projection
+        if projection.datum is None or projection.datum == self._projection.datum:
+            return projection.with_shift_of(self._projection)
+        some = np.linspace(0, self.size - 1, 257).astype(np.int64)
+        return projection.over(*projection.forward(*self.center(some)))
+
+    def _on_datum_of(self, other: "Grid") -> Self:
+        """The grid with another's datum shift if they share a datum, so that the two cancel."""
+        projection = self._projection.with_shift_of(other._projection)
+        if projection is self._projection:
+            return self
+        twin = type(self)(**self._arguments())
+        vars(twin).pop("_cells", None)
+        twin._set(_projection=projection)
+        return twin
 
     def _tolerance(self, tolerance: float | None) -> float:
         if tolerance is None:

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, gauss, picked, wrap
+from .._arrays import EDGE, Array, Pair, picked, wrap
 from ..projections._base import Projection
 from ..projections._figure import Figure
-from ._cells import Cells, terms
+from ._cells import Cells
+from ._stencils import Rings, Stencil, plane_rings, plane_stencil
 
 if TYPE_CHECKING:
     import shapely
 
+    from ._plane_shapes import PlaneShapes
     from ._rim import Rim
 
 Coefficients = tuple[float, float, float, float, float, float]
@@ -62,9 +64,21 @@ class Plane(Cells):
         u, v = self.from_plane(x, y)
         return u + shift, v + shift
 
+    def checked_inverse(self, x: Array, y: Array) -> Pair:
+        """NaN off the globe, and where a map that goes round shows it a second time."""
+        lon, lat = self.projection.inverse(x, y)
+        if period := self.projection.period:
+            once = (
+                np.abs(x - (self.bounds[0] + self.bounds[2]) / 2) <= period / 2 + EDGE * self.side
+            )
+            lat = np.where(once, lat, np.nan)
+        return lon, lat
+
     def inverse(self, x: Array, y: Array) -> Pair:
-        """The projection's inverse, as footprints need it."""
-        return self.projection.inverse(x, y)
+        """The inverse for any point of a footprint, those on the rim included."""
+        if self.rim is None:
+            return self.projection.inverse_on_globe(x, y)
+        return self.rim.domain.clamped_inverse(x, y)
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -93,8 +107,21 @@ class Plane(Cells):
             cells |= inside.view(np.int8) - np.int8(1)  # -1 outside, with no branch to mispredict
         return self._masked(cells.astype(np.int64, copy=False))
 
+    def stencil(self, lon: Array, lat: Array) -> Stencil:
+        return plane_stencil(self, lon, lat)
+
+    def pole_rings(self) -> Rings:
+        return plane_rings(self)
+
     @cached_property
-    def _rim(self) -> "Rim | None":
+    def shapes(self) -> "PlaneShapes":
+        from ._plane_shapes import PlaneShapes
+
+        return PlaneShapes(self)
+
+    @cached_property
+    def rim(self) -> "Rim | None":
+        """Where the globe ends among the cells, if that must be found by search."""
         from ._rim import find_rim
 
         return find_rim(self)
@@ -102,10 +129,10 @@ class Plane(Cells):
     @property
     def domain(self) -> "shapely.Geometry | None":
         """The part of the plane to which the cells are cut, if any are."""
-        return self._rim.polygon if self._rim else None
+        return self.rim.domain.outer if self.rim else None
 
     def _on_globe(self) -> Pair | None:
-        return self._rim.spans if self._rim else None
+        return self.rim.on_globe.spans(self.shape) if self.rim else None
 
     @cached_property
     def spans(self) -> Pair | None:
@@ -114,53 +141,39 @@ class Plane(Cells):
             return globe or self.mask
         return np.maximum(globe[0], self.mask[0]), np.minimum(globe[1], self.mask[1])
 
+    @cached_property
+    def _has_holes(self) -> bool:
+        rows = self.rim.on_globe.start // self.shape[1] if self.rim else np.empty(0)
+        return bool((np.diff(rows) == 0).any())
+
+    def valid(self, row: Array, col: Array) -> Array:
+        valid = super().valid(row, col)
+        if self.rim and self._has_holes:
+            valid = valid & self.rim.on_globe.hold(row * self.shape[1] + col)
+        if self.rim and self.rim.domain.is_ragged:  # only each centre's own round trip can say
+            valid = valid & ~np.isnan(self.checked_inverse(*self.to_plane(col + 0.5, row + 0.5))[1])
+        return valid
+
     def is_cut(self, row: Array, col: Array) -> Array:
-        """Whether a cell is not wholly within the domain."""
-        if self._rim is None:
-            return np.zeros(np.broadcast_shapes(row.shape, col.shape), bool)
-        return np.asarray((col < self._rim.whole[0][row]) | (col >= self._rim.whole[1][row]))
+        if self.rim is None:
+            return super().is_cut(row, col)
+        return ~self.rim.whole.hold(row * self.shape[1] + col)
 
     def center(self, row: Array, col: Array) -> Pair:
-        lon, lat = self.projection.inverse(*self.to_plane(col + 0.5, row + 0.5))
-        lon, lat = (np.array(part) for part in np.broadcast_arrays(lon, lat))
-        if self.spans is not None:
-            valid = self.valid(row, col)
-            if self._rim and (lost := valid & np.isnan(lat)).any():
-                inside = self._rim.inner_points(*picked(lost, row, col))
-                lon[lost], lat[lost] = self.projection.inverse(*inside)
-            lat[~valid] = np.nan
+        x, y = np.broadcast_arrays(*self.to_plane(col + 0.5, row + 0.5))
+        lon, lat = np.broadcast_arrays(*self.projection.inverse_on_globe(x, y))
+        if self.spans is None:
+            return wrap(lon), lat
+        lon, lat, valid = lon.copy(), lat.copy(), self.valid(row, col)
+        if self.rim and (lost := valid & self.is_cut(row, col)).any():
+            lost[lost] = np.isnan(self.checked_inverse(x[lost], y[lost])[1])
+            inside = self.rim.inner_points(*picked(lost, row, col))
+            lon[lost], lat[lost] = self.projection.inverse_on_globe(*inside)
+        lat[~valid] = np.nan
         return wrap(lon), lat
-
-    def density(self, row: Array, col: Array, figure: Figure, order: int) -> Pair:
-        """Area per unit of u and v at the Gauss nodes, shaped (..., u, v), and its integral."""
-        nodes, weights = gauss(order)
-        x, y = self.to_plane(col[..., None, None] + nodes[:, None], row[..., None, None] + nodes)
-        density = self.projection.density(x, y, figure) * abs(self.determinant)
-        return density, np.tensordot(density, np.outer(weights, weights), 2)
 
     def area(self, row: Array, col: Array, figure: Figure) -> Array:
         row, col = np.broadcast_arrays(row, col)
         area, valid = np.zeros(row.shape), self.valid(row, col)
-        whole = valid & ~self.is_cut(row, col)
-        order = (terms(self.radians, 1e-13) + 1) // 2
-        area[whole] = self.density(row[whole], col[whole], figure, order)[1]
-        if (rest := valid & ~whole | np.isnan(area)).any():
-            area[rest] = self._cut_area(row[rest], col[rest], figure)
+        area[valid] = self.shapes.areas(row[valid], col[valid], figure)
         return area
-
-    def _cut_area(self, row: Array, col: Array, figure: Figure) -> Array:
-        from ..geometry._lonlat import areas
-        from ._footprints import lonlat_footprints
-
-        # Where the map keeps areas, the cell's share of the map is exact; it has no edges to trace.
-        reach = self.projection.figure.a / self.projection.unit * np.array([0, 0.3, -0.4])
-        x, y = self.projection.origin
-        density = self.projection.density(x + reach, y + reach / 2, figure)
-        if self._rim and np.ptp(density) < 1e-8 * density[0]:
-            return np.asarray(self._rim.share(row, col) * density[0] * abs(self.determinant))
-        return areas(lonlat_footprints(self, row, col, 1e-5 * self.metres), figure)
-
-    def cut_measure(self, row: Array, col: Array, figure: Figure, density: Array) -> Pair:
-        """The density to scan cut cells with, and the whole of each by that density."""
-        share = self._rim.share(row, col) if self._rim else np.ones(len(row))
-        return np.ones_like(density), share

@@ -8,11 +8,13 @@ import numpy as np
 from .._arrays import EDGE, Array, Pair, gauss, picked
 from ..projections._figure import Figure
 from ..projections._polar import Polar
-from ._cells import terms
 from ._plane import Coefficients, Plane
+from ._terms import terms
 
 if TYPE_CHECKING:
     import shapely
+
+    from ._polar_shapes import PolarShapes
 
 
 def _nearest(low: Array, high: Array) -> Array:
@@ -24,6 +26,7 @@ class PolarPlane(Plane):
     """Offsets (x, y) are measured from the pole."""
 
     projection: Polar
+    rim = None  # it is the circle of `rim_radius`, and needs no search
 
     def __init__(
         self,
@@ -39,15 +42,23 @@ class PolarPlane(Plane):
         self.pole_u = round((projection.origin[0] - x0) / self.dx, 10)
         self.pole_v = round((projection.origin[1] - y0) / self.dy, 10)
         self.hemispheric = hemispheric
-        self.rim = float(projection.radius(np.zeros(1))[0]) if hemispheric else projection.antipode
+        self.rim_radius = (
+            float(projection.radius(np.zeros(1))[0]) if hemispheric else projection.antipode
+        )
         # Points on the rim are drawn in this far, so none lands in a cell that only touches it.
-        self._inner_rim = self.rim - 100 * EDGE * self.side
+        self._inner_rim = self.rim_radius - 100 * EDGE * self.side
         x, y = self.offsets_of(np.array([0, shape[1]]), np.array([0, shape[0]]))
         self.farthest = float(np.hypot(np.abs(x).max(), np.abs(y).max()))
         self.nearest = float(np.hypot(_nearest(*x), _nearest(*y)))
         self.holds_rim = bool(x[0] * x[1] < 0 > y[0] * y[1]) and (
             min(*np.abs(x), *np.abs(y)) >= self._inner_rim
         )
+
+    @cached_property
+    def shapes(self) -> "PolarShapes":
+        from ._polar_shapes import PolarShapes
+
+        return PolarShapes(self)
 
     def offsets_of(self, u: Array, v: Array) -> Pair:
         return (u - self.pole_u) * self.dx, (v - self.pole_v) * self.dy
@@ -58,7 +69,7 @@ class PolarPlane(Plane):
 
     def position(self, lon: Array, lat: Array, shift: float = 0) -> Pair:
         r = self._radius(lat)
-        if self.rim < np.inf:
+        if self.rim_radius < np.inf:
             np.minimum(r, self._inner_rim, out=r)
         across, down = self.projection.bearing(lon, 1 / self.dx, 1 / self.dy)
         u, v = r * across, r * down
@@ -88,15 +99,15 @@ class PolarPlane(Plane):
     def domain(self) -> "shapely.Geometry | None":
         from ..geometry._plane import disk
 
-        if self.farthest <= self.rim:
+        if self.farthest <= self.rim_radius:
             return None
-        return disk(self.projection.origin, self.rim, 1e-5 * self.side)
+        return disk(self.projection.origin, self.rim_radius, 1e-5 * self.side)
 
     def _on_globe(self) -> Pair | None:
-        if self.farthest <= self.rim:
+        if self.farthest <= self.rim_radius:
             return None
         _, y = self.offsets_of(np.zeros(1), np.arange(self.shape[0] + 1))
-        square = (self.rim - 10 * EDGE * self.side) ** 2 - _nearest(y[:-1], y[1:]) ** 2
+        square = (self.rim_radius - 10 * EDGE * self.side) ** 2 - _nearest(y[:-1], y[1:]) ** 2
         half = np.sqrt(np.maximum(square, 0)) / abs(self.dx)
         first, stop = np.floor(self.pole_u - half), np.ceil(self.pole_u + half) * (square > 0)
         first, stop = np.clip([first, stop], 0, self.shape[1]).astype(np.int64)
@@ -105,7 +116,7 @@ class PolarPlane(Plane):
     def is_cut(self, row: Array, col: Array) -> Array:
         x, y = self.offsets_of(col + 0.5, row + 0.5)
         x, y = np.abs(x) + abs(self.dx) / 2, np.abs(y) + abs(self.dy) / 2
-        return np.asarray(x * x + y * y > self.rim**2)
+        return np.asarray(x * x + y * y > self.rim_radius**2)
 
     def center(self, row: Array, col: Array) -> Pair:
         x, y = col + (0.5 - self.pole_u), row + (0.5 - self.pole_v)
@@ -114,10 +125,10 @@ class PolarPlane(Plane):
         r = x * x + y * y
         np.sqrt(r, out=r)
         lon, lat = self.projection.longitude(x, y), self.projection.latitude(r)
-        if self.farthest > self.rim and r.max(initial=0) >= self._inner_rim:
+        if self.farthest > self.rim_radius and r.max(initial=0) >= self._inner_rim:
             beyond = r >= self._inner_rim
             np.copyto(lat, np.nan, where=beyond)
-            close = beyond & (r < self.rim + abs(self.dx) + abs(self.dy))
+            close = beyond & (r < self.rim_radius + abs(self.dx) + abs(self.dy))
             lon[close], lat[close] = self._inner_point(*picked(close, x, y, r))
         if self.mask is not None:
             lat[~self.valid(row, col)] = np.nan
@@ -128,7 +139,9 @@ class PolarPlane(Plane):
         near_x = _nearest(x - self.dx / 2, x + self.dx / 2)
         near_y = _nearest(y - self.dy / 2, y + self.dy / 2)
         near = np.hypot(near_x, near_y)
-        share = np.where(near < self.rim - 10 * EDGE * self.side, (self.rim - near) / 2, np.nan)
+        share = np.where(
+            near < self.rim_radius - 10 * EDGE * self.side, (self.rim_radius - near) / 2, np.nan
+        )
         share /= r - near
         x, y = near_x + share * (x - near_x), near_y + share * (y - near_y)
         return self.projection.longitude(x, y), self.projection.latitude(np.hypot(x, y))
@@ -144,11 +157,11 @@ class PolarPlane(Plane):
             total += weight * self.projection.cap(np.sqrt(square), figure) / square
         return np.asarray(total * offset * (stop - start))
 
-    def _cut_area(self, row: Array, col: Array, figure: Figure) -> Array:
-        cap = self.projection.cap(np.array([self.rim]), figure)
+    def cut_area(self, row: Array, col: Array, figure: Figure) -> Array:
+        cap = self.projection.cap(np.array([self.rim_radius]), figure)
 
         def edge(offset: Array, start: Array, stop: Array) -> Array:
-            half = np.sqrt(np.maximum(self.rim**2 - offset**2, 0))
+            half = np.sqrt(np.maximum(self.rim_radius**2 - offset**2, 0))
             first, last = (np.clip(end, start, stop) for end in (-half, half))
             outside = sum(
                 np.arctan2(offset * (b - a), offset**2 + a * b + 0.0)
@@ -161,5 +174,19 @@ class PolarPlane(Plane):
         area = edge(x1, y0, y1) - edge(x0, y0, y1) + edge(y1, x0, x1) - edge(y0, x0, x1)
         return np.asarray(np.abs(area))
 
-    def cut_measure(self, row: Array, col: Array, figure: Figure, density: Array) -> Pair:
-        return density, self._cut_area(row, col, figure)
+    def density(self, row: Array, col: Array, figure: Figure, order: int) -> Pair:
+        """Area per unit of u and v at the Gauss nodes, shaped (..., u, v), and its integral."""
+        nodes, weights = gauss(order)
+        x, y = self.to_plane(col[..., None, None] + nodes[:, None], row[..., None, None] + nodes)
+        density = self.projection.density(x, y, figure) * abs(self.determinant)
+        return density, np.tensordot(density, np.outer(weights, weights), 2)
+
+    def area(self, row: Array, col: Array, figure: Figure) -> Array:
+        row, col = np.broadcast_arrays(row, col)
+        area, valid = np.zeros(row.shape), self.valid(row, col)
+        whole = valid & ~self.is_cut(row, col)
+        order = (terms(self.radians, 1e-13) + 1) // 2
+        area[whole] = self.density(row[whole], col[whole], figure, order)[1]
+        if (rest := valid & ~whole | np.isnan(area)).any():
+            area[rest] = self.cut_area(row[rest], col[rest], figure)
+        return area

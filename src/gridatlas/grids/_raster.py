@@ -113,6 +113,11 @@ class RasterGrid(Grid):
             _numbering=numbering,
             _options=options,
         )
+        if self._projection.datum is not None:  # a window shares the shift of its whole raster
+            u, v = np.meshgrid(
+                *(np.linspace(0, n, 9) - at for n, at in ((all_cols, left), (all_rows, top)))
+            )
+            self._set(_projection=self._projection.over(a * u + b * v + c, d * u + e * v + f))
         if self._is_banded:
             self._check_extent()
 
@@ -246,6 +251,7 @@ class RasterGrid(Grid):
             storage="top-down" if numbering.storage == "blocks" else numbering.storage,
             address={key: rule for key, rule in rules.items() if not rule.startswith("position")},
         )
+        changed = changed._on_datum_of(self)
         changed._set(name=changed._part_name(self.name, col0, row0))
         return changed
 

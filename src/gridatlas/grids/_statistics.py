@@ -51,6 +51,8 @@ def _pieces(field: Field, geometry: Any, crs: Any, edges: str) -> Iterator[Pair]
         start, count = found.run_start, found.run_count
     for (some,) in blocks(start.shape, max(most // max(count.max(initial=0), 1), 1)):
         whole = ranges(start[some], count[some])[1]
+        if cells.spans is not None and geometry is None:  # a map may have gaps within a row
+            whole = whole[cells.valid(*cells.split(whole))]
         yield whole, np.ones(len(whole))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from .._arrays import Array, Pair
-from ._figure import Figure, drop, scale_tangent
+from ._figure import Figure, scale_tangent
 
 
 class Projection(ABC):
@@ -18,10 +18,13 @@ class Projection(ABC):
 
     figure: Figure
     key: Hashable  # equal for projections that are the same
+    method: str = ""  # PROJ's name for it, where PROJ does the work
+    datum: Hashable = None  # None where places need no shift from WGS 84
     unit: float = 1.0  # about how many metres one unit of the plane is
     period: float | None = None  # x repeats after this much
     cylindrical: bool = False  # x is linear in longitude, and y depends on latitude alone
     seam: float | None = None  # the meridian along which the map is cut open
+    rim_place: tuple[float, float] | None = None  # the antipode, where it is the map's whole rim
     handed: int = 1  # -1 if the plane mirrors the globe
     origin: tuple[float, float] = (0.0, 0.0)  # a point of the plane that lies on the globe
 
@@ -31,23 +34,17 @@ class Projection(ABC):
     @abstractmethod
     def inverse(self, x: Array, y: Array) -> Pair: ...
 
-    def density(self, x: Array, y: Array, figure: Figure) -> Array:
-        """Area on `figure` per unit area of the plane."""
-        step = 1e-5 * self.figure.a / self.unit
-
-        def slope(dx: float, dy: float) -> Array:
-            ahead, behind = self._direction(x + dx, y + dy), self._direction(x - dx, y - dy)
-            return np.asarray((ahead - behind) / (2 * step))
-
-        solid = np.linalg.norm(np.cross(slope(step, 0), slope(0, step)), axis=-1)
-        return np.asarray(solid * figure.stretch(drop(self._unchecked_inverse(x, y)[1])))
-
-    def _unchecked_inverse(self, x: Array, y: Array) -> Pair:
+    def inverse_on_globe(self, x: Array, y: Array) -> Pair:
+        """The inverse of points that are known to be on the globe, which may be quicker."""
         return self.inverse(x, y)
 
-    def _direction(self, x: Array, y: Array) -> Array:
-        lon, lat = np.radians(np.broadcast_arrays(*self._unchecked_inverse(x, y)))
-        return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    def over(self, x: Array, y: Array) -> "Projection":
+        """The projection with the one datum shift that suits the region of these points."""
+        return self
+
+    def with_shift_of(self, other: "Projection") -> "Projection":
+        """The projection with another's shift if they share a datum, so that the two cancel."""
+        return self
 
 
 class Geographic(Projection):

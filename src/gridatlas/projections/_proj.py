@@ -1,5 +1,6 @@
 """Any CRS, through pyproj."""
 
+import copy
 import math
 import warnings
 from typing import Any
@@ -10,7 +11,24 @@ import pyproj
 from .._arrays import Array, Pair, wrap
 from ..errors import InputError
 from ._base import Geographic, Projection
+from ._datum import (
+    Extent,
+    Shift,
+    angles_of,
+    best_for,
+    for_threads,
+    geographic_base,
+    shifts_for,
+    transformed,
+)
 from ._figure import Figure, bodies, scale_tangent
+
+# Datums that PROJ puts this close to WGS 84, such as NAD83, are no better known than that.
+_NEGLIGIBLE_SHIFT = 3.0  # metres
+_SAME_PLACE = 1e-3  # radians: a point that comes back further off has come back as another
+# Of the radius: a point that comes back further from itself is off the globe. The least is what
+# rounding leaves near an antipode; the most allows for inverses that are only approximate.
+_ROUND_TRIP = 1e-5, 1e-4
 
 
 def load(crs: Any) -> pyproj.CRS:
@@ -54,82 +72,172 @@ def planetary_degrees(crs: pyproj.CRS) -> Geographic:
     return Geographic(figure, -1 if west else 1, latitude_ratio(figure) if crs.is_geographic else 1)
 
 
+def _radians_apart(first: Pair, second: Pair) -> Array:
+    east = wrap(first[0] - second[0]) * np.cos(np.radians(first[1]))
+    return np.asarray(np.radians(np.hypot(east, first[1] - second[1])))
+
+
 class General(Projection):
+    """A datum shift, and then a map. Only the map says whether a point is on the globe."""
+
     def __init__(self, crs: pyproj.CRS, parameters: dict[str, str]) -> None:
         self.figure = figure = figure_of(crs)
-        datum = crs.datum.name.removesuffix(" ensemble") if crs.datum else ""
-        self.key = (proj_string(crs) or crs.to_wkt(), datum)
+        self.method = parameters.get("proj", "")
         self._ratio = latitude_ratio(figure)
-        base = (
-            "EPSG:4326" if figure.body == "earth" else f"+proj=longlat +a={figure.a} +b={figure.b}"
-        )
+        unbound = crs.source_crs if crs.is_bound else crs
+        assert unbound is not None
+        base = geographic_base(crs)
+        if figure.body != "earth":  # pyproj's always_xy mishandles planets' own axes
+            base = pyproj.CRS(f"+proj=longlat +a={figure.a} +b={figure.b}")
+        self._degrees, self._meridian = angles_of(base)
         try:
-            self._transformer = pyproj.Transformer.from_crs(base, crs, always_xy=True)
+            self._map = pyproj.Transformer.from_crs(base, unbound, always_xy=True)
+            self._shifts = shifts_for(crs) if figure.body == "earth" else []
         except pyproj.exceptions.ProjError as error:
             raise InputError(f"PROJ cannot transform to the CRS {crs.name!r}: {error}") from error
-        self.unit = crs.axis_info[0].unit_conversion_factor
-        if not crs.is_projected:
+        if not self._map.has_inverse:
+            raise InputError(f"PROJ cannot invert the projection {self.method or crs.name}.")
+        if self._map.definition.startswith("proj="):
+            self._map = for_threads(self._map)
+        if all(shift.metres() < 1e-4 for shift in self._shifts):
+            self._shifts = []
+        self._shift: Shift | None = None
+        name = base.datum.name.removesuffix(" ensemble") if base.datum else ""
+        self.datum = (name, parameters.get("towgs84")) if self._shifts else None
+        self.key = (proj_string(crs) or crs.to_wkt(), name)
+
+        self.unit = unbound.axis_info[0].unit_conversion_factor
+        if not unbound.is_projected:
             self.period = round(math.tau / self.unit, 6)
             self.unit *= figure.a
+        self._folds, self._slack = False, math.inf
+        meridian = float(parameters.get("lon_0", parameters.get("lonc", 0))) + self._meridian
+        if "zone" in parameters:
+            meridian = 6 * float(parameters["zone"]) - 183
+        self._survey_round_trips(meridian)
+        self._survey_shape(meridian, float(parameters.get("lat_0", parameters.get("lat_1", 0))))
 
-        meridian = float(parameters.get("lon_0", 0))
-        if crs.prime_meridian:
-            meridian += math.degrees(
-                crs.prime_meridian.longitude * float(crs.prime_meridian.unit_conversion_factor)
-            )
-        self.middle = meridian, float(np.clip(float(parameters.get("lat_0", 0)), -80, 80))
-        if crs.area_of_use:
-            west, south, east, north = crs.area_of_use.bounds
-            self.middle = west + (east - west) % 360.001 / 2, (south + north) / 2
-        self._survey(meridian)
+        self._shift = self._usual_shift
+        if self.method == "laea" or (self.method == "aeqd" and not figure.e2):
+            antipode = np.array([meridian + 180]), np.array([-float(parameters.get("lat_0", 0))])
+            lon, lat = self._shifted(*antipode)
+            self.rim_place = float(wrap(lon)[0]), float(lat[0])
 
-    def _survey(self, meridian: float) -> None:
+    @property
+    def _usual_shift(self) -> Shift | None:
+        """The one for the widest area, which serves until a region is known."""
+        return best_for(self._shifts, (-180, -90, 180, 90))
+
+    @property
+    def is_nearly_wgs84(self) -> bool:
+        usual = self._usual_shift
+        return usual is None or usual.metres() < _NEGLIGIBLE_SHIFT
+
+    def over(self, x: Array, y: Array) -> Projection:
+        if not self._shifts:
+            return self
+        lon, lat = self._from_map(x, y)
+        if np.isnan(lat).all():
+            return self
+        lon, lat = np.sort(wrap(lon[~np.isnan(lat)])), lat[~np.isnan(lat)]
+        gaps = np.diff(lon, append=lon[0] + 360)
+        west = lon[(np.argmax(gaps) + 1) % len(lon)]
+        margin = 1e-6  # degrees, so that a single point has an extent
+        extent: Extent = west, lat.min(), west + 360 - gaps.max() + margin, lat.max() + margin
+        return self._with(best_for(self._shifts, extent))
+
+    def with_shift_of(self, other: Projection) -> Projection:
+        same_datum = isinstance(other, General) and self.datum and self.datum == other.datum
+        return self._with(other._shift) if isinstance(other, General) and same_datum else self
+
+    def _with(self, shift: Shift | None) -> "General":
+        if shift is self._shift:
+            return self
+        shifted = copy.copy(self)
+        shifted._shift = shift
+        return shifted
+
+    def _survey_round_trips(self, meridian: float) -> None:
+        """Learn how exact the inverse is, and whether the map draws hidden places all the same."""
+        start = np.meshgrid(meridian + np.arange(-171.0, 180, 18), np.arange(-82.5, 90, 15))
+        x, y = self._to_map(*start)
+        back = self._from_map(x, y)
+        apart = _radians_apart((start[0], start[1]), back)
+        self._folds = bool((np.isfinite(x) & ~(apart < _SAME_PLACE)).any())
+        again = self._to_map(*back)
+        misses = np.hypot(again[0] - x, again[1] - y)[apart < _SAME_PLACE]
+        usual = float(np.median(misses)) if len(misses) else 0.0
+        least, most = np.multiply(_ROUND_TRIP, self.figure.a / self.unit)
+        self._slack = float(np.clip(10 * usual, least, most))
+
+    def _survey_shape(self, meridian: float, parallel: float) -> None:
         """Learn the map's shape from a few points, in place of a table of projections."""
-        lon, lat = self.middle
+        lon = meridian + np.array([0.0, 0, 0, 90, -90, 180, 1, 1, 1])[:, None]
+        lat = np.array([np.clip(parallel, -80, 80), 45, -45, 0, 0, 0, 1, 80, -80])[:, None]
         x, y = self.forward(lon + np.array([0, 0.01, 0]), lat + np.array([0, 0, 0.01]))
-        self.origin = float(x[0]), float(y[0])
-        self.handed = -1 if (x[1] - x[0]) * (y[2] - y[0]) < (x[2] - x[0]) * (y[1] - y[0]) else 1
+        turns = (x[:, 1] - x[:, 0]) * (y[:, 2] - y[:, 0]) - (x[:, 2] - x[:, 0]) * (
+            y[:, 1] - y[:, 0]
+        )
+        shown = np.flatnonzero(np.isfinite(turns))
+        if len(shown):
+            self.origin = float(x[shown[0], 0]), float(y[shown[0], 0])
+            self.handed = -1 if np.sign(turns[shown]).sum() < 0 else 1
 
         lats = np.array([[-60.0], [5], [40], [70]])
-        x, y = self.forward(meridian + np.array([-179.999999, -60, 0, 60, 179.999999]), lats)
+        x, y = self._to_map(meridian + np.array([-179.999999, -60, 0, 60, 179.999999]), lats)
         if (np.hypot(x[:, 0] - x[:, -1], y[:, 0] - y[:, -1]) * self.unit > 1000).any():
             self.seam = float(wrap(np.array(meridian + 180)))
         step = x[0, 3] - x[0, 2]
         misfit = [x - x[0], y - y[:, :1], x[:, 2] - x[:, 1] - step, x[:, 4] - x[:, 2] - 3 * step]
         if all((np.abs(part) * self.unit < 0.5).all() for part in misfit):
-            self.cylindrical, self.period = True, abs(float(6 * step))
+            self.period = abs(float(6 * step))
+            self.cylindrical = self.is_nearly_wgs84  # a shift bends the meridians and parallels
 
-    def _transform(self, a: Array, b: Array, direction: str) -> Pair:
-        a, b = np.broadcast_arrays(a, b)
-        # The extra element keeps pyproj from taking an array of one for a scalar.
-        first, second = self._transformer.transform(
-            np.append(a, 0.0), np.append(b, 0.0), direction=direction, inplace=True
-        )
-        bad = ~(np.isfinite(first) & np.isfinite(second))
-        first[bad] = second[bad] = np.nan
-        return first[:-1].reshape(a.shape), second[:-1].reshape(a.shape)
+    def _to_map(self, lon: Array, lat: Array) -> Pair:
+        """From degrees east of Greenwich on the CRS's own datum."""
+        lon = lon - self._meridian if self._meridian else lon
+        lon = np.where(np.abs(lon) <= 180, lon, wrap(lon))
+        if self._degrees != 1:
+            lon, lat = lon / self._degrees, lat / self._degrees
+        return transformed(self._map, lon, lat, "FORWARD")
+
+    def _from_map(self, x: Array, y: Array) -> Pair:
+        lon, lat = transformed(self._map, x, y, "INVERSE")
+        lon, lat = lon * self._degrees + self._meridian, lat * self._degrees
+        return lon, np.where(np.abs(lat) < 90 + 1e-9, np.clip(lat, -90, 90), np.nan)
+
+    def _shifted(self, lon: Array, lat: Array) -> Pair:
+        if self._shift is not None and not self.cylindrical:
+            lon, lat = self._shift.from_datum(lon, lat)
+        return lon, scale_tangent(lat, 1 / self._ratio)
 
     def forward(self, lon: Array, lat: Array) -> Pair:
-        lon = np.where(np.abs(lon) <= 180, lon, wrap(lon))
-        return self._transform(lon, scale_tangent(lat, self._ratio), "FORWARD")
+        lat = scale_tangent(lat, self._ratio)
+        if self._shift is not None and not self.cylindrical:
+            lon, lat = self._shift.to_datum(lon, lat)
+        x, y = self._to_map(lon, lat)
+        if self._folds:
+            hidden = ~(_radians_apart((lon, lat), self._from_map(x, y)) < _SAME_PLACE)
+            x[hidden] = y[hidden] = np.nan
+        return x, y
 
-    def _unchecked_inverse(self, x: Array, y: Array) -> Pair:
-        lon, lat = self._transform(x, y, "INVERSE")
-        lat = np.where(np.abs(lat) < 90 + 1e-9, np.clip(lat, -90, 90), np.nan)
-        return lon, scale_tangent(lat, 1 / self._ratio)
+    def inverse_on_globe(self, x: Array, y: Array) -> Pair:
+        return self._shifted(*self._from_map(x, y))
 
     def inverse(self, x: Array, y: Array) -> Pair:
         # PROJ wraps some points off the map, such as a sinusoidal map's corners, back onto it.
-        lon, lat = self._unchecked_inverse(x, y)
-        back_x, back_y = self.forward(lon, lat)
+        lon, lat = self._from_map(x, y)
+        back_x, back_y = self._to_map(lon, lat)
         dx = back_x - x
         if self.period:
             dx -= self.period * np.rint(dx / self.period)
-        off = ~((np.abs(dx) + np.abs(back_y - y)) * self.unit < 1e-5 * self.figure.a)
-        return np.where(off, np.nan, lon), np.where(off, np.nan, lat)
+        off = ~(np.abs(dx) + np.abs(back_y - y) < self._slack)
+        if self.period:  # a pole is a line there, whose points all come back as one
+            off &= ~(np.abs(back_y - y) < self._slack)
+        return self._shifted(np.where(off, np.nan, lon), np.where(off, np.nan, lat))
 
-    def agrees_with(self, other: Projection, metres: float) -> bool:
-        lon = wrap(self.middle[0] + np.array([0.0, 3, -5]))
-        lat = np.clip(self.middle[1] + np.array([0.0, -4, 3]), -89, 89)
-        miss = np.subtract(self.forward(lon, lat), other.forward(lon, lat))
-        return bool((np.abs(miss) * self.unit < metres).all())
+    def agrees_with(self, other: Projection) -> bool:
+        """Whether the map alone is the same as another, in both hemispheres."""
+        lon, lat = np.array([10.0, 103, -125, 40]), np.array([75.0, -70, 20, -30])
+        miss = np.subtract(self._to_map(lon, lat), other.forward(lon, lat))
+        return self._ratio == 1 and bool((np.abs(miss) * self.unit < 1e-3).all())

@@ -70,6 +70,8 @@ def _own(parameters: dict[str, str], figure: Figure) -> Projection | None:
     true_latitude = numbers["lat_ts"] if "lat_ts" in parameters else 90
     if abs(numbers["lat_0"]) != 90 or abs(true_latitude) > 90 or scale <= 0:
         return None
+    if true_latitude * numbers["lat_0"] <= 0 and "lat_ts" in parameters:
+        return None  # PROJ takes the pole from the sign of lat_ts
     if not all(map(math.isfinite, (scale, *numbers.values()))):
         return None
     frame = figure, round(numbers["lat_0"] / 90), numbers["lon_0"], (numbers["x_0"], numbers["y_0"])
@@ -88,7 +90,6 @@ def _with_proj(text: str) -> Projection:
     parameters = parse_proj(_proj.proj_string(crs))
     general = _proj.General(crs, parameters)
     own = _own(parameters, figure)
-    # A datum shift, other units or other axes show as a disagreement. Datums that PROJ puts
-    # within 3 m of WGS 84, such as NAD83, are no better known than that.
-    metres = 3 if isinstance(own, Geographic) else 1e-3
-    return own if own and general.agrees_with(own, metres) else general
+    # Other units, axes or conventions show as a disagreement.
+    unshifted = general.is_nearly_wgs84 if isinstance(own, Geographic) else general.datum is None
+    return own if own and unshifted and general.agrees_with(own) else general

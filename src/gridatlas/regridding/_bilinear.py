@@ -10,30 +10,14 @@ from itertools import groupby
 import numpy as np
 
 from .._arrays import EDGE, Array, picked
-from ..grids._bands import Bands
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._lazy import Data, LazyArray, gather
-from ..grids._plane import Plane
-from ..grids._stencils import Rings, Stencil, bands_rings, bands_stencil, plane_rings, plane_stencil
+from ..grids._stencils import Stencil
 from ._lattice import Sheet, joined, sheets
 from ._sampling import Source
 
 _SPARSEST = 4  # tiles in memory are copied into one array if it is at most this many times theirs
-
-
-def stencil(cells: Cells, lon: Array, lat: Array) -> Stencil:
-    if isinstance(cells, Plane):
-        return plane_stencil(cells, lon, lat)
-    assert isinstance(cells, Bands)
-    return bands_stencil(cells, lon, lat)
-
-
-def rings(cells: Cells) -> Rings:
-    if isinstance(cells, Plane):
-        return plane_rings(cells)
-    assert isinstance(cells, Bands)
-    return bands_rings(cells)
 
 
 def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list[Source]:
@@ -90,7 +74,7 @@ def weights(
         weight *= cells.valid(*cells.split(np.minimum(index, size - 1))) | (index >= size)
     if sheet is not None:
         held = sheet.holds(index)
-        for end, ring in enumerate(rings(cells)):
+        for end, ring in enumerate(cells.pole_rings()):
             if ring is not None:
                 held[index == size + end] = sheet.holds(ring).all()
         weight *= held
@@ -100,7 +84,7 @@ def weights(
 def pole_values(data: Data, cells: Cells) -> Array:
     """The means of the rings round the first and last pole, along the last axis."""
     means = np.full((*data.shape[: -len(cells.shape)], 2), np.nan, data.dtype)
-    for n, index in enumerate(rings(cells)):
+    for n, index in enumerate(cells.pole_rings()):
         if index is not None:
             ring = gather(data, cells.shape, index)
             with np.errstate(invalid="ignore"):
@@ -121,11 +105,11 @@ def sample(
 
     For joined tiles, `sheet` has those that give values, and `shown` those that get results.
     """
-    at, size = stencil(cells, lon, lat), cells.offsets[-1]
+    at, size = cells.stencil(lon, lat), cells.offsets[-1]
     if shown is not None:
         located = cells.locate(lon, lat)
         at = at._replace(inside=(located >= 0) & shown.holds(located))
-    has_poles = any(ring is not None for ring in rings(cells))
+    has_poles = any(ring is not None for ring in cells.pole_rings())
 
     def values(index: Array) -> Array:
         if not has_poles or index.max(initial=0) < size:

@@ -11,7 +11,7 @@ from ..grids._grid import Grid
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
 from ..projections._figure import UNIT_SPHERE
-from . import _overlap_bands, _overlap_polar
+from . import _net, _overlap_bands, _overlap_polar
 from ._overlap_bands import Triples
 
 
@@ -40,6 +40,7 @@ def _rank(grid: Grid) -> tuple[bool, float]:
 
 def overlaps(source: Grid, target: Grid) -> Triples:
     """Target cell, source cell and shared steradians, for each pair that shares any."""
+    source = source._on_datum_of(target)
     swap = _rank(source) > _rank(target)
     a, b = (source, target) if swap else (target, source)
     pieces = _pieces(a, b) or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
@@ -63,6 +64,10 @@ def overlaps(source: Grid, target: Grid) -> Triples:
     least = np.minimum(a._area(i[small], UNIT_SPHERE), b._area(j[small], UNIT_SPHERE))
     keep[small] = area[small] > (1e-10 if is_exact(a, b) else 1e-8) * least
     i, j, area = i[keep], j[keep].astype(np.int64), area[keep]
+    if not is_exact(a, b):
+        for grid, other, cells, others in ((a, b, i, j), (b, a, j, i)):
+            _net.check_cover(grid, other, cells, others, area)
+            _net.check_none_missed(grid, other, cells)
     return (j, i, area) if swap else (i, j, area)
 
 

@@ -27,7 +27,7 @@ class _Overlay:
         self.plane, self.bands, self.projection = plane, bands, plane.projection
         outward = slice(None, None, -bands.northward * self.projection.pole)
         radii = np.minimum(
-            self.projection.radius(bands.edges[outward]), min(plane.rim, 2 * plane.farthest)
+            self.projection.radius(bands.edges[outward]), min(plane.rim_radius, 2 * plane.farthest)
         )
         used = np.flatnonzero((radii[1:] > radii[:-1]) & (radii[1:] > plane.nearest))
         self.rows = np.arange(len(bands.counts))[outward][used]
@@ -130,7 +130,7 @@ class _Overlay:
 
 def overlaps(plane: PolarPlane, bands: Bands) -> list[Triples]:
     """Signed contributions, which add up to each pair's overlap."""
-    if plane.nearest >= plane.rim or not _meet(plane, bands):
+    if plane.nearest >= plane.rim_radius or not _meet(plane, bands):
         return []
     overlay = _Overlay(plane, bands)
     per_line = max(plane.shape) + 2 * len(overlay.radii) + int(bands.counts.max()) // 2
@@ -145,4 +145,4 @@ def overlaps(plane: PolarPlane, bands: Bands) -> list[Triples]:
 
 def _meet(plane: PolarPlane, bands: Bands) -> bool:
     radii = plane.projection.radius(bands.edges[[0, -1]])
-    return bool(radii.max() > plane.nearest and radii.min() < min(plane.rim, plane.farthest))
+    return bool(radii.max() > plane.nearest and radii.min() < min(plane.rim_radius, plane.farthest))

@@ -53,6 +53,7 @@ def regrid(
     method, least = _options.checked(method, min_coverage, totals)
     fields = _mosaic(field)
     grid = resolve(target, [each.grid for each in fields], res, bounds)
+    fields = [each.replace(grid=each.grid._on_datum_of(grid)) for each in fields]
     fill = _options.blank(fields, method)
     data: Any
     lazy = lazy or any(each._is_lazy for each in fields)

@@ -77,13 +77,14 @@ class Regridder:
         if self.method in ("conservative", "majority"):
             row, column, area = _conservative.overlaps(self.source, self.target)
             return row, column, area / self._areas[1][row]
+        source = self.source._on_datum_of(self.target)
         lon, lat = (angle.ravel() for angle in self.target.center())
         if self.method == "nearest":
-            cells = self.source.locate(lon, lat)
+            cells = source.locate(lon, lat)
             row = np.flatnonzero(cells >= 0)
             return row, cells[row], np.ones(len(row))
         with np.errstate(invalid="ignore"):
-            at = _bilinear.stencil(self.source._cells, lon, lat)
+            at = source._cells.stencil(lon, lat)
         column, weight = _bilinear.weights(self.source._cells, at, at.inside)
         row = np.broadcast_to(np.flatnonzero(at.inside), weight.shape)
         return row[weight > 0], column[weight > 0], weight[weight > 0]

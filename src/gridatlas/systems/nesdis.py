@@ -48,7 +48,7 @@ def ij_to_lonlat(
         southern = np.full(v.shape, side(hemisphere) == "south")
     x, y = north.to_plane(np.atleast_1d(u), np.atleast_1d(v))
     lon, lat = np.where(southern, south.inverse(x, y), north.inverse(x, y))
-    on_disk = np.hypot(x, y) <= north.rim * (1 + 1e-14)
+    on_disk = np.hypot(x, y) <= north.rim_radius * (1 + 1e-14)
     lon, lat = (np.where(on_disk, angle, np.nan).reshape(u.shape) for angle in (lon, lat))
     return scalar(lon), scalar(lat)
 

@@ -9,8 +9,8 @@ from . import points, regridding, scaling
 from .measure import THREADS, seconds, working_memory
 
 RACES = [
-    points.locate, points.center, regridding.nearest, regridding.bilinear, regridding.weights,
-    regridding.apply, points.query, points.zenith, points.start,
+    points.locate, points.center, regridding.nearest, regridding.bilinear,
+    points.query, points.zenith, points.start,
 ]  # fmt: skip
 LIMITS = [scaling.growth, scaling.hemisphere, scaling.volume, scaling.series]
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.warp
-import scipy.sparse
 
 import gridatlas as ga
 
@@ -34,6 +33,7 @@ def _warp(field: ga.Field, target: ga.Grid, resampling: str) -> Any:
         dst_nodata=field.nodata,
         resampling=rasterio.warp.Resampling[resampling],
         num_threads=THREADS,
+        **({"XSCALE": 1, "YSCALE": 1} if resampling == "bilinear" else {}),
     )
     return result
 
@@ -49,12 +49,16 @@ def _exact(field: ga.Field, target: ga.Grid) -> Any:
             return file.read(1)
 
 
+def _fresh(grid: ga.Grid) -> ga.Grid:
+    """A copy that has worked nothing out yet, so that set-up is timed too."""
+    return ga.from_definition(ga.to_definition(grid))
+
+
 def _nearest(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
     field = ga.Field(np.arange(source.size, dtype="i4").reshape(source.shape), source, -1)
 
     def ours() -> Any:
-        fresh = [ga.from_definition(ga.to_definition(grid)) for grid in (source, target)]
-        return ga.regrid(field.replace(grid=fresh[0]), fresh[1]).data
+        return ga.regrid(field.replace(grid=_fresh(source)), _fresh(target)).data
 
     def check(mine: Any, theirs: Any) -> str:
         same(mine, _exact(field, target))
@@ -67,84 +71,57 @@ def _nearest(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
     return Race(name, goal, ours, lambda: _warp(field, target, "nearest"), check)
 
 
+def _pairs() -> Iterator[tuple[str, float, float, ga.Grid, ga.Grid]]:
+    """A name, the targets for nearest and for bilinear, a source and a target."""
+    north, world = polar(4096), ga.get("lonlat:res=0.05")
+    yield "polar to lon/lat", 5, 3, north, world
+    yield "lon/lat to polar", 2, 1.5, world, north
+
+    cone = "+proj=lcc +lat_1=38.5 +lat_2=38.5 +lat_0=38.5 +lon_0=-97.5 +R=6371229"
+    lambert = ga.RasterGrid(cone, (3000, 0, -2699020, 0, -3000, 1588194), (1059, 1799))
+    states = ga.RasterGrid("EPSG:4326", (0.02, 0, -134.1, 0, -0.02, 52.64), (1576, 3660))
+    yield "3 km Lambert to 0.02°", 2, 1.5, lambert, states
+    yield "0.02° to 3 km Lambert", 2, 1.5, states, lambert
+
+    side = 1111950.519667
+    corner = (side / 2400, 0, -8 * side, 0, -side / 2400, 5 * side)
+    tile = ga.RasterGrid("+proj=sinu +R=6371007.181", corner, (2400, 2400))
+    plains = ga.RasterGrid("EPSG:4326", (0.005, 0, -124.5, 0, -0.005, 50), (2000, 6630))
+    yield "500 m MODIS tile to 0.005°", 2, 1.5, tile, plains
+    utm = ga.RasterGrid("EPSG:32613", (300, 0, -900e3, 0, -300, 5730e3), (4340, 8540))
+    yield "500 m MODIS tile to 300 m UTM", 2, 1.5, tile, utm
+
+    ice = ga.RasterGrid("EPSG:3413", (3125, 0, -3850e3, 0, -3125, 5850e3), (3584, 2432))
+    ease = ga.RasterGrid("EPSG:6931", (6250, 0, -9e6, 0, -6250, 9e6), (2880, 2880))
+    yield "EPSG:3413 to EPSG:6931", 2, 1.5, ice, ease
+
+    view, half = "+proj=geos +h=35786023 +lon_0=-75 +sweep=x +ellps=GRS80", 5434894.885
+    disk = ga.RasterGrid(view, (half / 1356, 0, -half, 0, -half / 1356, half), (2712, 2712))
+    yield "4 km disk to 0.1°", 3, 1.5, disk, ga.get("lonlat:res=0.1")
+
+
 def nearest() -> Iterator[Race]:
-    source, target = polar(4096), ga.get("lonlat:res=0.05")
-    yield _nearest("nearest, polar to lon/lat", 5, source, target)
-    yield _nearest("nearest, lon/lat to polar", 2, target, source)
+    for name, goal, _, source, target in _pairs():
+        yield _nearest(f"nearest, {name}", goal, source, target)
+
+
+def _bilinear(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
+    row, col = np.indices(source.shape, "f4")
+    values = np.sin(row / 200) * np.cos(col * (2 * np.pi * 3 / source.shape[1]))
+    field = ga.Field(values, source, np.nan)
+
+    def ours() -> Any:
+        return ga.regrid(field.replace(grid=_fresh(source)), _fresh(target), "bilinear").data
+
+    def check(mine: Any, theirs: Any) -> str:
+        both = ~np.isnan(mine + theirs)
+        same(np.percentile(np.abs(mine - theirs)[both], 99), 0, 3e-3)
+        assert (np.isnan(mine) != np.isnan(theirs)).mean() < 2e-3
+        return f"a wave from -1 to 1 differs by at most {np.abs(mine - theirs)[both].max():.0e}"
+
+    return Race(name, goal, ours, lambda: _warp(field, target, "bilinear"), check)
 
 
 def bilinear() -> Iterator[Race]:
-    source, target = polar(4096), ga.get("lonlat:res=0.05")
-    row, col = np.indices(source.shape, "f4")
-    field = ga.Field(np.sin(row / 200) * np.cos(col / 300), source, np.nan)
-
-    def check(ours: Any, theirs: Any) -> None:
-        same(ours[:1790], theirs[:1790], 2e-3)
-        assert (np.isnan(ours) != np.isnan(theirs)).mean() < 1e-3
-
-    yield Race(
-        "bilinear, polar to lon/lat",
-        1.5,
-        lambda: ga.regrid(field, target, "bilinear").data,
-        lambda: _warp(field, target, "bilinear"),
-        check,
-    )
-
-
-def _weights(res: float, folder: str) -> Race:
-    import xarray
-
-    source, target = polar(512), ga.get("lonlat", res=res)
-    for name, grid in (("source", source), ("target", target)):
-        ga.write(
-            ga.Field(np.ones(grid.shape, "f4"), grid), Path(folder, f"{name}.nc"), overwrite=True
-        )
-    command = ["cdo", "-s", "-O", "-P", str(THREADS), "gencon,target.nc", "source.nc", "weights.nc"]
-
-    def check(ours: ga.Regridder, _: Any) -> str:
-        with xarray.open_dataset(Path(folder, "weights.nc")) as saved:
-            cells = saved["dst_address"].values - 1, saved["src_address"].values - 1
-            theirs = scipy.sparse.csr_array(
-                (saved["remap_matrix"].values[:, 0], cells), ours.weights.shape
-            )
-        values = np.random.default_rng(0).random(source.size)
-        whole = ours.coverage().ravel() > 0.999999
-        difference = np.abs(ours.weights @ values - theirs @ values)[whole]
-        same(difference, 0, 5e-3)
-        return f"noise from 0 to 1 differs by at most {difference.max():.0e}"
-
-    return Race(
-        f"conservative weights to {res}°",
-        2,
-        lambda: ga.Regridder(polar(512), ga.get("lonlat", res=res)),
-        lambda: subprocess.run(command, cwd=folder, check=True),
-        check,
-    )
-
-
-def weights() -> Iterator[Race]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield _weights(2.5, folder)
-        yield _weights(0.25, folder)
-
-
-def apply() -> Iterator[Race]:
-    regridder = ga.Regridder(polar(512), "lonlat:res=2.5")
-    matrix, rng = regridder.weights, np.random.default_rng(0)
-    steps = rng.random((1000, 512, 512), "f4")
-
-    def peer() -> Any:
-        return matrix @ steps.reshape(1000, -1).T
-
-    def check(ours: Any, _: Any) -> None:
-        some = steps[::100].reshape(10, -1).T
-        with np.errstate(invalid="ignore"):
-            expected = (matrix @ np.nan_to_num(some)) / (matrix @ ~np.isnan(some))
-        same(ours[::100].reshape(10, -1).T, expected, 1e-6)
-
-    yield Race("1000 steps, none missing", 0.8, lambda: regridder(steps), peer, check)
-    for step in steps:
-        step.ravel()[rng.integers(0, step.size, step.size // 10)] = np.nan
-    yield Race(
-        "1000 steps, each with its own 10% missing", 0.8, lambda: regridder(steps), peer, check
-    )
+    for name, _, goal, source, target in _pairs():
+        yield _bilinear(f"bilinear, {name}", goal, source, target)

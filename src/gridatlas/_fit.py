@@ -7,9 +7,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from ._arrays import Array
+from ._arrays import Array, Pair
 
 ORDER = 10  # terms along each axis
+INNER = ORDER**2 + (ORDER - 1) ** 2  # points of a probe before those of the block's outline
 _EDGE_STEP = 4  # a limb or seam that clips a block between these points is under 0.01 cell deep
 _SAFETY = 4  # times the worst error seen, for the points between those that were tried
 # OpenBLAS starts threads of its own for a larger product, and they would fight with ours.
@@ -29,10 +30,10 @@ class Fit:
 
     def row_terms(self, rows: Array) -> Array:
         """For each output and row, the coefficients along that row."""
-        return np.asarray(_basis(rows, self.row_range) @ self.coefficients)
+        return np.asarray(_basis(rows, self.row_range).T @ self.coefficients)
 
     def column_basis(self, cols: Array) -> Array:
-        return np.ascontiguousarray(_basis(cols, self.column_range).T)
+        return _basis(cols, self.column_range)
 
     def at(self, rows: Array, cols: Array) -> list[Array]:
         """Each output at every pair of a row and a column."""
@@ -50,29 +51,43 @@ def product(terms: Array, basis: Array) -> Array:
 
 
 def _basis(values: Array, ends: tuple[float, float]) -> Array:
+    """The Chebyshev polynomials, shaped (term, value), by their recurrence."""
     half = (ends[1] - ends[0]) / 2 or 1.0
-    angles = np.arccos(np.clip((values - ends[0]) / half - 1, -1, 1))
-    return np.asarray(np.cos(angles[:, None] * np.arange(ORDER)))
+    basis = np.empty((ORDER, len(values)))
+    basis[0], basis[1] = 1, (values - ends[0]) / half - 1
+    twice = 2 * basis[1]
+    for term in range(2, ORDER):
+        np.subtract(twice * basis[term - 1], basis[term - 2], out=basis[term])
+    return basis
 
 
 @cache
-def _nodes() -> tuple[Array, Array]:
-    """From 0 to 1, the nodes and the points between them; and from values at the nodes to terms."""
+def _nodes() -> tuple[Array, Array, Array]:
+    """From 0 to 1, down and across, the nodes and then the points between them; and the matrix
+    from values at the nodes to terms."""
     points = -np.cos(np.linspace(0, np.pi, 2 * ORDER - 1))
-    return (points + 1) / 2, np.linalg.inv(chebvander(points[::2], ORDER - 1))
+    nodes, between = (points[::2] + 1) / 2, (points[1::2] + 1) / 2
+    down = np.append(nodes.repeat(ORDER), between.repeat(ORDER - 1))
+    across = np.append(np.tile(nodes, ORDER), np.tile(between, ORDER - 1))
+    return down, across, np.linalg.inv(chebvander(points[::2], ORDER - 1))
+
+
+def _outline(rows: Array, cols: Array) -> Pair:
+    """Points along a block's outer rows and columns, in order round it."""
+    side, top = rows[:-1:_EDGE_STEP], cols[:-1:_EDGE_STEP]
+    back_side, back_top = rows[:0:-_EDGE_STEP], cols[:0:-_EDGE_STEP]
+    row = [rows[:1].repeat(len(top)), side, rows[-1:].repeat(len(top)), back_side]
+    col = [top, cols[-1:].repeat(len(side)), back_top, cols[:1].repeat(len(side))]
+    return np.concatenate(row), np.concatenate(col)
 
 
 def probe(mapping: Mapping, rows: Array, cols: Array) -> tuple[Array, Array, Array]:
     """The rows, columns and outputs of the points that a fit rests on, and is tried at."""
-    points = _nodes()[0]
-    down, across = (ends[0] + (ends[-1] - ends[0]) * points for ends in (rows, cols))
-    side, top = rows[::_EDGE_STEP], cols[::_EDGE_STEP]
-    row = [down[::2].repeat(ORDER), down[1::2].repeat(ORDER - 1), np.tile(side, 2)]
-    col = [np.tile(across[::2], ORDER), np.tile(across[1::2], ORDER - 1)]
-    col += [cols[[0, -1]].repeat(len(side)), np.tile(top, 2)]
-    row += [rows[[0, -1]].repeat(len(top))]
-    at = np.concatenate(row), np.concatenate(col)
-    return *at, np.array(np.broadcast_arrays(*mapping(*at)))
+    down, across, _ = _nodes()
+    outline_row, outline_col = _outline(rows, cols)
+    row = np.concatenate([rows[0] + (rows[-1] - rows[0]) * down, outline_row])
+    col = np.concatenate([cols[0] + (cols[-1] - cols[0]) * across, outline_col])
+    return row, col, np.array(np.broadcast_arrays(*mapping(row, col)))
 
 
 def fit_to(row: Array, col: Array, outputs: Array) -> Fit | None:
@@ -81,10 +96,10 @@ def fit_to(row: Array, col: Array, outputs: Array) -> Fit | None:
         return None
     nodes = ORDER * ORDER
     ranges = (row[0], row[nodes - 1]), (col[0], col[nodes - 1])
-    to_terms = _nodes()[1]
+    to_terms = _nodes()[2]
     coefficients = to_terms @ outputs[:, :nodes].reshape(-1, ORDER, ORDER) @ to_terms.T
-    fitted = _basis(row[nodes:], ranges[0]) @ coefficients * _basis(col[nodes:], ranges[1])
-    error = float(np.abs(fitted.sum(-1) - outputs[:, nodes:]).max())
+    fitted = coefficients @ _basis(col[nodes:], ranges[1]) * _basis(row[nodes:], ranges[0])
+    error = float(np.abs(fitted.sum(1) - outputs[:, nodes:]).max())
     return Fit(coefficients, _SAFETY * error, *ranges)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import EDGE, Array, Pair, wrap
+from .._threads import Block
 from ..projections._base import Geographic
 from ..projections._figure import Figure
 from ._cells import Cells
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 class Bands(Cells):
     """Latitude bands, each cut evenly. A cell owns the edges at which its row and column start."""
+
+    is_banded = True
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class Bands(Cells):
         self.northward = 1 if edges[-1] > edges[0] else -1
         self.eastward = 1 if width[0] > 0 else -1
         self.around = np.abs(counts * np.abs(width) - 360) < 1e-3 * np.abs(width)
+        self.goes_round = bool(self.around.any())
         self.width = np.where(self.around, self.eastward * 360 / counts, width)
         self.start = start
         self.per_turn = np.where(self.around, counts, 360 / np.abs(width))
@@ -71,6 +75,38 @@ class Bands(Cells):
         # Where rows agree, the result keeps the shape of the longitudes alone.
         return values[:1] if self.same_columns else values.take(row, mode="clip")
 
+    @cached_property
+    def is_lattice(self) -> bool:  # type: ignore[override]
+        """Rows that are centred on a pole, and so half as high, count as even."""
+        if not self.same_columns or len(self.counts) < 3:
+            return False
+        rows = np.arange(len(self.counts) + 1)
+        even = self.edges[1] + (rows - 1) * self._row_step
+        misses = np.append(
+            np.clip(even, -90, 90) - self.edges, (even[:-1] + even[1:]) / 2 - self.middles
+        )
+        return bool(np.abs(misses).max() < 1e-3 * EDGE * abs(self._row_step) + 1e-13)
+
+    @property
+    def _row_step(self) -> float:
+        return float(self.edges[-2] - self.edges[1]) / (len(self.counts) - 2)
+
+    def position(self, lon: Array, lat: Array) -> Pair:
+        """Columns count to halfway round the part of the globe that the grid leaves out."""
+        turn, count = self.per_turn[0], self.counts[0]
+        u = self.column_position(lon, np.zeros(1, int))
+        u -= turn * (u > (count + turn) / 2)
+        return u, (lat - self.edges[1]) / self._row_step + 1
+
+    def axes(self, block: Block) -> Pair:
+        rows, cols = block
+        return self.middles[rows], self.start[0] + self.width[0] * (
+            np.arange(cols.start, cols.stop) + 0.5
+        )
+
+    def place(self, y: Array, x: Array) -> Pair:
+        return wrap(x), y
+
     def row_position(self, lat: Array) -> Array:
         """Latitudes in rows from the first edge."""
         if self._even:
@@ -101,7 +137,7 @@ class Bands(Cells):
         cells = u.astype(np.int64) + self.offsets[:-1].take(row, mode="clip")
         if not inside.all():
             cells |= inside.view(np.int8) - np.int8(1)
-        return self._masked(cells)
+        return self.masked(cells)
 
     def longitude(self, row: Array, col: Array) -> Array:
         return np.asarray(self._of(self.start, row) + col * self._of(self.width, row))

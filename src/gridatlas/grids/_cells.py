@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -25,6 +25,40 @@ class Cells(ABC):
     counts: Array  # cells in each row
     metres: float  # about the shorter side of a typical cell
     mask: Pair | None = None  # for each row, the first column in use and the one after the last
+
+    is_banded = False  # whether the edges are meridians and parallels
+    same_columns = True  # whether all rows have the same columns, as `axes` needs
+    is_lattice = True  # whether the cells are even too, as `position` needs
+    goes_round = False  # whether the rows or columns close round the globe
+    owns_first_edges = True  # whether a point on an edge goes to the cell that starts there
+
+    @abstractmethod
+    def position(self, lon: Array, lat: Array) -> Pair:
+        """Columns and rows from the array's outer corner, with their fractions."""
+
+    @abstractmethod
+    def axes(self, block: Block) -> Pair:
+        """Coordinates of the centres of a block's rows, and of its columns, for `place`."""
+
+    @abstractmethod
+    def place(self, y: Array, x: Array) -> Pair:
+        """Longitude and latitude at any such coordinates among whole cells."""
+
+    def misses(self, other: "Cells", block: Block) -> bool:
+        """True only if it is quick to see that no centre in a block of `other` is in the grid."""
+        return False
+
+    def share_of(self, block: Block) -> Literal["all", "some", "none"]:
+        """Whether all the cells of a block are valid and whole, or none is valid."""
+        if self.spans is None:
+            return "all"
+        rows, cols = block
+        first, stop = self.spans[0][rows], self.spans[1][rows]
+        if not ((first < cols.stop) & (stop > cols.start) & (first < stop)).any():
+            return "none"
+        row, ends = np.arange(rows.start, rows.stop)[:, None], np.array([cols.start, cols.stop - 1])
+        is_whole = (first <= cols.start) & (stop >= cols.stop) & ~self.is_cut(row, ends).any(1)
+        return "all" if is_whole.all() else "some"
 
     @abstractmethod
     def locate(self, lon: Array, lat: Array) -> Array:
@@ -97,7 +131,7 @@ class Cells(ABC):
         index = [np.arange(part.start, part.stop) for part in block]
         return (index[0][:, None], index[1][None]) if len(block) == 2 else self.split(index[0])
 
-    def _masked(self, cells: Array) -> Array:
+    def masked(self, cells: Array) -> Array:
         if self.mask is not None:
             cells[~self.valid(*self.split(np.maximum(cells, 0)))] = -1
         return cells

@@ -2,15 +2,16 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from .._arrays import EDGE, Array, Pair, picked, wrap
+from .._threads import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
 from ._cells import Cells
-from ._stencils import Rings, Stencil, plane_rings, plane_stencil
+from ._stencils import Rings, Stencil, closed_axis, plane_rings, plane_stencil
 
 if TYPE_CHECKING:
     import shapely
@@ -39,6 +40,7 @@ class Plane(Cells):
         counted, rightward and upward from 1; an edge then goes to the even cell."""
         self.projection, self.shape, self.mask, self._even_from = projection, shape, mask, even_from
         self.transform = a, b, _, d, e, _ = transform
+        self.owns_first_edges = even_from is None
         self.determinant = a * e - b * d
         self.counts = np.broadcast_to(shape[1], shape[0])
         self.side = min(math.hypot(a, d), math.hypot(b, e))
@@ -46,6 +48,7 @@ class Plane(Cells):
         self.radians = (
             max(math.hypot(a, d), math.hypot(b, e)) * projection.unit / projection.figure.a
         )
+        self.goes_round = closed_axis(self) is not None
 
     def to_plane(self, u: Array, v: Array) -> Pair:
         a, b, c, d, e, f = self.transform
@@ -63,6 +66,25 @@ class Plane(Cells):
             x = x - period * np.rint((x - (self.bounds[0] + self.bounds[2]) / 2) / period)
         u, v = self.from_plane(x, y)
         return u + shift, v + shift
+
+    def axes(self, block: Block) -> Pair:
+        rows, cols = block
+        return np.arange(rows.start, rows.stop) + 0.5, np.arange(cols.start, cols.stop) + 0.5
+
+    def place(self, y: Array, x: Array) -> Pair:
+        lon, lat = self.projection.inverse_on_globe(*np.broadcast_arrays(*self.to_plane(x, y)))
+        return wrap(lon), lat
+
+    def share_of(self, block: Block) -> Literal["all", "some", "none"]:
+        share = super().share_of(block)
+        if share != "all" or self.rim is None:
+            return share
+        rows, cols = block  # a gap may lie within a row
+        start = np.arange(rows.start, rows.stop) * self.shape[1] + cols.start
+        run = np.searchsorted(self.rim.whole.start, start, "right") - 1
+        return (
+            "all" if (self.rim.whole.stop[run] >= start + cols.stop - cols.start).all() else "some"
+        )
 
     def checked_inverse(self, x: Array, y: Array) -> Pair:
         """NaN off the globe, and where a map that goes round shows it a second time."""
@@ -105,7 +127,7 @@ class Plane(Cells):
         cells += col
         if not inside.all():
             cells |= inside.view(np.int8) - np.int8(1)  # -1 outside, with no branch to mispredict
-        return self._masked(cells.astype(np.int64, copy=False))
+        return self.masked(cells.astype(np.int64, copy=False))
 
     def stencil(self, lon: Array, lat: Array) -> Stencil:
         return plane_stencil(self, lon, lat)

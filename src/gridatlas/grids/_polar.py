@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import EDGE, Array, Pair, gauss, picked
+from .._threads import Block
 from ..projections._figure import Figure
 from ..projections._polar import Polar
+from ._cells import Cells
 from ._plane import Coefficients, Plane
 from ._terms import terms
 
@@ -86,9 +88,12 @@ class PolarPlane(Plane):
                 r /= inside
         return r
 
-    def misses(self, lat: Array) -> bool:
-        """Whether no point at these latitudes can lie in the grid."""
-        r = self._radius(lat)
+    def misses(self, other: Cells, block: Block) -> bool:
+        if not other.is_banded or len(block) != 2 or other.mask is not None:
+            return False
+        r = self._radius(
+            other.center(np.arange(block[0].start, block[0].stop), np.zeros(1, int))[1]
+        )
         return not ((r <= self.farthest + self.side) & (r >= self.nearest - self.side)).any()
 
     def inverse(self, x: Array, y: Array) -> Pair:

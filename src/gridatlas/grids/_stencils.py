@@ -35,7 +35,7 @@ def plane_stencil(plane: "Plane", lon: Array, lat: Array) -> Stencil:
     """The stencils of points on a plane. Beyond the outer centres, values are held."""
     rows, cols = plane.shape
     u, v = plane.position(lon, lat, -0.5)
-    axis = _closed_axis(plane)
+    axis = closed_axis(plane)
     if plane.mask is not None:
         inside = plane.locate(lon, lat) >= 0
     elif axis is None:
@@ -45,11 +45,26 @@ def plane_stencil(plane: "Plane", lon: Array, lat: Array) -> Stencil:
     if axis is not None:
         along, across = (v, u) if axis == 0 else (u, v)
         return _closed_stencil(plane, axis, along, across, inside)
-    col, row = (np.clip(np.floor(at), 0, max(n - 2, 0)) for at, n in ((u, cols), (v, rows)))
-    u -= col
-    v -= row
-    np.clip(u, 0, 1, out=u)
-    np.clip(v, 0, 1, out=v)
+    return open_stencil(plane.shape, u, v, inside)
+
+
+def open_stencil(
+    shape: tuple[int, ...], u: Array, v: Array, inside: Array, at_edge: bool = True
+) -> Stencil:
+    """For positions from the first centre, which are overwritten. The edges' values are held.
+
+    Without `at_edge`, every position is known to lie between the outer centres.
+    """
+    rows, cols = shape
+    whole = np.int32 if rows * cols < 2**31 else np.int64
+    floors: list[Array] = []
+    for at, count in ((u, cols), (v, rows)):
+        if at_edge:
+            np.clip(at, 0, count - 1, out=at)
+        floor = at.astype(whole)
+        floors.append(np.minimum(floor, max(count - 2, 0)) if at_edge else floor)
+        at -= floors[-1]
+    col, row = floors
     row *= cols
     row += col
     corner = row.astype(np.int64)
@@ -62,7 +77,7 @@ def plane_stencil(plane: "Plane", lon: Array, lat: Array) -> Stencil:
 def plane_rings(plane: "Plane") -> Rings:
     """The cells of a plane that ring each pole."""
     rings: Rings = [None, None]
-    axis = _closed_axis(plane)
+    axis = closed_axis(plane)
     if axis is None:
         return rings
     rows, cols = plane.shape
@@ -79,7 +94,7 @@ def _within(position: Array, count: float) -> Array:
     return np.asarray((position >= low) & (position < count + low))
 
 
-def _closed_axis(plane: "Plane") -> int | None:
+def closed_axis(plane: "Plane") -> int | None:
     """The axis of the array that goes once round the globe, if one does."""
     period = plane.projection.period
     if not period:

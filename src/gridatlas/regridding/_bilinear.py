@@ -10,13 +10,18 @@ from itertools import groupby
 import numpy as np
 
 from .._arrays import EDGE, Array, picked
+from .._fit import product
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._lazy import Data, LazyArray, gather
-from ..grids._stencils import Stencil
+from ..grids._stencils import Stencil, open_stencil
+from ._fitted import Patch, places, ranges_by_strip
 from ._lattice import Sheet, joined, sheets
 from ._sampling import Source
 
+# Of a cell, for fitted positions: about the precision of a float32 weight, and for float64 a
+# little above the noise of PROJ's own results.
+_TOLERANCE, _DOUBLE_TOLERANCE = 1e-6, 1e-8
 _SPARSEST = 4  # tiles in memory are copied into one array if it is at most this many times theirs
 
 
@@ -33,7 +38,10 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list
     found = []
     for first, run in groupby(range(len(grids)), first_of_sheet):
         if first not in sheet_of:
-            found.append(Source(arrays[first], grids[first]._cells, partial(sample, least=least)))
+            cells, method = grids[first]._cells, partial(sample, least=least)
+            fitted = partial(sample_patch, least=least) if cells.mask is None else None
+            tolerance = _DOUBLE_TOLERANCE if arrays[first].dtype == float else _TOLERANCE
+            found.append(Source(arrays[first], cells, method, None, fitted, tolerance))
             continue
         # Tiles keep their turn: a field that is listed between two of them comes before the second.
         (sheet, data), numbers = sheet_of[first], list(run)
@@ -105,10 +113,59 @@ def sample(
 
     For joined tiles, `sheet` has those that give values, and `shown` those that get results.
     """
-    at, size = cells.stencil(lon, lat), cells.offsets[-1]
+    at = cells.stencil(lon, lat)
     if shown is not None:
         located = cells.locate(lon, lat)
         at = at._replace(inside=(located >= 0) & shown.holds(located))
+    return _interpolated(data, cells, at, least, sheet)
+
+
+def sample_patch(
+    data: Data,
+    source: Cells,
+    target: Cells,
+    patch: Patch,
+    strips: list[slice],
+    out: Array,
+    least: float,
+) -> None:
+    """Fill `out` with what `sample` gives at the centres of a patch."""
+    assert patch.fit is not None
+    y, x = target.axes(patch.block)
+    terms, basis = patch.fit.row_terms(y), patch.fit.column_basis(x)
+    lows, highs = ranges_by_strip(terms, strips)
+    terms[..., 0] -= 0.5  # from the first centre
+    sizes = source.shape[::-1]
+    # In a grid that goes round, the outer cells have neighbours across the seam or the pole.
+    margin = 2 * _TOLERANCE + (0.5 if source.goes_round else 0)
+    unsettled = []
+    for n, strip in enumerate(strips):
+        reaches = [
+            (low[n], high[n], size) for low, high, size in zip(lows, highs, sizes, strict=True)
+        ]
+        meets_edge = [low < 1 or high > size - 1 for low, high, size in reaches]
+        if any(high < -1 or low > size + 1 for low, high, size in reaches):
+            out[..., strip, :] = np.nan
+            continue
+        u, v = (product(each[strip], basis) for each in terms)
+        inside = np.ones(u.shape, bool)
+        for at, size, near in zip((u, v), sizes, meets_edge, strict=True):
+            if near:
+                well_inside = (at > margin - 0.5) & (at < size - 0.5 - margin)
+                doubtful = ~well_inside & (at > -0.5 - margin) & (at < size - 0.5 + margin)
+                unsettled.append(np.flatnonzero(doubtful) + strip.start * len(x))
+                inside &= well_inside
+        stencil = open_stencil(source.shape, u, v, inside, any(meets_edge))
+        out[..., strip, :] = _interpolated(data, source, stencil, least)
+    if sum(map(len, unsettled)):
+        row, col, place = places(target, patch, np.concatenate(unsettled))
+        out[..., row, col] = sample(data, source, *place, least)
+
+
+def _interpolated(
+    data: Data, cells: Cells, at: Stencil, least: float, sheet: Sheet | None = None
+) -> Array:
+    size = cells.offsets[-1]
     has_poles = any(ring is not None for ring in cells.pole_rings())
 
     def values(index: Array) -> Array:
@@ -126,10 +183,19 @@ def sample(
         )
     first = at.first.astype(data.dtype, copy=False)
     second = first if at.second is at.first else at.second.astype(data.dtype, copy=False)
-    result = a + first * (b - a)
-    result += at.down.astype(data.dtype, copy=False) * (c + second * (d - c) - result)
+    result, lower = b - a, d - c
+    result *= first
+    result += a
+    lower *= second
+    lower += c
+    lower -= result
+    lower *= at.down.astype(data.dtype, copy=False)
+    result += lower
 
     doubtful = np.isnan(result).reshape(-1, *at.inside.shape).any(0) & at.inside
+    if doubtful.any():  # where all four are missing, as over land, there is nothing to mend
+        has_any = ~np.isnan(np.fmax(np.fmax(a, b), np.fmax(c, d))) & np.isnan(result)
+        doubtful &= has_any.reshape(-1, *at.inside.shape).any(0)
     if doubtful.any():
         _, weight = weights(cells, at, doubtful, sheet)
         near = np.stack([corner[..., doubtful] for corner in (a, b, c, d)], -2)

@@ -52,7 +52,10 @@ def regrid(
     lazy = lazy or any(each._is_lazy for each in fields)
     if method == "nearest":
         nearest = partial(_nearest.sample, fill=fill)
-        sources = [Source(each.data, each.grid._cells, nearest, each.nodata) for each in fields]
+        fitted = partial(_nearest.sample_patch, fill=fill), _nearest.TOLERANCE
+        sources = [
+            Source(each.data, each.grid._cells, nearest, each.nodata, *fitted) for each in fields
+        ]
         data = sampled(sources, grid, fill, lazy)
     elif method == "bilinear":
         arrays = [_options.averaged(each, False) for each in fields]

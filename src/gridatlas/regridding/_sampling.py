@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,29 +13,35 @@ from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._lazy import Data, LazyArray, part
 from ..grids._missing import is_missing
-from ..grids._polar import PolarPlane
+from ._fitted import Patch, can_fit, patches
 
 Method = Callable[[Data, Cells, Array, Array], Array]
+PatchMethod = Callable[[Data, Cells, Cells, Patch, list[slice], Array], None]
+_TILE = 512, 1024  # target cells that one fit first tries to serve
+_STRIP = 2**16  # values worked on at a time, so that they stay in the cache
 
 
 class Source(NamedTuple):
     data: Data
     cells: Cells
-    method: Method
+    method: Method  # for any points
     nodata: float | None = None
+    patch_method: PatchMethod | None = None  # for a patch that has a fit
+    tolerance: float = 0.0  # of that fit, in cells
 
 
 def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -> Data:
     """The first source with data wins. With `defer`, the result is lazy."""
-    lead = sources[0].data.shape[: -len(sources[0].cells.shape)]
+    lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], target._cells
     lazy = any(isinstance(source.data, LazyArray) for source in sources)
+    fitting = any(source.patch_method and can_fit(source.cells, cells) for source in sources)
     sources = [
         source
         if isinstance(source.data, LazyArray)
         else source._replace(data=np.ascontiguousarray(source.data))
         for source in sources
     ]
-    _ = target._cells.spans
+    _ = cells.spans  # found once, not by each thread
 
     def fetch(window: Block) -> Array:
         bands, place = window[: len(lead)], window[len(lead) :]
@@ -45,22 +51,22 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
             chosen.append(source._replace(data=part(source.data, key)))
         result = np.empty([span.stop - span.start for span in window], fill.dtype)
 
-        def one(block: Block) -> None:
-            at = tuple(
-                slice(span.start + by.start, span.stop + by.start)
-                for span, by in zip(block, place, strict=True)
-            )
+        def fill_block(block: Block) -> None:
             with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-                lon, lat = target._cells.center(*target._cells.of_block(at))
-                result[(slice(None),) * len(lead) + block] = _merged(chosen, lon, lat, fill)
+                _merge(chosen, cells, _shifted(block, place), fill, _view(result, block))
 
         shape, count = result.shape[len(lead) :], max(math.prod(result.shape[: len(lead)]), 1)
         if lazy:  # squares meet the fewest chunks, and file libraries want one thread
             side = max(math.isqrt(2**19 // count), 16)
             for block in tiles(shape, (side,) * len(shape)):
-                one(block)
+                fill_block(block)
+        elif fitting and (count <= 16 or len(sources) == 1):
+            even = (
+                math.ceil(n / math.ceil(n / most)) for n, most in zip(shape, _TILE, strict=True)
+            )
+            run(fill_block, tiles(shape, tuple(even)))
         else:
-            run(one, blocks(shape, max(min(BLOCK, 2**20 // count), 256)))
+            run(fill_block, blocks(shape, max(min(BLOCK, 2**20 // count), 256)))
         return result
 
     result = LazyArray((*lead, *target.shape), fill.dtype, fetch)
@@ -70,13 +76,54 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
     return fetch(tuple(slice(0, length) for length in result.shape))
 
 
-def _merged(sources: Sequence[Source], lon: Array, lat: Array, fill: Array) -> Array:
-    result, blank = fill, fill.item()
-    for data, cells, method, nodata in sources:
-        if isinstance(cells, PolarPlane) and lat.size < lon.size and cells.misses(lat):
+def _view(array: Array, block: Block) -> Array:
+    """The block of the trailing axes."""
+    key: Any = (..., *block)
+    return np.asarray(array[key])
+
+
+def _shifted(block: Block, by: Block, sign: int = 1) -> Block:
+    return tuple(
+        slice(span.start + sign * origin.start, span.stop + sign * origin.start)
+        for span, origin in zip(block, by, strict=True)
+    )
+
+
+def _merge(sources: Sequence[Source], target: Cells, block: Block, fill: Array, out: Array) -> None:
+    """Fill `out`, which is the target's `block`."""
+    blank, is_filled = fill.item(), False
+    for source in sources:
+        if source.cells.misses(target, block):
             continue
-        values = method(data, cells, lon, lat)
-        if nodata is not None and nodata == nodata and nodata != blank:
-            values = np.where(values == nodata, fill, values)
-        result = values if result is fill else np.where(is_missing(result, blank), values, result)
-    return result
+        values = np.empty_like(out) if is_filled else out
+        _sample(source, target, block, fill, values)
+        if source.nodata is not None and source.nodata == source.nodata and source.nodata != blank:
+            np.copyto(values, fill, where=values == source.nodata)
+        if is_filled:
+            np.copyto(out, values, where=is_missing(out, blank))
+        is_filled = True
+    if not is_filled:
+        out[...] = fill
+
+
+def _sample(source: Source, target: Cells, block: Block, fill: Array, out: Array) -> None:
+    data, cells = source.data, source.cells
+    if source.patch_method is None or not can_fit(cells, target):
+        out[...] = source.method(data, cells, *target.center(*target.of_block(block)))
+        return
+    for patch in patches(cells, target, block, source.tolerance):
+        part_of_out = _view(out, _shifted(patch.block, block, -1))
+        if patch.is_outside:
+            part_of_out[...] = fill
+            continue
+        height = part_of_out.shape[-2]
+        step = max(_STRIP * height // max(part_of_out.size, 1), 4)
+        step = height if isinstance(data, LazyArray) else step  # each chunk is then read once
+        strips = [rows for (rows,) in tiles((height,), (step,))]
+        if patch.fit is not None:
+            source.patch_method(data, cells, target, patch, strips, part_of_out)
+            continue
+        for strip in strips:
+            rows, cols = _shifted((strip, slice(0, part_of_out.shape[-1])), patch.block)
+            centers = target.center(*target.of_block((rows, cols)))
+            part_of_out[..., strip, :] = source.method(data, cells, *centers)

@@ -1,0 +1,132 @@
+"""Where a target's centres lie among a source's cells, by a fit instead of by PROJ for each.
+
+A block of the target is halved until a polynomial follows the exact mapping over it. What no
+polynomial follows, at a seam, pole or rim, is left to the exact mapping in small blocks.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Pair
+from .._fit import INNER, Fit, fit_to, probe
+from .._threads import Block
+from ..grids._cells import Cells
+
+_SMALLEST = 2**13  # cells: to map fewer one by one costs less than to fit them
+_SAME = 1e-10  # of a cell: a position that varies less along a row is the same all along it
+
+
+class Patch(NamedTuple):
+    """A block of the target, and the source's columns and rows over it."""
+
+    block: Block
+    fit: Fit | None  # None where each cell must be mapped exactly
+    is_outside: bool = False  # no cell of the block lies in the source
+
+
+def can_fit(source: Cells, target: Cells) -> bool:
+    """Between two sets of bands the exact mapping is as quick, since it is one for each row."""
+    has_axes = target.same_columns
+    return source.is_lattice and has_axes and not (source.is_banded and target.is_banded)
+
+
+def positions(source: Cells, target: Cells, y: Array, x: Array) -> Pair:
+    """The exact source column and row, with their fractions, at the target's own coordinates."""
+    return source.position(*target.place(y, x))
+
+
+def patches(source: Cells, target: Cells, block: Block, tolerance: float) -> Iterator[Patch]:
+    rows, cols = block
+    height, width = rows.stop - rows.start, cols.stop - cols.start
+    if height * width < _SMALLEST:
+        yield Patch(block, None)
+        return
+    whole = target.share_of(block)
+    if whole == "none":
+        yield Patch(block, None, is_outside=True)
+        return
+    if whole == "all":
+        row, col, found = probe(lambda y, x: positions(source, target, y, x), *target.axes(block))
+        if _lies_outside(source, target, block, found):
+            yield Patch(block, None, is_outside=True)
+            return
+        fit = fit_to(row, col, found)
+        if fit is not None and _misses(fit, source):
+            yield Patch(block, None, is_outside=True)
+            return
+        if fit is not None and fit.error <= tolerance:
+            yield Patch(block, fit)
+            return
+    if height > width:
+        middle = rows.start + height // 2
+        halves = (slice(rows.start, middle), cols), (slice(middle, rows.stop), cols)
+    else:
+        middle = cols.start + width // 2
+        halves = (rows, slice(cols.start, middle)), (rows, slice(middle, cols.stop))
+    for half in halves:
+        yield from patches(source, target, half, tolerance)
+
+
+def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> bool:
+    """Whether a block has no centre in the source, given the positions that its probe found.
+
+    The source neither crosses the block's outline nor lies within it.
+    """
+    if np.isnan(found[0] + found[1]).all():  # the source's map hides the outline
+        return not _holds(target, block, source.projection.inverse(*_origin(source)))
+    if source.spans is not None:  # its cells on the globe may be in several pieces
+        return False
+    sizes = np.array(source.shape[::-1])[:, None]
+    beyond = np.maximum(-found, found - sizes).max(0)  # cells from the source, or NaN
+    if not beyond.min() > 1:
+        return False
+    outline = found[:, INNER:]
+    steps = np.abs(np.diff(outline, append=outline[:, :1])).max(0)
+    if not (beyond[INNER:] > 2 * steps).all():
+        return False
+    rows, cols = source.shape
+    return not _holds(target, block, source.center(np.array([rows // 2]), np.array([cols // 2])))
+
+
+def _misses(fit: Fit, source: Cells) -> bool:
+    """Whether a block lies clear of the source. A fit that is good to a cell shows that."""
+    middle = fit.coefficients[:, 0, 0]
+    reach = np.abs(fit.coefficients).sum((1, 2)) - np.abs(middle) + 2
+    clear = (middle + reach < 0) | (middle - reach > source.shape[::-1])
+    return fit.error < 1 and bool(clear.any())
+
+
+def _origin(source: Cells) -> Array:
+    return np.array(source.projection.origin)[:, None]
+
+
+def _holds(target: Cells, block: Block, place: Pair) -> bool:
+    row, col = target.split(target.locate(*place))
+    return all(span.start <= at[0] < span.stop for span, at in zip(block, (row, col), strict=True))
+
+
+def depends_on(fit: Fit, output: int) -> int | None:
+    """The one axis of the target along which a position changes, if it changes along just one."""
+    terms = np.abs(fit.coefficients[output])
+    noise = _SAME + 1e-14 * terms.sum()
+    if terms[:, 1:].max() < noise:
+        return 0
+    return 1 if terms[1:].max() < noise else None
+
+
+def ranges_by_strip(terms: Array, strips: list[slice]) -> tuple[Any, Any]:
+    """For each output and strip of rows, as nested lists, values that the fit stays between."""
+    reach = np.abs(terms[..., 1:]).sum(-1)
+    starts = [strip.start for strip in strips]
+    low = np.minimum.reduceat(terms[..., 0] - reach, starts, 1)
+    high = np.maximum.reduceat(terms[..., 0] + reach, starts, 1)
+    return low.tolist(), high.tolist()
+
+
+def places(target: Cells, patch: Patch, flat: Array) -> tuple[Array, Array, Pair]:
+    """The rows, columns and exact centres of a patch's cells, counted along its rows."""
+    y, x = target.axes(patch.block)
+    row, col = np.divmod(flat, len(x))
+    return row, col, target.place(y[row], x[col])

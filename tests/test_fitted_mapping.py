@@ -60,6 +60,15 @@ def test_bilinear_is_the_plain_one(source, target):
     assert np.nanmax(np.abs(moved[1] - plain[1]), initial=0) < 1e-5
 
 
+@pytest.mark.filterwarnings("ignore:The result is all nodata")
+@given(st.sampled_from(list(FRAMES)), targets, st.integers(0, 170), st.integers(0, 350))
+def test_a_small_source_is_found_in_a_large_block(name, target, top, left):
+    source = grid_of(name, 180, 360).window(left, top, left + 5, top + 3)
+    field = ga.Field(np.arange(source.size).reshape(source.shape), source, -1)
+    right = source._on_datum_of(target).locate(*target.center())
+    assert np.array_equal(ga.regrid(field, target).data, right)
+
+
 def test_most_cells_of_an_ordinary_pair_are_fitted():
     source, target = grid_of("polar", 500, 500), grid_of("cone", 1000, 1000)
     block = slice(0, 1000), slice(0, 1000)

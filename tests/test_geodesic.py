@@ -137,6 +137,7 @@ def test_fields_files_and_commands(tmp_path):
 def test_tiles_round_the_pole():
     ring = Polygon([(0, 80), (90, 80), (180, 80), (-90, 80)])
     tiles = ga.get("modis-north").tiles(ring, edges="geodesic")
+    assert len(ga.systems.modis.tiles_of_region(ring, edges="geodesic")) == len(tiles)
     assert {(tile["h"], tile["v"]) for tile in tiles} == {
         (h, v) for h in (8, 9, 10) for v in (8, 9, 10)
     }

@@ -110,16 +110,19 @@ def tiles_of_window(
 
 
 def tiles_of_region(
-    geometry: Any, hemisphere: str | None = None, *, crs: Any = None
+    geometry: Any, hemisphere: str | None = None, *, crs: Any = None, edges: str = "straight"
 ) -> list[TileWindow]:
     """The tiles that a shapely geometry, or a box (W, S, E, N), needs, and the window of each.
 
-    By default each side of the equator goes to its own hemisphere's tiles.
+    By default each side of the equator goes to its own hemisphere's tiles. `edges` is as in
+    `Grid.query`.
     """
     if hemisphere is None:
         grids = [_grid(name)._changed(hemispheric=True) for name in ("north", "south")]
     else:
         grids = [_grid(hemisphere)]
     return [
-        TileWindow(**tile, needed=True) for grid in grids for tile in grid.tiles(geometry, crs=crs)
+        TileWindow(**tile, needed=True)
+        for grid in grids
+        for tile in grid.tiles(geometry, crs=crs, edges=edges)
     ]

@@ -22,7 +22,7 @@ import gridatlas as ga
 
 RADIUS = 6371000.0
 SHAPE = (12, 14)
-PATIENCE = 6  # seconds for one grid
+PATIENCE = 6  # seconds of processor time for one grid
 ASPECTS = {"polar": (90, -40), "oblique": (48, 17), "equatorial": (0, 110)}
 _ONE_CONE = "+lat_1={low} +lat_2={high}"
 # What each projection needs besides a centre.
@@ -223,8 +223,8 @@ def outcome(job):
     slowest = 0.0, ""
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        signal.signal(signal.SIGALRM, _give_up)
-        signal.alarm(PATIENCE)
+        signal.signal(signal.SIGPROF, _give_up)
+        signal.setitimer(signal.ITIMER_PROF, PATIENCE)
         try:
             grid = grid_over_area_of_use(job) if isinstance(job, int) else grid_on(*job)
             if grid is None:
@@ -238,7 +238,7 @@ def outcome(job):
         except Exception as error:
             return job, "WRONG", repr(error).splitlines()[0], slowest
         finally:
-            signal.alarm(0)
+            signal.setitimer(signal.ITIMER_PROF, 0)
     return job, "ok", "", slowest
 
 

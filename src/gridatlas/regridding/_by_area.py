@@ -10,16 +10,17 @@ from .._arrays import Array, distinct
 from .._threads import tiles
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import chunk_blocks
+from ..grids._lazy import LazyArray, chunk_blocks
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
 from . import _options
 
+Progress = Callable[[int, int], None]
+_FITTED_SLACK = 2e-4  # of a cell: the most that the cover of fitted cells errs, on four sides
 
-def _pieces(
-    field: Field, data: Any, progress: Callable[[int, int], None] | None
-) -> Iterator[tuple[Grid, Array]]:
+
+def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tuple[Grid, Array]]:
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
     if not isinstance(grid, RasterGrid) or (grid.size <= 2**18 and not field._is_lazy):
@@ -49,47 +50,72 @@ def by_area(
     least: float,
     totals: bool,
     fill: Array,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> Array:
     """The conservative or majority result."""
-    import scipy.sparse
+    _limits.ARRAY_BYTES.check(24 * fields[0].count * target.size, f"Area weighting onto {target}")
+    if method == "majority":
+        result = _commonest(fields, target, least, fill, progress)
+    else:
+        result = _averaged(fields, target, least, totals, progress).astype(fill.dtype, copy=False)
+    return result.reshape(*fields[0]._lead, *target.shape)
 
+
+def _commonest(
+    fields: Sequence[Field], target: Grid, least: float, fill: Array, progress: Progress | None
+) -> Array:
     from . import _conservative, _majority
 
-    count = fields[0].count
-    _limits.ARRAY_BYTES.check(24 * count * target.size, f"Area weighting onto {target}")
-    least = min(_options.with_slack(least, method, field.grid, target) for field in fields)
-    total, cover = np.zeros((2, count, target.size))
-    votes: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(count)]
+    least = min(_options.with_slack(least, "majority", field.grid, target) for field in fields)
+    votes: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(fields[0].count)]
     for field in fields:
-        data = field.data if method == "majority" else _options.averaged(field, totals)
-        for grid, values in _pieces(field, data, progress):
+        for grid, values in _pieces(field, field.data, progress):
             cell, source, area = _conservative.overlaps(grid, target)
             hit, row = distinct(cell)
             share = area / target._area(hit, UNIT_SPHERE)[row]
-            if method == "majority":
-                for band, codes in zip(votes, values, strict=True):
-                    valid = ~is_missing(codes, field.nodata)[source]
-                    band.append(_majority.tally(cell[valid], codes[source[valid]], share[valid]))
-                continue
-            matrix = scipy.sparse.csr_array((share, (row, source)), (len(hit), grid.size))
-            whole = matrix @ np.ones(grid.size)
-            if totals:
-                values = _conservative.densities(values, grid._area(None, UNIT_SPHERE).ravel())
-            for band_number, flat in enumerate(values):
-                weighted, valid = _conservative.sums(matrix, flat, whole)
-                total[band_number, hit] += weighted
-                cover[band_number, hit] += valid
+            for band, codes in zip(votes, values, strict=True):
+                valid = ~is_missing(codes, field.nodata)[source]
+                band.append(_majority.tally(cell[valid], codes[source[valid]], share[valid]))
+    result = np.full((len(votes), target.size), fill)
+    for band, out in zip(votes, result, strict=True):
+        if band:
+            cell, code, share = map(np.concatenate, zip(*band, strict=True))
+            _majority.winners(cell, code, share, least, out)
+    return result
 
-    if method == "majority":
-        result = np.full(total.shape, fill)
-        for n, band in enumerate(votes):
-            if band:
-                cell, code, share = map(np.concatenate, zip(*band, strict=True))
-                _majority.winners(cell, code, share, least, result[n])
-    else:
-        if totals:
-            total *= target._area(None, UNIT_SPHERE).ravel()
-        result = _conservative.finish(total, cover, least, totals).astype(fill.dtype, copy=False)
-    shape = (*fields[0]._lead, *target.shape)
-    return result.reshape(shape)
+
+def _averaged(
+    fields: Sequence[Field], target: Grid, least: float, totals: bool, progress: Progress | None
+) -> Array:
+    from . import _conservative, _fine_sums
+
+    total, cover = np.zeros((2, fields[0].count, target.size))
+    enough = least
+    for field in fields:
+        enough = min(enough, _options.with_slack(least, "conservative", field.grid, target))
+        if _fine_sums.suits(field.grid, target):
+            enough = min(enough, least - _FITTED_SLACK)
+            data = _options.averaged(_in_chunks(field), totals)
+            found = _fine_sums.FineSums(field.grid, target, totals).of(data, progress)
+        else:
+            found = (
+                _fine_sums.weighted_sums(
+                    grid, target, _conservative.overlaps(grid, target), values, totals
+                )
+                for grid, values in _pieces(field, _options.averaged(field, totals), progress)
+            )
+        for sums in found:
+            for band in range(field.count):
+                np.add.at(total[band], sums.cells, sums.total[band])
+                np.add.at(cover[band], sums.cells, sums.cover[band])
+    if totals:
+        total *= target._area(None, UNIT_SPHERE).ravel()
+    return _conservative.finish(total, cover, enough, totals)
+
+
+def _in_chunks(field: Field) -> Field:
+    """The field as a lazy one, so that only a chunk at a time is turned into floats."""
+    if field._is_lazy:
+        return field
+    data = np.asarray(field.data)
+    return field.replace(data=LazyArray(data.shape, data.dtype, data.__getitem__))

@@ -6,13 +6,17 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array
+from .._threads import Block, run
 from ..grids._bands import Bands
 from ..grids._grid import Grid
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
 from ..projections._figure import UNIT_SPHERE
-from . import _net, _overlap_bands, _overlap_polar
+from . import _net, _overlap_bands, _overlap_fitted, _overlap_polar
 from ._overlap_bands import Triples
+from ._patches import Patcher, even_blocks, has_lattice
+
+_FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
 def is_exact(a: Grid, b: Grid) -> bool:
@@ -38,14 +42,81 @@ def _rank(grid: Grid) -> tuple[bool, float]:
     return isinstance(grid._cells, Plane), grid._cells.metres
 
 
+def plain_overlaps(source: Grid, target: Grid) -> Triples:
+    """`overlaps` with nothing fitted, for a source that is on the target's datum."""
+    swap = _rank(source) > _rank(target)
+    a, b = (source, target) if swap else (target, source)
+    i, j, area = _summed(a, b, _pieces(a, b))
+    if not is_exact(a, b):
+        _net.check_both(a, b, i, j, area)
+    return (j, i, area) if swap else (i, j, area)
+
+
 def overlaps(source: Grid, target: Grid) -> Triples:
     """Target cell, source cell and shared steradians, for each pair that shares any."""
     source = source._on_datum_of(target)
-    swap = _rank(source) > _rank(target)
-    a, b = (source, target) if swap else (target, source)
-    pieces = _pieces(a, b) or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+    fine, coarse = sorted((source, target), key=_fineness)
+    if not is_exact(source, target) and can_fit(fine, coarse):
+        found = _fitted_overlaps(fine, coarse, fine is target)
+        if found is not None:
+            i, j, area = found
+            return (i, j, area) if fine is target else (j, i, area)
+    return plain_overlaps(source, target)
+
+
+def _fineness(grid: Grid) -> tuple[bool, float, int]:
+    """The grid to fit sorts first."""
+    return not isinstance(grid._cells, Plane), grid._cells.metres, grid.size
+
+
+def can_fit(fine: Grid, coarse: Grid) -> bool:
+    """Whether to carry the corners of `fine` to `coarse` by polynomials."""
+    return (
+        isinstance(fine._cells, Plane)
+        and has_lattice(coarse._cells)
+        and fine.size >= _FEWEST_FITTED
+        and fine._cells.metres <= 2 * coarse._cells.metres
+        and fine != coarse
+    )
+
+
+def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool) -> Patcher:
+    """For grids that `can_fit`."""
+    assert isinstance(fine._cells, Plane)
+    if not is_exact(fine, coarse):
+        _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
+    return Patcher(fine._cells, coarse._cells, fine_is_target)
+
+
+def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
+    """Fine cell, coarse cell and steradians; None if too little of the mapping is smooth."""
+    from . import _overlap_general
+
+    patcher = patcher_for(fine, coarse, fine_is_target)
+    found = run(patcher.split, even_blocks(fine.shape))
+    patches = [patch for some, _ in found for patch in some]
+    if not patches:
+        return None
+    pieces = run(lambda patch: _overlap_fitted.overlaps(patch, fine.shape[1]), patches)
+    rest = _cells_of(fine, [block for _, some in found for block in some])
+    if len(rest):
+        pieces += _overlap_general.overlaps(fine, coarse, rest)
+    i, j, area = _summed(fine, coarse, pieces)
+    _net.check_both(fine, coarse, i, j, area, also=rest)
+    return i, j, area
+
+
+def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
+    """The flat indices of some blocks of a raster."""
+    found = [np.ravel_multi_index(grid._cells.of_block(block), grid.shape) for block in blocks]
+    return np.concatenate([np.empty(0, np.int64), *(cells.ravel() for cells in found)])
+
+
+def _summed(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
+    """One entry for each pair of cells that truly overlap. It empties `pieces`, to save memory."""
+    pieces.append((np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
     i, j, area = map(np.concatenate, zip(*pieces, strict=True))
-    del pieces
+    pieces.clear()
     first = int(i.min(initial=a.size - 1))
     summed = scipy.sparse.csr_array(
         (area, (i - first, j)), (i.max(initial=first) - first + 1, b.size)
@@ -63,12 +134,7 @@ def overlaps(source: Grid, target: Grid) -> Triples:
     small = np.flatnonzero(keep & (area < 1e-7 * _largest(a, b)))
     least = np.minimum(a._area(i[small], UNIT_SPHERE), b._area(j[small], UNIT_SPHERE))
     keep[small] = area[small] > (1e-10 if is_exact(a, b) else 1e-8) * least
-    i, j, area = i[keep], j[keep].astype(np.int64), area[keep]
-    if not is_exact(a, b):
-        for grid, other, cells, others in ((a, b, i, j), (b, a, j, i)):
-            _net.check_cover(grid, other, cells, others, area)
-            _net.check_none_missed(grid, other, cells)
-    return (j, i, area) if swap else (i, j, area)
+    return i[keep], j[keep].astype(np.int64), area[keep]
 
 
 def _largest(*grids: Grid) -> float:

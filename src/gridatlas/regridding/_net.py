@@ -8,6 +8,26 @@ from ..grids._grid import Grid
 from ..projections._figure import UNIT_SPHERE
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
+_SAMPLE = 2**12  # about how many fitted cells are measured again
+
+
+def check_both(
+    a: Grid, b: Grid, i: Array, j: Array, area: Array, also: Array | None = None
+) -> None:
+    """Check the steradians that the cells `i` of `a` share with the cells `j` of `b`.
+
+    A fitted cell is shared out whole by construction. So where `a` was fitted, only a sample of
+    its cells is measured, and `also` those that were not fitted. Every cell of `b` always is.
+    """
+    pairs: Array | slice = slice(None)
+    if also is not None:
+        chosen = np.zeros(a.size, bool)
+        chosen[:: a.size // _SAMPLE + 1] = chosen[also] = True
+        pairs = np.flatnonzero(chosen[i])
+    check_cover(a, b, i[pairs], j[pairs], area[pairs])
+    check_none_missed(a, b, i)
+    check_cover(b, a, j, i, area)
+    check_none_missed(b, a, j)
 
 
 def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Array) -> None:
@@ -17,16 +37,26 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     """
     hit, index = distinct(cells)
     covered, whole = np.bincount(index, area, len(hit)), grid._area(hit, UNIT_SPHERE)
+    at_edge = np.zeros(len(hit), bool)
+    pairs = np.flatnonzero((covered < whole - _slack(grid, whole))[index])
+    if len(pairs):
+        at_edge[index[pairs[other._cells.is_at_edge(*other._cells.split(others[pairs]))]]] = True
+    check_covered(grid, other, hit, covered, whole, at_edge)
+
+
+def _slack(grid: Grid, whole: Array) -> Array:
     usual = (grid._cells.metres / grid._projection.figure.a) ** 2
-    slack = _SLACK * np.maximum(whole, usual)
-    wrong = ~(covered <= whole + slack)
-    short = covered < whole - slack
-    if short.any():
-        pairs = np.flatnonzero(short[index])
-        at_edge = other._cells.is_at_edge(*other._cells.split(others[pairs]))
-        wrong |= short & (np.bincount(index[pairs], at_edge, len(hit)) == 0)
+    return np.asarray(_SLACK * np.maximum(whole, usual))
+
+
+def check_covered(
+    grid: Grid, other: Grid, cells: Array, covered: Array, whole: Array, at_edge: Array
+) -> None:
+    """Cells' `covered` steradians are their `whole` ones, or fewer `at_edge` of what covers."""
+    slack = _slack(grid, whole)
+    wrong = ~(covered <= whole + slack) | (covered < whole - slack) & ~at_edge
     for at in np.flatnonzero(wrong)[:1]:
-        _refuse(grid, other, hit[at], covered[at] / whole[at])
+        _refuse(grid, other, cells[at], covered[at] / whole[at])
 
 
 def check_none_missed(grid: Grid, other: Grid, cells: Array) -> None:

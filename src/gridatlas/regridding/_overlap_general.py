@@ -43,9 +43,15 @@ def _some(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
     return chosen[owner], cell, share * under._area(unique, UNIT_SPHERE)[index]
 
 
-def overlaps(drawn: Grid, under: Grid) -> list[Triples]:
-    """`drawn` must be a raster in a plane."""
+def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triples]:
+    """`drawn` must be a raster in a plane. `only` chooses some of its cells."""
     window = under._cells.shapes.window
-    candidates = np.flatnonzero(drawn.is_valid()) if window.equals(WORLD) else drawn.query(window)
+    if not window.equals(WORLD):
+        candidates = drawn.query(window)
+        candidates = candidates if only is None else candidates[np.isin(candidates, only)]
+    elif only is None:
+        candidates = np.flatnonzero(drawn.is_valid())
+    else:
+        candidates = only[drawn.is_valid(only)]
     batch = int(np.clip(4096 * under._cells.metres / drawn._cells.metres, 1, 4096))
     return run(partial(_some, drawn, under, candidates), blocks(candidates.shape, batch))

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from .. import _limits
-from .._arrays import Array
+from .._arrays import Array, distinct
 from .._files import PathLike, existing, writing
 from .._threads import blocks, run
 from ..catalog._definition import check_format, from_definition, to_definition
@@ -76,7 +76,8 @@ class Regridder:
     def _weigh(self) -> tuple[Array, Array, Array]:
         if self.method in ("conservative", "majority"):
             row, column, area = _conservative.overlaps(self.source, self.target)
-            return row, column, area / self._areas[1][row]
+            hit, index = distinct(row)
+            return row, column, area / self.target._area(hit, UNIT_SPHERE)[index]
         source = self.source._on_datum_of(self.target)
         lon, lat = (angle.ravel() for angle in self.target.center())
         if self.method == "nearest":

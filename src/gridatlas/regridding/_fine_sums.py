@@ -1,0 +1,135 @@
+"""The conservative sums of a large, fine raster, which are found without listing any weights."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from .._arrays import Array, distinct
+from .._threads import Block, run
+from ..grids._grid import Grid
+from ..grids._lazy import LazyArray, chunk_blocks
+from ..grids._raster import RasterGrid
+from ..projections._figure import UNIT_SPHERE
+from . import _conservative, _net, _overlap_fitted
+from ._overlap_bands import Triples
+from ._patches import Patch, even_blocks
+
+_Job = Callable[[], Any]
+_FINER = 4  # times: most source cells then lie wholly in one target cell
+_FEWEST = 2**18  # cells
+_FEWEST_IF_EXACT = 2**22  # up to here, the closed form of a polar raster is quick enough
+
+
+class Sums(NamedTuple):
+    """For some target cells, and for each band: value times share, and share with a value."""
+
+    cells: Array
+    total: Array
+    cover: Array
+
+
+def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, totals: bool) -> Sums:
+    """From `overlaps`, and flat maps of the source."""
+    cell, source_cell, area = pairs
+    hit, row = distinct(cell)
+    share = area / target._area(hit, UNIT_SPHERE)[row]
+    matrix = scipy.sparse.csr_array((share, (row, source_cell)), (len(hit), source.size))
+    whole = matrix @ np.ones(source.size)
+    if totals:
+        maps = _conservative.densities(maps, source._area(None, UNIT_SPHERE).ravel())
+    total, cover = np.empty((2, len(maps), len(hit)))
+    for band, values in enumerate(maps):
+        total[band], cover[band] = _conservative.sums(matrix, values, whole)
+    return Sums(hit, total, cover)
+
+
+def suits(source: Grid, target: Grid) -> bool:
+    """Whether `FineSums` is the quickest way."""
+    fewest = _FEWEST_IF_EXACT if _conservative.is_exact(source, target) else _FEWEST
+    is_fine = _FINER * source._cells.metres <= target._cells.metres
+    return source.size > fewest and is_fine and _conservative.can_fit(source, target)
+
+
+def _moved(block: Block, origin: Block, sign: int) -> Block:
+    """A block counted from (-1), or no longer from (1), the corner of another."""
+    return tuple(
+        slice(side.start + sign * by.start, side.stop + sign * by.start)
+        for side, by in zip(block, origin, strict=True)
+    )
+
+
+class FineSums:
+    """For grids that it `suits`."""
+
+    def __init__(self, source: Grid, target: Grid, totals: bool) -> None:
+        assert isinstance(source, RasterGrid)
+        self.source, self.target, self.totals = source, target, totals
+        self.patcher = _conservative.patcher_for(source, target, fine_is_target=False)
+
+    def of(self, data: LazyArray, progress: Callable[[int, int], None] | None) -> Iterator[Sums]:
+        """Floats with NaN for what is missing. One thread reads ahead while the others add up."""
+
+        def read(chunk: Block) -> Array:
+            maps = np.asarray(data[(..., *chunk)])
+            return maps.reshape(-1, *maps.shape[-2:])
+
+        chunks = chunk_blocks(data, self.source.shape)
+        maps = read(chunks[0])
+        for done, chunk in enumerate(chunks, 1):
+            ahead: list[_Job] = [partial(read, later) for later in chunks[done : done + 1]]
+            jobs: list[_Job] = [
+                partial(self._of_tile, _moved(tile, chunk, 1), _part(maps, tile))
+                for tile in even_blocks(maps.shape[1:])
+            ]
+            found = run(lambda job: job(), ahead + jobs)
+            if ahead:
+                maps = found.pop(0)
+            for some in found:
+                yield from some
+            if progress:
+                progress(done, len(chunks))
+
+    def _of_tile(self, tile: Block, maps: Array) -> list[Sums]:
+        def part(block: Block) -> Array:
+            return _part(maps, _moved(block, tile, -1))
+
+        if _is_empty(maps):
+            return []
+        patches, rest = self.patcher.split(tile)
+        found = [self._of_patch(patch, part(patch.block)) for patch in patches]
+        if rest := [block for block in rest if not _is_empty(part(block))]:
+            around = tuple(
+                slice(min(side.start for side in sides), max(side.stop for side in sides))
+                for sides in zip(*rest, strict=True)
+            )
+            left = np.full_like(part(around), np.nan)
+            for block in rest:
+                _part(left, _moved(block, around, -1))[:] = part(block)
+            found.append(self._plainly(around, left))
+        return found
+
+    def _of_patch(self, patch: Patch, maps: Array) -> Sums:
+        if self.totals:
+            maps = maps / patch.cell_areas()
+        found = _overlap_fitted.sums(patch, maps)
+        coarse = self.patcher.coarse
+        whole = coarse.area(*coarse.split(found.cells), UNIT_SPHERE)
+        _net.check_covered(self.target, self.source, found.cells, found.area, whole, found.at_edge)
+        return Sums(found.cells, found.total / whole, found.cover / whole)
+
+    def _plainly(self, block: Block, maps: Array) -> Sums:
+        rows, cols = block
+        window = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
+        pairs = _conservative.plain_overlaps(window._on_datum_of(self.target), self.target)
+        return weighted_sums(window, self.target, pairs, maps.reshape(len(maps), -1), self.totals)
+
+
+def _part(maps: Array, block: Block) -> Array:
+    return maps[:, block[0], block[1]]
+
+
+def _is_empty(maps: Array) -> bool:
+    return not maps.size or bool(np.isnan(maps[0, 0, 0]) and np.isnan(maps).all())

@@ -1,0 +1,246 @@
+"""Blocks of a raster over which a polynomial gives the way to another grid's rows and columns."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._arrays import EDGE, Array, Pair, gauss, wrap
+from .._fit import ORDER, Fit, fit_to, probe, product
+from .._threads import Block, tiles
+from ..grids._bands import Bands
+from ..grids._cells import Cells
+from ..grids._plane import Plane
+
+_SIDE = 512  # of the largest patch, in parts of cells
+_LEAST_SIDE = 16  # a smaller block is weighed more quickly than it is fitted
+_MOST_PARTS = 4  # along each side of a cell
+_FIT_ERROR = 1e-6  # of a cell of either grid
+# Of a target cell, for taking a part's sides as straight and its area as evenly spread. The errors
+# at opposite sides mostly cancel, and totals do not suffer at all.
+_BEND = 5e-5
+_LONGEST_PART = 0.95  # in coarse cells: a part then meets at most one line of each direction
+_MOST_SNAP = 1e-4  # of a part, so that none is flattened by moving its corners onto a line
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A block of fine cells, each cut into `parts` by `parts`, which pass for quadrilaterals."""
+
+    block: Block
+    parts: int
+    position: Array  # terms of the coarse column and row, counted within `coarse_cells`
+    density: Array  # terms of the steradians in a fine cell
+    coarse_cells: Array  # those that the patch may meet, by row and column; -1 for none
+    snap: float  # a corner this close to a coarse line lies on it
+
+    def _at_parts(self, terms: Array, averaged: bool) -> Array:
+        down, across = (_basis(self.parts * n, averaged) for n in _shape_of(self.block))
+        return product(down.T @ terms, across)
+
+    def corners(self) -> list[Array]:
+        """The coarse column and row at each corner of a part."""
+        return [self._at_parts(terms, averaged=False) for terms in self.position]
+
+    def areas(self) -> Array:
+        """The steradians of each part."""
+        return self._at_parts(self.density / self.parts**2, averaged=True)
+
+    def cell_areas(self) -> Array:
+        """The steradians of each fine cell."""
+        return replace(self, parts=1).areas()
+
+
+def _shape_of(block: Block) -> list[int]:
+    return [side.stop - side.start for side in block]
+
+
+@lru_cache(maxsize=64)
+def _basis(count: int, averaged: bool) -> Array:
+    """Each term at the ends of `count` equal steps from -1 to 1, or averaged over each step."""
+    ends = np.linspace(-1, 1, count + 1)
+    if not averaged:
+        return np.ascontiguousarray(chebyshev.chebvander(ends, ORDER - 1).T)
+    nodes, weights = gauss(ORDER // 2)
+    values = chebyshev.chebvander(ends[:-1, None] + 2 / count * nodes, ORDER - 1)
+    return np.ascontiguousarray((weights @ values).T)
+
+
+def even_blocks(shape: tuple[int, ...]) -> list[Block]:
+    """A raster in blocks of about one size, each small enough to be a patch."""
+    return list(tiles(shape, tuple(math.ceil(n / math.ceil(n / _SIDE)) for n in shape)))
+
+
+def has_lattice(cells: Cells) -> bool:
+    """Whether rows and columns are smooth functions of place."""
+    if isinstance(cells, Bands):
+        return cells.same_columns and bool(np.ptp(np.diff(cells.edges)) < 1e-12)
+    return isinstance(cells, Plane)
+
+
+@cache
+def _calculus() -> tuple[Array, Array, Array]:
+    """Matrices from terms to values at the nodes, back, and from values to slopes over -1..1."""
+    nodes = chebyshev.chebpts2(ORDER)
+    to_values = chebyshev.chebvander(nodes, ORDER - 1)
+    to_terms = np.linalg.inv(to_values)
+    return to_values, to_terms, chebyshev.chebvander(nodes, ORDER - 2) @ chebyshev.chebder(to_terms)
+
+
+def _slopes(values: Array, block: Block) -> Pair:
+    """The change from row to row, and from column to column, of values at the nodes."""
+    slope = _calculus()[2]
+    rows, cols = _shape_of(block)
+    return slope @ values * (2 / rows), values @ slope.T * (2 / cols)
+
+
+def _halves(block: Block) -> list[Block]:
+    def cut(side: slice) -> list[slice]:
+        middle = (side.start + side.stop) // 2
+        if side.stop - side.start < 2 * _LEAST_SIDE:
+            return [side]
+        return [slice(side.start, middle), slice(middle, side.stop)]
+
+    return [(rows, cols) for rows in cut(block[0]) for cols in cut(block[1])]
+
+
+class Patcher:
+    """Finds the patches of a `fine` raster on a `coarse` grid that `has_lattice`."""
+
+    def __init__(self, fine: Plane, coarse: Cells, fine_is_target: bool) -> None:
+        self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
+        self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
+        self._radius = fine.projection.figure.a / fine.metres  # in cells
+        _ = fine.spans, coarse.spans  # found once, not by each thread
+
+    def split(self, block: Block) -> tuple[list[Patch], list[Block]]:
+        """The patches of a block, and what is left beside poles, seams and rims."""
+        patches, rest, waiting = [], [], [block]
+        while waiting:
+            block = waiting.pop()
+            if not self._has_cells(block):
+                continue
+            found, is_near = self._try(block)
+            if found is not None:
+                patches += found
+            elif is_near and len(halves := _halves(block)) > 1:
+                waiting += halves
+            else:
+                rest.append(block)
+        return patches, rest
+
+    def _has_cells(self, block: Block) -> bool:
+        if self.fine.spans is None:
+            return True
+        first, stop = (ends[block[0]] for ends in self.fine.spans)
+        return bool((np.maximum(first, block[1].start) < np.minimum(stop, block[1].stop)).any())
+
+    def _is_cut(self, block: Block) -> bool:
+        """Whether the rim passes through the block's border."""
+        if self.fine.spans is None:
+            return False
+        row, col = self.fine.of_block(block)
+        sides = (row[[0, -1]], col), (row, col[:, [0, -1]])
+        return any(self.fine.is_cut(*side).any() for side in sides)
+
+    def _mapping(self, row: Array, col: Array) -> list[Array]:
+        """The coarse column and row, and the place in space."""
+        x, y = self.fine.to_plane(col, row)
+        lon, lat = self.fine.projection.inverse_on_globe(x, y)
+        east, north = np.radians(lon), np.radians(lat)
+        out = self._radius * np.cos(north)
+        space = out * np.cos(east), out * np.sin(east), self._radius * np.sin(north)
+        return [*self._position(x, y, lon, lat), *space]
+
+    def _position(self, x: Array, y: Array, lon: Array, lat: Array) -> Pair:
+        coarse = self.coarse
+        if isinstance(coarse, Plane):
+            # On one map, edges that coincide must not be parted by PROJ's round trip.
+            is_same = coarse.projection.key == self.fine.projection.key
+            if is_same and not coarse.projection.period:
+                return coarse.from_plane(x, y)
+            return coarse.position(lon, lat)
+        assert isinstance(coarse, Bands)
+        start, width = coarse.start[0], coarse.width[0]
+        # Bands that go round are opened opposite the block, and others opposite their middle.
+        middle = lon[0] - start if self._goes_round else width * coarse.counts[0] / 2
+        return (wrap(lon - start - middle) + middle) / width, coarse.row_position(lat)
+
+    def _try(self, block: Block) -> tuple[list[Patch] | None, bool]:
+        """The block as one patch, or none if it misses the coarse grid, or None if it cannot be
+        fitted; and whether it comes near enough to that grid to be worth halving."""
+        if self._is_cut(block):
+            return None, True
+        rows, cols = (np.arange(side.start, side.stop + 1.0) for side in block)
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            row, col, outputs = probe(self._mapping, rows, cols)
+            fit = fit_to(row, col, outputs)
+        seen = outputs[:2, np.isfinite(outputs).all(0)]
+        if not seen.size:
+            return None, False
+        # Between the points that were tried, the extremes are a little further out.
+        margin = 1 + 0.05 * np.ptp(seen, axis=1)
+        low, high = np.floor(seen.min(1) - margin), np.ceil(seen.max(1) + margin)
+        meets = (high > 0) & (low < self.coarse.shape[::-1])
+        is_near = bool(meets[1] and (meets[0] or self._goes_round))
+        if fit is None or not fit.error < (_FIT_ERROR if is_near else 0.1):
+            return None, is_near
+        if not is_near:
+            return [], False
+        patch = self._patch(block, fit, low.astype(int), high.astype(int))
+        return [patch] if patch else None, True
+
+    def _patch(self, block: Block, fit: Fit, low: Array, high: Array) -> Patch | None:
+        to_values, to_terms, _ = _calculus()
+        down, across = _slopes(to_values @ fit.coefficients @ to_values.T, block)
+        # Lagrange's identity gives the area between two vectors.
+        a, b = down[2:], across[2:]
+        density = np.sqrt((a * a).sum(0) * (b * b).sum(0) - (a * b).sum(0) ** 2) / self._radius**2
+        down, across = down[:2], across[:2]
+        parts = self._parts(block, down, across, density)
+        if not parts <= _MOST_PARTS or math.prod(_shape_of(block)) * parts**2 > _SIDE**2:
+            return None
+        cells = self._coarse_cells(low, high)
+        if cells is None:
+            return None
+        position = fit.coefficients[:2].copy()
+        position[:, 0, 0] -= low
+        shortest = float((np.abs(down) + np.abs(across)).min()) / parts
+        return Patch(
+            block,
+            int(parts),
+            position,
+            to_terms @ density @ to_terms.T,
+            cells,
+            min(fit.error + EDGE, _MOST_SNAP * shortest),
+        )
+
+    def _parts(self, block: Block, down: Array, across: Array, density: Array) -> float:
+        """Into how many a cell's side must be cut; infinite where the mapping folds."""
+        turn = down[0] * across[1] - down[1] * across[0]
+        if not ((turn > 0).all() or (turn < 0).all()):
+            return math.inf
+        length = np.abs(down) + np.abs(across)
+        # A curve strays from its chord by an eighth of its second derivative.
+        curve = np.abs([*_slopes(down, block), _slopes(across, block)[1]]).max(0)
+        uneven = np.abs(_slopes(np.log(density / np.abs(turn)), block)).max(0)
+        bend = np.maximum(curve, uneven * length) / 8
+        if self.fine_is_target:
+            bend /= length
+        return float(np.ceil(max(length.max() / _LONGEST_PART, math.sqrt(bend.max() / _BEND))))
+
+    def _coarse_cells(self, low: Array, high: Array) -> Array | None:
+        """None if the rim of the coarse map passes through one of them."""
+        rows, cols = self.coarse.shape
+        row, col = np.arange(low[1], high[1])[:, None], np.arange(low[0], high[0])
+        if self._goes_round:
+            col %= cols
+        used = (row >= 0) & (row < rows) & (col >= 0) & (col < cols)
+        if self.coarse.spans is not None:
+            at = np.clip(row, 0, rows - 1), np.clip(col, 0, cols - 1)
+            if (used & self.coarse.is_cut(*at)).any():
+                return None
+            used &= self.coarse.valid(*at)
+        return np.where(used, row * cols + col, -1)

@@ -1,9 +1,11 @@
 """How time and memory grow. Each job yields a description, a figure, its limit and their unit."""
 
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +21,8 @@ _COMMAND = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=F
 
 
 def _command(name: str, *words: object) -> Row:
-    megabytes, time = resident(_COMMAND, *words)
-    return f"{name} ({time:.0f} s)", megabytes, 500, " MB"
+    megabytes, taken = resident(_COMMAND, *words)
+    return f"{name} ({taken:.0f} s)", megabytes, 500, " MB"
 
 
 def growth() -> Iterator[Row]:
@@ -48,16 +50,20 @@ def growth() -> Iterator[Row]:
         yield ratio(f"{method}, {sizes[0]}² to {sizes[1]}² and the target alike", *jobs)
 
 
+def _write_hemisphere(folder: Path) -> None:
+    folder.mkdir()
+    row, col = np.indices((951, 951))
+    for tile in ga.systems.modis.tiles_of_region((-180, 0, 180, 90), "north"):
+        values = (22000 + 9 * tile.h + row // 7 + col // 5).astype("u2")
+        write_tile(folder, tile.h, tile.v, name="Ice_Surface_Temperature", values=values)
+
+
 def hemisphere() -> Iterator[Row]:
     code = "import gridatlas as ga; ga.get('modis-north').coverage((-156.5, 71.5, -153.5, 72.5))"
     yield "a 100 km query on modis-north", resident(code)[0], 300, " MB"
-    row, col = np.indices((951, 951))
     with tempfile.TemporaryDirectory() as name:
         folder, output = Path(name, "tiles"), Path(name, "out.tif")
-        folder.mkdir()
-        for tile in ga.systems.modis.tiles_of_region((-180, 0, 180, 90), "north"):
-            values = (22000 + 9 * tile.h + row // 7 + col // 5).astype("u2")
-            write_tile(folder, tile.h, tile.v, name="Ice_Surface_Temperature", values=values)
+        _write_hemisphere(folder)
         words = "convert", folder, output, "--overwrite", "--bbox", -180, 0, 180, 90
         yield _command("313 generated uint16 tiles to one GeoTIFF", *words)
         yield _command("the same, nearest to lon/lat at 0.02°", *words, "--to", "lonlat:res=0.02")
@@ -72,6 +78,60 @@ def hemisphere() -> Iterator[Row]:
             "--method",
             "conservative",
         )
+
+
+_CLUSTER_JOBS = [("nearest", 0.05), ("bilinear", 0.1), ("conservative", 1), ("majority", 1)]
+
+
+def _peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def _on_workers(lazy: Any) -> tuple[Any, float, float]:
+    """The result, the larger peak MB of two new worker processes, and the seconds taken.
+
+    The workers have no memory limit, so they move nothing to disk.
+    """
+    import distributed
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
+        distributed.Client(workers) as client,
+    ):
+        start = time.perf_counter()
+        # Each chunk comes here by itself: `compute` would first join them all on one worker.
+        chunks = lazy.data.to_delayed()
+        parts = iter(client.gather(client.compute(list(chunks.flat))))
+        result = np.block([[next(parts) for _ in row] for row in chunks])
+        return result, max(client.run(_peak_megabytes).values()), time.perf_counter() - start
+
+
+def cluster() -> Iterator[Row]:
+    import xarray as xr
+
+    with tempfile.TemporaryDirectory() as name:
+        _write_hemisphere(folder := Path(name, "tiles"))
+        whole, tiles = (
+            xr.open_dataset(folder, engine="gridatlas", chunks=chunks)["Ice_Surface_Temperature"]
+            for chunks in (None, {})
+        )
+        for method, res in _CLUSTER_JOBS:
+            target = ga.RasterGrid(
+                "EPSG:4326", (res, 0, -180, 0, -res, 90), (round(90 / res), round(360 / res))
+            )
+            result, megabytes, taken = _on_workers(tiles.gridatlas.regrid(target, method))
+            np.testing.assert_allclose(result, whole.gridatlas.regrid(target, method), rtol=1e-6)
+            job = f"{method} to {res}°, equal to the eager result ({taken:.0f} s)"
+            yield f"a worker of two, on 313 tiles: {job}", megabytes, 500, " MB"
+
+        for method in ("nearest", "conservative"):
+            few, many = (
+                len(tiles.chunk(side).gridatlas.regrid("lonlat:res=0.05", method).data.dask)
+                for side in (951, 317)
+            )
+            job = f"dask: tasks for nine times the chunks ({many}, over {few}), {method}"
+            yield job, many / few, 10, "×"
 
 
 def volume() -> Iterator[Row]:

@@ -137,6 +137,17 @@ def test_dask_gives_the_eager_result(client, method):
     assert client.submit(ga.get_threads).result() == 1
 
 
+@pytest.mark.parametrize("method", ["nearest", "conservative"])
+def test_worker_processes_regrid_tiles_that_the_engine_opened(client, tmp_path, method):
+    paths = [write_tile(tmp_path, h, 7) for h in (8, 9)]
+    options = {"engine": "gridatlas", "window": (8400, 6700, 8699, 6899)}
+    tiles, whole = (xr.open_dataset(paths, chunks=chunks, **options) for chunks in ({}, None))
+    lazy = tiles.gridatlas.regrid("EPSG:4326", method, res=0.1)
+    assert lazy.Position.data.npartitions > 1
+    eager = whole.gridatlas.regrid("EPSG:4326", method, res=0.1)
+    xr.testing.assert_allclose(client.compute(lazy).result(), eager, rtol=1e-9)
+
+
 class Counted(ga.Regridder):
     arrivals = 0
 

@@ -1,6 +1,6 @@
 """``xarray.open_dataset(path, engine="gridatlas")``. xarray imports it for every file."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
 from .grids._field import Field
+from .grids._lazy import chunk_spans
 
 _DECODERS = (
     "mask_and_scale",
@@ -79,5 +80,15 @@ def _encoded(fields: dict[str, Field]) -> xarray.Dataset:
         leading = leading_coordinates(field, encode_times=True)
         arrays[name] = to_dataarray(field).drop_vars(list(leading), errors="ignore")
         arrays[name].encoding["source"] = field.paths[0]
+        arrays[name].encoding["preferred_chunks"] = _tile_lengths(field, arrays[name].dims)
         coords |= leading
     return xarray.Dataset(arrays).assign_coords(coords)
+
+
+def _tile_lengths(field: Field, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
+    """The chunks that ``chunks={}`` gives: one for each tile of a mosaic."""
+    if not field._is_lazy or not field.data.is_tiled:
+        return {}
+    spans = chunk_spans(field.data, field.grid.shape)
+    lengths = [tuple(span.stop - span.start for span in axis) for axis in spans]
+    return dict(zip(dims[-2:], lengths, strict=True))

@@ -24,6 +24,7 @@ else:
     xr = require("xarray", "xarray")
 
 _LARGE_MAP = 2**24  # cells; a map with more is regridded from disk
+_CHUNK_BYTES = "8MiB"  # for an array that has no chunks, when its result is to have some
 
 
 @xr.register_dataarray_accessor("gridatlas")  # type: ignore[no-untyped-call]
@@ -46,25 +47,36 @@ class DataArrayAccessor:
         return self._described(grid).field.load()
 
     def regrid(
-        self, target: Any, method: str = "nearest", *, grid: Any = None, **options: Any
+        self,
+        target: Any,
+        method: str = "nearest",
+        *,
+        grid: Any = None,
+        chunks: Any = None,
+        **options: Any,
     ) -> "xr.DataArray":
         """`gridatlas.regrid`, or apply a `Regridder` given as the target.
 
         With a DataArray or Dataset as the target, the result takes its coordinates, in their order.
-        A dask array stays lazy. Each task takes whole maps, and the weights are one item of the
-        graph, which a worker fetches once.
+
+        A dask array stays lazy. Whole maps give whole maps. Maps that are chunked in space give
+        about as many chunks, each made from the source chunks near it. `chunks` sets the result's
+        chunks in space: one size, one for each of a map's dimensions, or a dict by their names.
+        It makes any array lazy.
         """
         from ..regridding._regridder import Regridder  # it loads SciPy
-        from ._chunked import by_whole_maps
+        from ._chunked import regrid_lazily
 
-        field, data, dims = self._described(grid)
+        array = self._array
+        if chunks is not None and array.chunks is None:
+            require("dask.array", "dask")
+            array = array.chunk(dict.fromkeys(array.dims, _CHUNK_BYTES))
+        source = field, data, dims = described(array, grid, self._others)
         template = like(target) if isinstance(target, xr.DataArray | xr.Dataset) else None
         template = target if isinstance(target, Like) else template
         target = target if template is None else template.grid
         if is_dask(data):
-            if not isinstance(target, Regridder):
-                target = Regridder(field.grid, target, method, **options)
-            return as_result(self._array, dims, *by_whole_maps(field, data, target), template)
+            return regrid_lazily(array, source, target, template, method, chunks, options)
         field = field if field.grid.size > _LARGE_MAP else field.load()
         if isinstance(target, Regridder):
             moved = target(field)

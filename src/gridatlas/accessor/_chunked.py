@@ -1,16 +1,67 @@
 """Regridding dask arrays."""
 
-from typing import Any
+import math
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._notices import require
+from ..errors import InputError
+from ..formats.cf._grid_out import dimensions
+from ..formats.cf._xarray import Described
 from ..grids._field import Field
+from ..grids._grid import Grid
 from ..grids._indexing import without_dask
 from ..grids._statistics import warn_of_classes
 from ..regridding import _options
 from ..regridding._regridder import Regridder
+from ..regridding._target import resolve
+from ..regridding._windows import Windowed
+from ._conversions import Like, as_result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MEANING = ("nodata", "scale", "offset", "valid_range")
+_USUAL_CHUNK = 2**20  # cells of a map; a default chunk has no more, unless the source's have
+
+
+def regrid_lazily(
+    array: "xr.DataArray",
+    source: Described,
+    target: Any,
+    template: Like | None,
+    method: str,
+    chunks: Any,
+    options: dict[str, Any],
+) -> "xr.DataArray":
+    """The accessor's `regrid` for a dask array."""
+    field, data, dims = source
+    if chunks is None and all(len(array.chunksizes[dim]) == 1 for dim in dims):
+        if not isinstance(target, Regridder):
+            target = Regridder(field.grid, target, method, **options)
+        return as_result(array, dims, *_by_whole_maps(field, data, target), template)
+
+    if isinstance(target, Regridder):
+        grid = target.target
+    else:
+        grid = resolve(target, [field.grid], options.pop("res", None), options.pop("bounds", None))
+    own: dict[Hashable, int] = dict(zip(dimensions(grid), grid.shape, strict=True))
+    sizes = own if template is None else template.template.sizes
+    shape = tuple(sizes.values())
+    wanted = _chosen_chunks(chunks, sizes, _default_sizes(data, field.grid, shape))
+    if isinstance(target, Regridder):
+        moved = _by_whole_maps(field, data, target)
+    elif shape == grid.shape:
+        moved = _by_windows(field, data, grid, wanted, method, **options)
+    else:  # the template lays the cells out in a way of its own
+        usual = _chosen_chunks(None, own, _default_sizes(data, field.grid, grid.shape))
+        moved = _by_windows(field, data, grid, usual, method, **options)
+    result = as_result(array, dims, *moved, template)
+    by_axis = dict(enumerate(wanted, result.ndim - len(wanted)))
+    return result.copy(deep=False, data=result.data.rechunk(by_axis))
 
 
 def _regrid_maps(values: Array, regridder: Regridder, template: dict[str, Any]) -> Array:
@@ -18,14 +69,14 @@ def _regrid_maps(values: Array, regridder: Regridder, template: dict[str, Any]) 
     return regridder._apply(field, template["fill"])
 
 
-def by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field, Any]:
+def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field, Any]:
     """The result as a field, and as a dask array. The weights are one item of its graph."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
     regridder._field(field, None)
     fill = _options.blank([field], regridder.method)
     if regridder.method in _options.AVERAGING:
         warn_of_classes(field)
-    meaning = {key: getattr(field, key) for key in ("nodata", "scale", "offset", "valid_range")}
+    meaning = {key: getattr(field, key) for key in _MEANING}
     shape, count = regridder.target.shape, len(field._lead)
     lead, inner, outer = range(count), range(count, data.ndim), range(-len(shape), 0)
     weights = dask.delayed(regridder, name=f"gridatlas-weights-{regridder._token}")
@@ -43,3 +94,79 @@ def by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field,
         [field], without_dask(moved), regridder.target, fill, regridder.method, regridder.totals
     )
     return result, moved
+
+
+def _by_windows(
+    field: Field,
+    data: Any,
+    grid: Grid,
+    chunks: tuple[tuple[int, ...], ...],
+    method: str,
+    *,
+    min_coverage: float | None = None,
+    totals: bool = False,
+) -> tuple[Field, Any]:
+    """The result as a field, and as a dask array whose maps have `chunks`."""
+    from ._graph import regridded  # it loads dask
+
+    method, least = _options.checked(method, min_coverage, totals)
+    fill = _options.blank([field], method)
+    if method in _options.AVERAGING:
+        warn_of_classes(field)
+    meaning = {key: getattr(field, key) for key in _MEANING}
+    job = Windowed(field.grid, grid, method, least, totals, meaning, fill)
+    moved = regridded(job, _without_empty_chunks(data), chunks)
+    return _options.result([field], without_dask(moved), grid, fill, method, totals), moved
+
+
+def _without_empty_chunks(data: Any) -> Any:
+    """Slicing can leave chunks of no length."""
+    return data.rechunk(tuple(tuple(filter(None, lengths)) or (0,) for lengths in data.chunks))
+
+
+def _default_sizes(data: Any, source: Grid, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The sides of square chunks that cut maps of `shape` about as often as the source's are."""
+    chunks = data.chunks[-len(source.shape) :]
+    largest = max(math.prod(map(max, chunks)), _USUAL_CHUNK)
+    cells = min(math.prod(shape) / math.prod(map(len, chunks)), largest)
+    side = max(cells ** (1 / len(shape)), cells / min(shape) if len(shape) > 1 else 1, 1)
+    counts = [max(round(length / side), 1) for length in shape]
+    if math.prod(counts) == 1 and cells < math.prod(shape):
+        counts[int(np.argmax(shape))] = 2
+    return tuple(math.ceil(length / count) for length, count in zip(shape, counts, strict=True))
+
+
+def _chosen_chunks(
+    chunks: Any, sizes: Mapping[Hashable, int], default: tuple[int, ...]
+) -> tuple[tuple[int, ...], ...]:
+    """The lengths of the chunks along each dimension of a map, from the option `chunks`."""
+    if isinstance(chunks, Mapping):
+        if unknown := [dim for dim in chunks if dim not in sizes]:
+            raise InputError(
+                f"chunks= names {unknown}, but the result's maps have the dimensions "
+                f"{list(sizes)}. Other dimensions keep the source's chunks."
+            )
+        chunks = [chunks.get(dim) for dim in sizes]
+    each = chunks if isinstance(chunks, list | tuple) else [chunks] * len(sizes)
+    if len(each) != len(sizes):
+        raise InputError(f"chunks= needs one size for each of {list(sizes)}, not {chunks!r:.60}.")
+    return tuple(map(_lengths, each, sizes.values(), default))
+
+
+def _lengths(size: Any, length: int, default: int) -> tuple[int, ...]:
+    if isinstance(size, list | tuple) and all(map(_is_count, size)) and sum(size) == length:
+        return tuple(map(int, size))
+    if size is None or (isinstance(size, str) and size == "auto"):
+        size = default
+    elif isinstance(size, int | np.integer) and size == -1:
+        size = length
+    if not _is_count(size):
+        raise InputError(
+            "A chunk size is a whole number of cells from 1 up, -1 for all, 'auto', or lengths "
+            f"that add up to {length}, not {size!r:.60}."
+        )
+    return tuple(int(min(size, length - start)) for start in range(0, length, size))
+
+
+def _is_count(size: Any) -> bool:
+    return isinstance(size, int | np.integer) and not isinstance(size, bool) and bool(size > 0)

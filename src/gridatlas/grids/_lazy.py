@@ -44,6 +44,11 @@ class LazyArray(NDArrayOperatorsMixin):
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_tiled(self) -> bool:
+        """Whether the maps are stored in blocks, which `chunk_blocks` then gives."""
+        return self._tiles is not None
+
     def __getattr__(self, name: str) -> Any:
         """Any other array method, such as `max`, reads the whole."""
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -148,13 +153,18 @@ def mapped(data: Data, work: Callable[[Array, Block], Array], dtype: DTypeLike) 
     return LazyArray(data.shape, dtype, lambda at: work(data[at], at), data._tiles, data._phase)
 
 
-def chunk_blocks(data: LazyArray, shape: tuple[int, ...]) -> list[Block]:
-    """The blocks of a raster's `shape` in which the data are cheapest to read."""
-    axes = [
+def chunk_spans(data: LazyArray, shape: tuple[int, ...]) -> list[list[slice]]:
+    """The rows, and the columns, of the blocks that `chunk_blocks` gives."""
+    return [
         [slice(max(start, 0), min(start + step, length)) for start in range(-phase, length, step)]
         for length, step, phase in zip(shape, data._chunks, data._phase, strict=True)
     ]
-    return [(rows, cols) for rows in axes[0] for cols in axes[1]]
+
+
+def chunk_blocks(data: LazyArray, shape: tuple[int, ...]) -> list[Block]:
+    """The blocks of a raster's `shape` in which the data are cheapest to read."""
+    down, across = chunk_spans(data, shape)
+    return [(rows, cols) for rows in down for cols in across]
 
 
 def _take(flat: Array, cells: Array) -> Array:

@@ -1,0 +1,135 @@
+"""Which blocks of one grid lie near which blocks of another, from the grids alone.
+
+Each block is cut into patches, and each patch is held in a ball in space. Blocks are neighbours if
+two of their balls meet. Space has no seam and no pole, so neither needs a rule. The answer may
+list blocks that only come close, which costs a read and changes no result.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._arrays import Array, Pair
+from .._threads import Block, blocks
+from ..geometry._sphere import directions
+from ..grids._bands import Bands
+from ..grids._cells import Cells
+from ..grids._plane import Plane
+from ..projections._figure import UNIT_SPHERE
+
+_PATCHES = 6  # across a block's shorter side; more give a tighter answer, more slowly
+_MOST_PATCHES = 48  # along its longer side
+_NODES = np.linspace(0, 1, 5)  # where a patch is sampled, each way
+_GLOBE = 2.0  # the radius of a ball that holds the whole unit sphere
+
+
+class Balls(NamedTuple):
+    centers: Array
+    radii: Array
+    owners: Array  # the block that each belongs to
+    block_count: int
+
+
+def balls_round(cells: Cells, parts: Sequence[Block], halo: int = 0) -> Balls:
+    """Balls that hold each block's cells, and those up to `halo` cells from them."""
+    patches = [_patches(cells, block) for block in parts]
+    owners = np.repeat(np.arange(len(parts)), [len(each) for each in patches])
+    top, bottom, left, right = np.concatenate(patches).T
+    rows, cols = len(cells.counts), cells.counts.max()
+    boxes = np.clip(
+        [top - halo, bottom + halo, left - halo, right + halo], 0, [[rows]] * 2 + [[cols]] * 2
+    )
+    found = [_balls(cells, *boxes[:, some]) for (some,) in blocks(owners.shape, 2**12)]
+    centers = np.concatenate([np.empty((0, 3)), *(center for center, _ in found)])
+    radii = np.concatenate([np.empty(0), *(radius for _, radius in found)])
+    return Balls(centers, radii, owners, len(parts))
+
+
+def neighbours(these: Balls, those: Balls) -> list[list[int]]:
+    """For each block of `these`, the sorted blocks of `those` that it may meet."""
+    # Two balls that meet are within twice the larger's radius, so that one finds the other.
+    mine, theirs = _found_by(these, those)
+    more_theirs, more_mine = _found_by(those, these)
+    pairs = np.unique(
+        np.append(mine, more_mine) * those.block_count + np.append(theirs, more_theirs)
+    )
+    block, other = np.divmod(pairs, those.block_count)
+    ends = np.searchsorted(block, np.arange(1, these.block_count))
+    return [each.tolist() for each in np.split(other, ends)]
+
+
+def _found_by(large: Balls, small: Balls) -> Pair:
+    """The owners of the pairs that meet, in which the ball of `large` is the larger."""
+    tree, found = KDTree(small.centers), [np.empty(0, np.int64)]
+    useful = np.flatnonzero(large.radii >= small.radii.min(initial=_GLOBE))
+    for (some,) in blocks(useful.shape, 2**8):
+        chosen = useful[some]
+        near = tree.query_ball_point(large.centers[chosen], 2 * large.radii[chosen])
+        one = np.repeat(chosen, [len(each) for each in near])
+        other = np.concatenate(near).astype(np.int64)
+        apart = np.linalg.norm(large.centers[one] - small.centers[other], axis=1)
+        meet = apart <= large.radii[one] + small.radii[other]
+        found.append(
+            np.unique(large.owners[one[meet]] * small.block_count + small.owners[other[meet]])
+        )
+    return np.divmod(np.concatenate(found), small.block_count)
+
+
+def rows_of(cells: Cells, block: Block) -> slice:
+    """The rows in which a block has cells."""
+    if len(block) == 2:
+        return block[0]
+    first, last = cells.split(np.array([block[0].start, block[0].stop - 1]))[0].tolist()
+    return slice(first, last + 1)
+
+
+def _has_uneven_rows(cells: Cells) -> bool:
+    return isinstance(cells, Bands) and not cells.same_columns
+
+
+def _patches(cells: Cells, block: Block) -> Array:
+    """Top, bottom, left and right of the nearly square parts of a block that may have cells."""
+    rows = rows_of(cells, block)
+    cols = slice(0, cells.counts.max()) if _has_uneven_rows(cells) else block[1]
+    lengths = rows.stop - rows.start, cols.stop - cols.start
+    side = max(min(lengths) / _PATCHES, max(lengths) / _MOST_PATCHES, 1)
+    down, across = (
+        span.start + np.linspace(0, length, math.ceil(length / side) + 1).round().astype(np.int64)
+        for span, length in zip((rows, cols), lengths, strict=True)
+    )
+    patches = np.stack(
+        np.broadcast_arrays(down[:-1, None], down[1:, None], across[:-1], across[1:]), -1
+    )
+    if cells.spans is None:
+        return patches.reshape(-1, 4)
+    first, stop = (ends[rows, None] for ends in cells.spans)
+    in_use = np.maximum(first, across[:-1]) < np.minimum(stop, across[1:])
+    return np.asarray(patches[np.logical_or.reduceat(in_use, down[:-1] - rows.start)])
+
+
+def _balls(cells: Cells, top: Array, bottom: Array, left: Array, right: Array) -> Pair:
+    """Centres and radii. Each reaches one step of its samples further, for what lies between."""
+    v = top[:, None, None] + (bottom - top)[:, None, None] * _NODES[:, None]
+    u = left[:, None, None] + (right - left)[:, None, None] * _NODES
+    with np.errstate(invalid="ignore"):
+        points = directions(*_places(cells, *np.broadcast_arrays(u, v)), UNIT_SPHERE)
+    centers = points.mean((2, 3))
+    reach = np.linalg.norm(points - centers[..., None, None], axis=0).max((1, 2))
+    steps = [np.linalg.norm(np.diff(points, axis=axis), axis=0).max((1, 2)) for axis in (2, 3)]
+    radii = reach + np.maximum(*steps)
+    unknown = np.isnan(radii)  # a patch that cannot be placed may be anywhere
+    return np.where(unknown, 0, centers).T, np.where(unknown, _GLOBE, radii)
+
+
+def _places(cells: Cells, u: Array, v: Array) -> Pair:
+    """Longitude and latitude at columns and rows. A place off the globe stands for the rim."""
+    if isinstance(cells, Plane):
+        return cells.inverse(*cells.to_plane(u, v))
+    assert isinstance(cells, Bands)
+    lat = np.interp(v, np.arange(len(cells.edges)), cells.edges)
+    if cells.same_columns:
+        return cells.start[0] + u * cells.width[0], lat
+    return 360 * u / cells.counts.max(), lat  # such rows are taken whole, right round the globe

@@ -1,0 +1,261 @@
+"""Regridding one block at a time, from windows of the source, as the tasks of a graph do.
+
+A block of a point method takes the windows round it. A window of an area method gives its sums to
+the blocks that it meets, so that a coarse block never holds all its fine cells at once. Both
+check that no cell was wanted from, or for, a block that the plan left out.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from .._arrays import Array, distinct
+from .._threads import Block, tiles
+from ..errors import GeometryError
+from ..grids._boxes import BoxGrid
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._lazy import LazyArray
+from ..grids._missing import is_missing
+from ..grids._raster import RasterGrid
+from ..projections._figure import UNIT_SPHERE
+from . import _conservative, _majority, _options
+from ._neighbours import rows_of
+from ._regrid import regrid
+
+_WEIGHED = 512  # the side of the most source cells that are weighed at once
+
+
+class Weights(NamedTuple):
+    block: Block  # of the source
+    hit: Array  # the target cells that it meets
+    matrix: Any  # the share of each of those (rows) that each of its cells (columns) covers
+
+
+class Sums(NamedTuple):
+    """What a window gives to one map. A target cell may be listed more than once."""
+
+    cells: Array
+    values: Array  # weighted sums, or for majority, class codes
+    shares: Array  # of each cell, that the values stand for
+
+
+def shape_of(block: Block) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in block)
+
+
+def _within(block: Block, outer: Block) -> Block:
+    """A block, counted from the corner of one that holds it."""
+    return tuple(
+        slice(span.start - by.start, span.stop - by.start)
+        for span, by in zip(block, outer, strict=True)
+    )
+
+
+def pasted(result: Array, block: Block, windows: Sequence[Block], arrays: Sequence[Array]) -> Array:
+    """`result`, the maps of `block`, with what the arrays of some windows have of it."""
+    for window, array in zip(windows, arrays, strict=True):
+        shared = tuple(
+            slice(max(a.start, b.start), min(a.stop, b.stop))
+            for a, b in zip(block, window, strict=True)
+        )
+        if min(shape_of(shared)) > 0:
+            lead = (slice(None),) * (result.ndim - len(block))
+            result[lead + _within(shared, block)] = array[lead + _within(shared, window)]
+    return result
+
+
+def _cells_of(block: Block, shape: tuple[int, ...]) -> Array:
+    return np.asarray(np.ravel_multi_index(np.ogrid[block], shape)).ravel()
+
+
+def _places_in(block: Block, cells: Array, shape: tuple[int, ...]) -> Array:
+    """The flat index in a block of each of the grid's cells; -1 for those outside it."""
+    index = [
+        at - span.start for at, span in zip(np.unravel_index(cells, shape), block, strict=True)
+    ]
+    inside = [(at >= 0) & (at < length) for at, length in zip(index, shape_of(block), strict=True)]
+    return np.where(np.all(inside, 0), np.ravel_multi_index(index, shape_of(block), "clip"), -1)
+
+
+@dataclass(frozen=True)
+class Windowed:
+    """One regridding. Its methods take and give arrays of shape ``(..., *block's shape)``."""
+
+    source: Grid
+    target: Grid
+    method: str
+    least: float
+    totals: bool
+    meaning: Mapping[str, Any]  # the arguments of `Field` that say what the stored values mean
+    fill: Array
+
+    @cached_property
+    def shifted_source(self) -> Grid:
+        return self.source._on_datum_of(self.target)
+
+    def _values(self, windows: Sequence[Block], arrays: Sequence[Array]) -> LazyArray:
+        """Whole source maps along one axis, as the method takes them; arbitrary off the windows."""
+        count = math.prod(arrays[0].shape[: -len(self.source.shape)])
+        maps = [
+            array.reshape(count, *shape_of(at)) for at, array in zip(windows, arrays, strict=True)
+        ]
+
+        def fetch(block: Block) -> Array:
+            blank = np.zeros(shape_of(block), maps[0].dtype)
+            return pasted(blank, block[1:], windows, [each[block[0]] for each in maps])
+
+        stored = LazyArray((count, *self.source.shape), maps[0].dtype, fetch)
+        if self.method not in _options.AVERAGING:
+            return stored
+        floats: LazyArray = _options.averaged(
+            Field(stored, self.source, **self.meaning), self.totals
+        )
+        return floats
+
+    def _refuse(self) -> None:
+        raise GeometryError(
+            f"The chunks of {self.source} cannot be matched with those of {self.target}: a "
+            "projection is too irregular there. Rechunk to whole maps, and give no chunks=."
+        )
+
+    # Nearest and bilinear
+
+    def sampled(self, block: Block, windows: Sequence[Block], *arrays: Array) -> Array:
+        """A block of the result. A last map, which marks the cells not at hand, goes along."""
+        values = self._values(windows, arrays)
+        count, nodata = len(values), self.fill.item()
+        held, absent = (nodata, int(nodata != 1)) if self.method == "nearest" else (0, 1)
+        marks = [np.broadcast_to(np.array(held, self.fill.dtype), shape_of(at)) for at in windows]
+
+        def fetch(at: Block) -> Array:
+            maps = np.full((count + 1, *shape_of(at[1:])), absent, self.fill.dtype)
+            maps[:-1] = values[:, *at[1:]]
+            pasted(maps[-1], at[1:], windows, marks)
+            return maps[at[0]]
+
+        marked = LazyArray((count + 1, *self.source.shape), self.fill.dtype, fetch)
+        field = Field(marked, self.shifted_source, nodata)
+        moved = regrid(field, self.target, self.method, min_coverage=self.least).data[:, *block]
+        if (moved[-1] == absent if self.method == "nearest" else moved[-1] > 0).any():
+            self._refuse()
+        lead = arrays[0].shape[: -len(self.source.shape)]
+        return np.array(moved[:-1]).reshape(*lead, *shape_of(block))
+
+    # Conservative and majority
+
+    def _parts(self, window: Block) -> Iterator[Block]:
+        """The parts of a window that have cells, small enough to weigh."""
+        if isinstance(self.source, BoxGrid):
+            yield window
+            return
+        cells = self.source._cells
+        for down, across in tiles(shape_of(window), (_WEIGHED, _WEIGHED)):
+            top, left = window[0].start, window[1].start
+            part = (
+                slice(top + down.start, top + down.stop),
+                slice(left + across.start, left + across.stop),
+            )
+            if cells.valid(*cells.of_block(part)).any():
+                yield part
+
+    def _weights(self, block: Block) -> Weights:
+        if isinstance(self.source, RasterGrid):
+            rows, cols = block
+            grid = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
+            cell, column, area = _conservative.overlaps(grid, self.target)
+        else:
+            rows = rows_of(self.source._cells, block)
+            cell, column, area = _conservative.overlaps(_bands_of(self.source, rows), self.target)
+            column = _places_in(
+                block, column + self.source._cells.offsets[rows.start], self.source.shape
+            )
+            cell, column, area = (each[column >= 0] for each in (cell, column, area))
+        hit, row = distinct(cell)
+        share = area / self.target._area(hit, UNIT_SPHERE)[row]
+        shape = len(hit), math.prod(shape_of(block))
+        return Weights(block, hit, scipy.sparse.csr_array((share, (row, column)), shape))
+
+    def weights(self, window: Block) -> dict[str, Weights]:
+        """A window's weights, for several calls of `summed`."""
+        return {str(part): self._weights(part) for part in self._parts(window)}
+
+    def summed(
+        self,
+        window: Block,
+        chunk: Block,
+        planned: Sequence[Block],
+        array: Array,
+        weights: Mapping[str, Weights] | None = None,
+    ) -> list[list[Sums]]:
+        """What each part of a window of a chunk gives to each map of the `planned` blocks."""
+        values, found = self._values([chunk], [array]), []
+        for part in self._parts(window):
+            maps = values[:, *part].reshape(len(values), -1)
+            if is_missing(maps, self._nodata).all():
+                continue
+            own = self._weights(part) if weights is None else weights[str(part)]
+            kept = sum((_places_in(at, own.hit, self.target.shape) >= 0).sum() for at in planned)
+            if kept != len(own.hit):
+                self._refuse()
+            found.append(
+                self._votes(own, maps) if self.method == "majority" else self._sums(own, maps)
+            )
+        return found
+
+    @property
+    def _nodata(self) -> float | None:
+        """Of what `_values` gives."""
+        return None if self.method in _options.AVERAGING else self.meaning["nodata"]
+
+    def _sums(self, weights: Weights, maps: Array) -> list[Sums]:
+        block, hit, matrix = weights
+        whole = matrix @ np.ones(matrix.shape[1])
+        if self.totals:
+            areas = self.source._area(_cells_of(block, self.source.shape), UNIT_SPHERE)
+            maps = _conservative.densities(maps, areas)
+        return [Sums(hit, *_conservative.sums(matrix, flat, whole)) for flat in maps]
+
+    def _votes(self, weights: Weights, maps: Array) -> list[Sums]:
+        pairs, votes = weights.matrix.tocoo(), []
+        for codes in maps[:, pairs.col]:
+            valid = ~is_missing(codes, self._nodata)
+            cells = weights.hit[pairs.row[valid]]
+            votes.append(Sums(*_majority.tally(cells, codes[valid], pairs.data[valid])))
+        return votes
+
+    def finished(self, block: Block, lead: tuple[int, ...], *given: list[list[Sums]]) -> Array:
+        """A block of the result, from what `summed` gave for the windows round it."""
+        size = math.prod(shape_of(block))
+        result = np.full((math.prod(lead), size), self.fill)
+        least = _options.with_slack(self.least, self.method, self.source, self.target)
+        areas = (
+            self.target._area(_cells_of(block, self.target.shape), UNIT_SPHERE)
+            if self.totals
+            else 1
+        )
+        parts = [part for window in given for part in window]
+        for out, sums in zip(result, zip(*parts, strict=True), strict=False):  # there may be none
+            cells, values, shares = map(np.concatenate, zip(*sums, strict=True))
+            places = _places_in(block, cells, self.target.shape)
+            places, values, shares = (each[places >= 0] for each in (places, values, shares))
+            if self.method == "majority":
+                _majority.winners(places, values, shares, least, out)
+            else:
+                total, cover = (np.bincount(places, each, size) for each in (values, shares))
+                out[:] = _conservative.finish(total * areas, cover, least, self.totals)
+        return result.reshape(*lead, *shape_of(block))
+
+
+def _bands_of(boxes: Grid, rows: slice) -> BoxGrid:
+    """Some bands of a box grid, as a grid of their own."""
+    arguments: dict[str, Any] = boxes._arguments() | {"name": ""}
+    arguments["latitudes"] = arguments["latitudes"][rows.start : rows.stop + 1]
+    for key in arguments.keys() & {"counts", "start", "width", "centers"}:
+        arguments[key] = arguments[key][rows]
+    return BoxGrid(**arguments)

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import shapely
 
 from .._arrays import Array
@@ -24,7 +23,9 @@ def cut_open(geometries: Array, projection: Projection) -> Array:
     if projection.seam is None or abs(projection.seam) == 180:
         return geometries
     gap = shapely.box(projection.seam - 1e-10, -91, projection.seam + 1e-10, 91)
-    return np.where(shapely.intersects(geometries, gap), geometries - gap, geometries)
+    opened, on_seam = geometries.copy(), shapely.intersects(geometries, gap)
+    opened[on_seam] = shapely.difference(geometries[on_seam], gap)
+    return opened
 
 
 def project(geometries: Array, projection: Projection, tolerance: float) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EDGE, Array, gauss, ranges
+from .._arrays import EDGE, Array, Pair, gauss
 from ._paths import Paths
 
 
@@ -50,32 +50,41 @@ class Cover(NamedTuple):
     run_stop: Array
 
 
+def _repeated(count: Array) -> Array:
+    """``np.repeat(np.arange(len(count)), count)``, which is slow for counts as small as these."""
+    stops = np.cumsum(count)
+    return np.cumsum(np.bincount(stops, minlength=1)[:-1])
+
+
 def _split(
     a0: Array, b0: Array, a1: Array, b1: Array, low: Array, high: Array, lines: Array | None
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Cut segments where `a` meets the lines numbered from `low` up to, but not with, `high`."""
     count = np.maximum(high - low, 0)
-    crossing, k = ranges(np.zeros_like(count), count)
-    index = np.where((a1 > a0)[crossing], low[crossing] + k, high[crossing] - 1 - k)
+    crossing, segment = _repeated(count), _repeated(count + 1)
+    nth = np.arange(len(crossing))
+    k = nth - (np.cumsum(count) - count)[crossing]
+    span = (a1 - a0)[crossing]
+    index = low[crossing] + np.where(span > 0, k, count[crossing] - 1 - k)
     a = index if lines is None else lines[index]
-    b = b0[crossing] + (a - a0[crossing]) / (a1 - a0)[crossing] * (b1 - b0)[crossing]
-    segment = np.repeat(np.arange(len(a0)), count + 1)
+    b = b0[crossing] + (a - a0[crossing]) / span * (b1 - b0)[crossing]
     a0, b0, a1, b1 = a0[segment], b0[segment], a1[segment], b1[segment]
-    before = np.arange(len(crossing)) + crossing
-    a1[before], b1[before], a0[before + 1], b0[before + 1] = a, b, a, b
+    before = nth + crossing
+    a1[before], b1[before], a0[1:][before], b0[1:][before] = a, b, a, b
     return segment, a0, b0, a1, b1
 
 
 def cut(paths: Paths, rows: Rows) -> Pieces:
     at = paths.starts
     y0, y1 = paths.y[at], paths.y[at + 1]
-    low = np.searchsorted(rows.edges, np.minimum(y0, y1), "right")
-    high = np.searchsorted(rows.edges, np.maximum(y0, y1), "left")
+    passed = np.searchsorted(rows.edges, paths.y, "right")  # the edges at or before each vertex
+    short_of = passed - (rows.edges[np.maximum(passed - 1, 0)] == paths.y)
+    low, high = np.minimum(passed[at], passed[at + 1]), np.maximum(short_of[at], short_of[at + 1])
     segment, y0, x0, y1, x1 = _split(y0, paths.x[at], y1, paths.x[at + 1], low, high, rows.edges)
-    inside = np.flatnonzero(
-        (np.minimum(y0, y1) >= rows.edges[0]) & (np.maximum(y0, y1) <= rows.edges[-1])
-    )
-    at, y0, x0, y1, x1 = at[segment[inside]], y0[inside], x0[inside], y1[inside], x1[inside]
+    owner = paths.owner[paths.path[at]][segment]
+    inside = (np.minimum(y0, y1) >= rows.edges[0]) & (np.maximum(y0, y1) <= rows.edges[-1])
+    if not inside.all():
+        owner, y0, x0, y1, x1 = (part[inside] for part in (owner, y0, x0, y1, x1))
     row = np.searchsorted(rows.edges[1:-1], np.minimum(y0, y1), "right")
     top, height = rows.edges[row], np.diff(rows.edges)[row]
     start, step, count = rows.start[row], rows.step[row], rows.counts[row]
@@ -85,9 +94,7 @@ def cut(paths: Paths, rows: Rows) -> Pieces:
     v0, v1 = (y0 - top) / height, (y1 - top) / height
     segment, u0, v0, u1, v1 = _split(u0, v0, u1, v1, low, high, None)
     col = np.clip(np.floor(np.minimum(u0, u1)), -1, count[segment]).astype(np.int64)
-    return Pieces(
-        paths.owner[paths.path[at[segment]]], row[segment], col, u0 - col, v0, u1 - col, v1
-    )
+    return Pieces(owner[segment], row[segment], col, u0 - col, v0, u1 - col, v1)
 
 
 @cache
@@ -112,69 +119,107 @@ def cover(paths: Paths, rows: Rows, measure: Measure | None) -> Cover:
     return cover_of(cut(paths, rows), rows, measure)
 
 
+def _order(key: Array) -> Array:
+    """A stable argsort. Sorting keys with their indices in the low bits is several times faster."""
+    bits = len(key).bit_length()
+    if int(key.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(key, kind="stable")
+    return np.sort(key << bits | np.arange(len(key))) & (1 << bits) - 1
+
+
+class _Boundary:
+    """The distinct cells that each owner's pieces lie in, by owner, row and column."""
+
+    def __init__(self, pieces: Pieces, rows: Rows) -> None:
+        self.pieces, self.rows = pieces, rows
+        width = int(rows.counts.max()) + 2
+        line = pieces.owner * len(rows.counts) + pieces.row
+        key = line * width + pieces.col + 1
+        order = _order(key)
+        is_new = np.diff(key[order], prepend=-1) > 0
+        self._cell = np.empty(len(key), np.int64)
+        self._cell[order] = np.cumsum(is_new) - 1
+        sample = order[is_new]
+        self.owner, self.row, self.col = (part[sample] for part in pieces[:3])
+        self._starts_line = np.diff(line[sample], prepend=-1) > 0
+        self._first = np.flatnonzero(self._starts_line)[np.cumsum(self._starts_line) - 1]
+
+        self.du, self.dv = pieces.u1 - pieces.u0, pieces.v1 - pieces.v0
+        self._rise = self.total(self.dv)
+        self._before = self.from_left(self._rise)
+        # The covered share of each cell's lattice square, with the sign of the rings' winding.
+        self.flat = self._before + self.total(self.dv * (1 - pieces.u0 - self.du / 2))
+        # What is thinner than EDGE only touches a cell, and a gap that thin is no gap.
+        thin = EDGE * np.minimum(self.total(np.abs(self.du) + np.abs(self.dv)), 1) + 1e-14
+        flat, in_row = np.abs(self.flat), (self.col >= 0) & (self.col < rows.counts[self.row])
+        self._kept = np.flatnonzero((flat > thin) & in_row)
+        self._is_partial = (flat < 1 - thin)[self._kept]
+        self.partial = self._kept[self._is_partial]  # the cells that are covered only in part
+
+    def total(self, values: Array) -> Array:
+        """For each cell, the sum over its pieces."""
+        return np.bincount(self._cell, values, len(self.row))
+
+    def from_left(self, totals: Array) -> Array:
+        """For each cell, the sum over the cells before it in its row."""
+        before = np.cumsum(totals) - totals
+        return np.asarray(before - before[self._first])
+
+    def cover(self, shares: Array, rough: Array | None = None) -> Cover:
+        """From the signed shares of the `partial` cells."""
+        kept, col = self._kept, self.col
+        share, is_rough = np.ones(len(kept)), np.zeros(len(kept), bool)
+        share[self._is_partial] = np.minimum(np.abs(shares), 1)
+        if rough is not None:
+            is_rough[self._is_partial] = rough
+        inside_after = np.abs(self._before + self._rise)[:-1] > 0.5
+        run = np.flatnonzero(inside_after & ~self._starts_line[1:] & (np.diff(col) > 1))
+        singles = self.owner[kept], self.row[kept], col[kept], share, is_rough
+        return Cover(*singles, self.owner[run], self.row[run], col[run] + 1, col[run + 1])
+
+
 def cover_of(pieces: Pieces, rows: Rows, measure: Measure | None) -> Cover:
-    width = int(rows.counts.max()) + 2
-    key = (pieces.owner * len(rows.counts) + pieces.row) * width + pieces.col + 1
-    key, cell = np.unique(key, return_inverse=True)
-    line, col = key // width, key % width - 1
-    owner, row = np.divmod(line, len(rows.counts))
-    first = np.searchsorted(line, line)
-    du, dv = pieces.u1 - pieces.u0, pieces.v1 - pieces.v0
+    boundary = _Boundary(pieces, rows)
+    partial = boundary.partial
+    if measure is None:
+        return boundary.cover(boundary.flat[partial])
+    density, whole, rough = measure(boundary.row[partial], boundary.col[partial])
+    return boundary.cover(_covered(boundary, density) / whole, rough)
 
-    def total(values: Array) -> Array:
-        return np.bincount(cell, values, len(key))
 
-    def from_left(power: int) -> tuple[Array, Array]:
-        """∫ v^power dv along the pieces before each cell in its row, and along its own."""
-        own = total(pieces.v1 ** (power + 1) - pieces.v0 ** (power + 1)) / (power + 1)
-        before = np.cumsum(own) - own
-        return before - before[first], own
-
-    before, own = from_left(0)
-    flat = np.abs(before + total(dv * (1 - pieces.u0 - du / 2)))
-    run = np.flatnonzero(
-        (np.abs(before + own)[:-1] > 0.5) & (np.diff(line) == 0) & (np.diff(col) > 1)
-    )
-    # What is thinner than EDGE only touches a cell, and a gap that thin is no gap.
-    thin = EDGE * np.minimum(total(np.abs(du) + np.abs(dv)), 1) + 1e-14
-    kept = np.flatnonzero((flat > thin) & (col >= 0) & (col < rows.counts[row]))
-    share = np.ones(len(kept))
-    partial = flat[kept] < 1 - thin[kept]
-    chosen = kept[partial]
-
-    rough = np.zeros(len(kept), bool)
-    measured = Measured(np.ones((1, 1, 1)), np.ones(1))
-    if measure is not None:
-        measured = measure(row[chosen], col[chosen])
-    if measured.rough is not None:
-        rough[partial] = measured.rough
-    density, whole = measured[:2]
+def _covered(boundary: _Boundary, density: Array) -> Array:
+    """With the density as a polynomial, each term u^a v^b is integrated exactly."""
+    pieces, partial = boundary.pieces, boundary.partial
     across, down = density.shape[1:]
     if (across, down) == (1, 1):
-        covered = flat[chosen] * density[:, 0, 0]
-    else:
-        # With the density as a polynomial, each term u^a v^b is integrated exactly.
-        terms = to_powers(across) @ density @ to_powers(down).T
-        nodes, weights = gauss((across + down + 1) // 2)
-        u = np.clip(pieces.u0 + du * nodes[:, None], 0, 1)
-        v, strip = pieces.v0 + dv * nodes[:, None], dv * weights[:, None]
-        covered = np.zeros(len(chosen))
-        for b in range(down):
-            left, power = from_left(b)[0][chosen], strip.copy()
-            for a in range(across):
-                power *= u
-                moment = left + total((strip - power).sum(0))[chosen]
-                covered += terms[:, a, b] * moment / (a + 1)
-            strip = strip * v
-    share[partial] = np.minimum(np.abs(covered) / whole, 1)
-    return Cover(
-        owner[kept],
-        row[kept],
-        col[kept],
-        share,
-        rough,
-        owner[run],
-        row[run],
-        col[run] + 1,
-        col[run + 1],
-    )
+        return np.asarray(boundary.flat[partial] * density[:, 0, 0])
+    terms = to_powers(across) @ density @ to_powers(down).T
+    nodes, weights = gauss((across + down + 1) // 2)
+    u = np.clip(pieces.u0 + boundary.du * nodes[:, None], 0, 1)
+    v, strip = pieces.v0 + boundary.dv * nodes[:, None], boundary.dv * weights[:, None]
+    covered = np.zeros(len(partial))
+    for b in range(down):
+        own = boundary.total(pieces.v1 ** (b + 1) - pieces.v0 ** (b + 1)) / (b + 1)
+        left, power = boundary.from_left(own)[partial], strip.copy()
+        for a in range(across):
+            power *= u
+            moment = left + boundary.total((strip - power).sum(0))[partial]
+            covered += terms[:, a, b] * moment / (a + 1)
+        strip = strip * v
+    return covered
+
+
+def sloping_cover_of(pieces: Pieces, rows: Rows, slopes: Callable[[Array, Array], Pair]) -> Cover:
+    """For cells so small that their density is 1 + across (u - ½) + down (v - ½).
+
+    `slopes` gives `across` and `down` from rows and columns.
+    """
+    boundary = _Boundary(pieces, rows)
+    partial, du, dv = boundary.partial, boundary.du, boundary.dv
+    u, v = pieces.u0 + du / 2, pieces.v0 + dv / 2 - 0.5
+    # The integrals of u - ½ and of v - ½ over all that lies to the right of the pieces.
+    of_u = boundary.total(dv * (u - u * u - du * du / 12)) / 2
+    strips = boundary.total(dv * v)
+    of_v = boundary.from_left(strips) + strips - boundary.total(dv * (u * v + du * dv / 12))
+    across, down = slopes(boundary.row[partial], boundary.col[partial])
+    return boundary.cover(boundary.flat[partial] + across * of_u[partial] + down * of_v[partial])

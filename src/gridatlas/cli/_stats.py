@@ -6,6 +6,7 @@ import click
 import numpy as np
 
 from ..formats._read import read
+from ..grids._by_region import stats_by_region
 from ..grids._field import Field
 from ..grids._statistics import stats, zonal_mean
 from . import _shared
@@ -22,17 +23,21 @@ def _bands(field: Field, first: int) -> list[dict[str, Any]]:
 def _by_region(
     field: Field, found: Any, bands: list[dict[str, Any]], classes: bool, edges: str
 ) -> Iterator[dict[str, Any]]:
-    regions: Any = zip(found.geometries, found.properties, strict=True) if found else [(None, {})]
-    for number, (geometry, properties) in enumerate(regions, 1):
-        result = stats(
-            field, geometry, crs=found and found.crs, classes=classes or None, edges=edges
+    if found:
+        regions = found.properties
+        result = stats_by_region(
+            field, found.geometries, found.crs, classes=classes or None, edges=edges
         )
-        figures = {name: getattr(result, name) for name in _FIGURES}
-        figures |= {f"share_{code}": share for code, share in result.shares.items()}
+    else:
+        regions, result = [{}], stats(field, classes=classes or None)
+    figures = {name: getattr(result, name) for name in _FIGURES}
+    figures |= {f"share_{code}": share for code, share in result.shares.items()}
+    shape = len(regions), len(bands)
+    tables = {name: np.reshape(value, shape).tolist() for name, value in figures.items()}
+    for region, properties in enumerate(regions):
         for n, band in enumerate(bands):
-            ours = {"region": number, **band} | {
-                name: np.ravel(value)[n].item() for name, value in figures.items()
-            }
+            ours = {"region": region + 1, **band}
+            ours |= {name: table[region][n] for name, table in tables.items()}
             yield {
                 f"property_{key}" if key in ours else key: value
                 for key, value in properties.items()
@@ -91,10 +96,7 @@ def command(
     else:
         rows = list(_by_region(field, found, bands, classes, edges))
     names = list({name: None for row in rows for name in row})
-    absent = {name: 0.0 for name in names if name.startswith("share_")}
-    rows = _shared.jsonable(
-        [row | {k: v for k, v in absent.items() if k not in row and row["area"]} for row in rows]
-    )
+    rows = _shared.jsonable(rows)
     with _shared.text_output(output, overwrite, inputs) as stream:
         if as_json:
             stream.write(json.dumps(rows, ensure_ascii=False) + "\n")

@@ -25,6 +25,7 @@ _MOST_CLASSES = 4096
 class Statistics:
     """Each number is a scalar for one map, or an array over the field's leading axes.
 
+    From `stats_by_region`, each has a first axis over the regions.
     Values are physical: scale and offset are applied. Where no cell has data, `area` is 0 and the
     rest are NaN.
     """
@@ -98,8 +99,7 @@ def stats(
             present = ~is_missing(stored, field.nodata)
             coded += present @ weight
             codes = np.unique(stored[present & ~usable if field.valid_range else present])
-            if len(codes) > _MOST_CLASSES or (codes != np.floor(codes)).any():
-                raise InputError("Class shares need a few whole codes, and this field has others.")
+            check_codes(codes)
             for code in codes:
                 by_class[int(code)] += (stored == code) @ weight
     with np.errstate(invalid="ignore"):
@@ -112,6 +112,11 @@ def stats(
 def check_field(field: object) -> None:
     if not isinstance(field, Field):
         raise InputError(f"Expected a Field, not {type(field).__name__}. Use ga.Field(data, grid).")
+
+
+def check_codes(codes: Array) -> None:
+    if len(codes) > _MOST_CLASSES or (codes != np.floor(codes)).any() or np.isinf(codes).any():
+        raise InputError("Class shares need a few whole codes, and this field has others.")
 
 
 def warn_of_classes(field: Field) -> None:

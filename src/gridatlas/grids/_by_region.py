@@ -1,0 +1,210 @@
+"""Area-weighted statistics of a field over each of many regions."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array, ranges
+from .._notices import choose
+from .._threads import BLOCK, get_threads, run
+from ..errors import GeometryError
+from ._areas import SmoothAreas, smooth_areas
+from ._cover import Overlap
+from ._field import Field
+from ._grid import EDGES
+from ._lazy import gather
+from ._missing import is_missing
+from ._statistics import Statistics, check_codes, check_field
+from ._zones import Zones
+
+_LAZY_BLOCK = 2**21  # values: reading from a file costs more than missing the cache
+
+
+class _Runs(NamedTuple):
+    """Runs of cells along rows. Each has one owner, who covers the same share of all its cells."""
+
+    owner: Array
+    start: Array
+    length: Array
+    share: Array
+
+
+class _Sums(NamedTuple):
+    """Figures for some regions, shaped (band, region), from some of their cells."""
+
+    owner: Array
+    area: Array
+    integral: Array
+    total: Array
+    low: Array
+    high: Array
+    coded: Array  # the area that is not nodata
+    by_class: dict[int, Array]
+
+
+def stats_by_region(
+    field: Field,
+    geometries: Any,
+    crs: Any = None,
+    *,
+    classes: bool | None = None,
+    edges: str = "straight",
+) -> Statistics:
+    """Area-weighted statistics over each of many regions, skipping missing cells.
+
+    The figures are those of `stats` for each region in turn, found in one pass.
+
+    Parameters
+    ----------
+    field : Field
+        The values.
+    geometries : sequence, or GeoJSON feature collection
+        The regions, which may overlap. Each is a shapely geometry, a GeoJSON mapping or a box
+        (W, S, E, N).
+    crs : optional
+        The regions' CRS. By default they are in longitude and latitude.
+    classes : bool, optional
+        Whether to give class shares. By default they come with a field that names its classes.
+    edges : {"straight", "geodesic"}
+        How vertices are joined, as in `Grid.query`.
+
+    Returns
+    -------
+    Statistics
+        Each member has a first axis over the regions, and then the field's leading axes. `shares`
+        has every code that any region holds.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> ga.stats_by_region(north, [(0, 30, 90, 60), (0, 0, 90, 90)]).mean.round(12)
+    array([1. , 0.5])
+    """
+    check_field(field)
+    regions = _listed(geometries)
+    zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
+    if classes is None:
+        classes = bool(field.classes) or field._holds_classes
+    if not field._is_lazy:
+        field = field.replace(data=np.ascontiguousarray(field.data))
+    totals, smooth = _Totals(field, len(regions)), smooth_areas(zones.cells)
+    most = max((_LAZY_BLOCK if field._is_lazy else BLOCK) // max(field.count, 1), 1)
+    pieces = list(_pieces(zones.overlaps(smooth), most))
+
+    def summed(runs: _Runs) -> _Sums:
+        return _summed(field, runs, smooth, classes)
+
+    # A file is read by one thread, and so are the shapes that give exact areas at a rim.
+    step = 1 if field._is_lazy or zones.cells.spans is not None else 32 * get_threads()
+    for first in range(0, len(pieces), step):
+        for sums in run(summed, pieces[first : first + step]):
+            totals.add(sums)
+    return totals.statistics()
+
+
+def _listed(geometries: Any) -> list[Any]:
+    if not hasattr(geometries, "__array__") or getattr(geometries, "ndim", 1) > 1:
+        geometries = getattr(geometries, "__geo_interface__", geometries)
+    if isinstance(geometries, Mapping):
+        geometries = geometries.get("features", geometries)
+    if isinstance(geometries, Mapping | str | bytes) or not isinstance(geometries, Iterable):
+        raise GeometryError(
+            f"Expected a list of geometries or a feature collection, not {geometries!r:.60}. "
+            "For one region, use ga.stats."
+        )
+    return list(geometries)
+
+
+def _pieces(overlaps: Iterable[Overlap], most: int) -> Iterator[_Runs]:
+    """The covered cells, about `most` at a time. An owner's runs follow one another."""
+    for found in overlaps:
+        ones = np.ones(len(found.run_count))
+        for runs in (
+            _Runs(found.owner, found.cell, np.ones_like(found.cell), found.share),
+            _Runs(found.run_owner, found.run_start, found.run_count, ones),
+        ):
+            piece = np.cumsum(runs.length) // most
+            starts = np.flatnonzero(np.diff(piece, prepend=-1))
+            for start, stop in itertools.pairwise([*starts, len(piece)]):
+                yield _Runs(*(part[start:stop] for part in runs))
+
+
+def _summed(field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool) -> _Sums:
+    grid, layout = field.grid, field.grid._cells
+    run_of, cells = ranges(runs.start, runs.length)
+    share = runs.share[run_of]
+    weight = share * (grid.area(cells) if smooth is None else smooth.area.at(*layout.split(cells)))
+    stored = gather(field.data, grid.shape, cells).reshape(field.count, len(cells))
+    new_owner = np.flatnonzero(np.diff(runs.owner, prepend=-1))
+    starts = (np.cumsum(runs.length) - runs.length)[new_owner]
+
+    def total(values: Array) -> Array:
+        return np.add.reduceat(values, starts, -1)
+
+    unusable = field._unusable(stored)
+    values = stored.astype(float)
+    values[unusable] = np.nan
+    if (field.scale, field.offset) != (1, 0):
+        values = values * field.scale + field.offset
+    low, high = np.fmin.reduceat(values, starts, -1), np.fmax.reduceat(values, starts, -1)
+    values[unusable] = 0
+    coded = area = total(np.where(unusable, 0, weight))
+    by_class = {}
+    if classes:
+        present = ~is_missing(stored, field.nodata)
+        coded = total(present * weight)
+        codes = np.unique(stored[present & unusable if field.valid_range else present])
+        check_codes(codes)
+        by_class = {int(code): total((stored == code) * weight) for code in codes}
+    sums = area, total(values * weight), total(values * share), low, high, coded
+    return _Sums(runs.owner[new_owner], *sums, by_class)
+
+
+class _Totals:
+    """The figures of all regions so far, shaped (region, band)."""
+
+    def __init__(self, field: Field, regions: int) -> None:
+        self.shape, flat = (regions, *field._lead), (regions, field.count)
+        self._check_size(0)
+        self.area, self.integral, self.total, self.coded = (np.zeros(flat) for _ in range(4))
+        self.low, self.high = np.full(flat, np.nan), np.full(flat, np.nan)
+        self.by_class: dict[int, Array] = {}
+
+    def _check_size(self, codes: int) -> None:
+        size = 8 * math.prod(self.shape) * (len(_Sums._fields) + codes)
+        _limits.ARRAY_BYTES.check(size, "The statistics of these regions")
+
+    def add(self, sums: _Sums) -> None:
+        np.add.at(self.area, sums.owner, sums.area.T)
+        np.add.at(self.integral, sums.owner, sums.integral.T)
+        np.add.at(self.total, sums.owner, sums.total.T)
+        np.add.at(self.coded, sums.owner, sums.coded.T)
+        np.fmin.at(self.low, sums.owner, sums.low.T)
+        np.fmax.at(self.high, sums.owner, sums.high.T)
+        if new := sums.by_class.keys() - self.by_class.keys():
+            check_codes(np.array([*self.by_class, *new], float))
+            self._check_size(len(self.by_class) + len(new))
+            self.by_class |= {code: np.zeros_like(self.area) for code in new}
+        for code, area in sums.by_class.items():
+            np.add.at(self.by_class[code], sums.owner, area.T)
+
+    def statistics(self) -> Statistics:
+        def share(part: Array, whole: Array) -> Array:
+            with np.errstate(invalid="ignore"):
+                return np.reshape(part / whole, self.shape)
+
+        return Statistics(
+            mean=share(self.integral, self.area),
+            sum=np.where(self.area > 0, self.total, np.nan).reshape(self.shape),
+            integral=np.where(self.area > 0, self.integral, np.nan).reshape(self.shape),
+            min=self.low.reshape(self.shape),
+            max=self.high.reshape(self.shape),
+            area=self.area.reshape(self.shape),
+            shares={code: share(self.by_class[code], self.coded) for code in sorted(self.by_class)},
+        )

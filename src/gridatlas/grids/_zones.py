@@ -1,0 +1,152 @@
+"""The cells that each of many regions covers.
+
+Ordinary polygons are scanned together, a batch of neighbours at a time. One that is tiny, meets
+180° or is broken by the map is a query of its own.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .. import _limits
+from .._arrays import Array
+from .._threads import run
+from ..errors import GeometryError
+from ..geometry import _lonlat, _scan
+from ..geometry._paths import Paths, parts
+from ..projections._base import is_plain
+from ._areas import SmoothAreas
+from ._cover import Overlap, cover, scan
+from ._grid import Grid
+from ._overlap import Query
+from ._shapes import ACCURACY
+
+_BATCH = 2**16  # vertices and boundary cells together, so that a batch's arrays fit the cache
+_TINY = 0.01  # of a cell: a query looks after a polygon whose perimeter is below this
+_LONG_EDGE = 300  # degrees: a query warns of an edge this long
+_LARGEST = 1e12  # a query refuses a coordinate this large
+_SCALE_ERROR = 1e-9  # as for one query
+_KINDS = shapely.GeometryType
+
+
+class Zones:
+    """Many geometries against one grid. The owners of an overlap count the geometries."""
+
+    def __init__(self, grid: Grid, geometries: Sequence[Any], crs: Any, edges: str) -> None:
+        self.grid, self.geometries, self.crs, self.edges = grid, geometries, crs, edges
+        self.cells, self.frame = grid._cells, grid._frame(crs)
+        self.shapes = self.cells.shapes
+        self.own = self.shapes.own_plane(self.frame) if edges == "straight" else None
+        unit = self.frame.unit if self.own else np.radians(self.cells.projection.figure.a)
+        self.cell_size = self.cells.metres / unit  # in the coordinates that are scanned
+        self._queries: dict[int, Query] = {}
+
+    def overlaps(self, smooth: SmoothAreas | None) -> Iterator[Overlap]:
+        polygons = self._polygons()
+        together = self._are_ordinary(polygons)
+        if self.own is not None and self.cells.spans is not None:
+            together[:] = False  # each must be cut to the rim
+        elif self.own is None:
+            polygons[together] = self.shapes.near(polygons[together])
+        batches = self._batches(polygons, np.flatnonzero(together & ~shapely.is_empty(polygons)))
+        if smooth is not None:
+            for found, broken in run(lambda some: self._scan(polygons, some, smooth), batches):
+                together[broken] = False
+                yield found
+        else:  # these may ask shapely about shared shapes, which threads must not do
+            for some in batches:
+                yield _owned_by(self._cover(polygons[some]), some)
+        for index in np.flatnonzero(~together).tolist():
+            yield _owned_by(self._query(index).overlap(), np.array([index]))
+
+    def _query(self, index: int) -> Query:
+        if index not in self._queries:
+            try:
+                self._queries[index] = self.grid._query(
+                    self.geometries[index], self.crs, self.edges
+                )
+            except GeometryError as error:
+                raise GeometryError(
+                    f"Region {index + 1} of {len(self.geometries)}: {error}"
+                ) from error
+        return self._queries[index]
+
+    def _polygons(self) -> Array:
+        """Each region as one valid polygon in lon/lat or the grid's own plane, or else None."""
+        polygons = np.full(len(self.geometries), None, object)
+        if self.edges == "straight" and (self.own or is_plain(self.frame)):
+            for index, geometry in enumerate(self.geometries):
+                if isinstance(geometry, shapely.Polygon | shapely.MultiPolygon):
+                    polygons[index] = geometry
+            polygons[~self._need_no_parsing(polygons)] = None
+        for index in np.flatnonzero(shapely.is_missing(polygons)).tolist():
+            query = self._query(index)
+            if (query.own is None) == (self.own is None):
+                polygons[index] = query.region.polygon
+        return polygons
+
+    def _need_no_parsing(self, polygons: Array) -> Array:
+        west, south, east, north = bounds = shapely.bounds(polygons).T
+        sound = (np.abs(bounds) < _LARGEST).all(0)
+        if self.own is None:
+            sound &= (west >= -180) & (east <= 180) & (south >= -90) & (north <= 90)
+            sound &= east - west <= _LONG_EDGE
+        sound &= shapely.get_num_coordinates(polygons) <= _limits.VERTICES.most
+        chunks = np.array_split(polygons, len(polygons) // 256 + 1)
+        return np.asarray(sound & np.concatenate(run(shapely.is_valid, chunks)))
+
+    def _are_ordinary(self, polygons: Array) -> Array:
+        ordinary = ~shapely.is_missing(polygons)
+        if self.own is None:  # an edge on 180° takes vertices from all else that is drawn with it
+            ordinary &= ~(np.abs(shapely.bounds(polygons)[:, ::2]) >= 180).any(1)
+        pieces, owner = parts(polygons, _KINDS.POLYGON)
+        ordinary[owner[shapely.length(pieces) < _TINY * self.cell_size]] = False
+        return np.asarray(ordinary)
+
+    def _batches(self, polygons: Array, chosen: Array) -> list[Array]:
+        """The chosen indices in groups of similar work, each within a strip of the map."""
+        chosen = chosen[np.argsort(shapely.bounds(polygons[chosen])[:, 1], kind="stable")]
+        crossings = shapely.length(polygons[chosen]) / self.cell_size
+        work = shapely.get_num_coordinates(polygons[chosen]) + np.minimum(crossings, _BATCH)
+        batch = np.cumsum(work) // _BATCH
+        return np.split(chosen, np.flatnonzero(np.diff(batch)) + 1) if len(chosen) else []
+
+    def _cover(self, polygons: Array) -> Overlap:
+        """The overlap on any grid, with the map's scale found in each cell on a boundary."""
+        own, figure = self.own, self.cells.projection.figure
+        if own is None:
+            return cover(self.shapes, polygons, figure, _SCALE_ERROR)
+        tolerance = 0.1 * ACCURACY * self.cells.metres
+
+        def in_lonlat(owners: Array) -> Array:
+            return own.to_lonlat(_lonlat.clip(polygons[owners], own.flat_outline()), tolerance)
+
+        paths = Paths.of_polygons(polygons).moved(own.to_lattice)
+        return scan(self.shapes, paths, figure, _SCALE_ERROR, in_lonlat)
+
+    def _scan(self, polygons: Array, some: Array, smooth: SmoothAreas) -> tuple[Overlap, Array]:
+        """The overlap of some polygons, and those among them that the map breaks."""
+        paths, broken = Paths.of_polygons(polygons[some]), some[:0]
+        if self.own is not None:
+            paths = paths.moved(self.own.to_lattice)
+        else:
+            paths, is_broken = self.shapes.draw(paths, are_rings=True)
+            if len(broken := paths.owner[is_broken]):
+                paths = paths.keep(~np.isin(paths.owner, broken)[paths.path])
+        rows, offsets = self.shapes.rows, self.cells.offsets
+        found = _scan.sloping_cover_of(_scan.cut(paths, rows), rows, smooth.slopes)
+        overlap = Overlap(
+            found.owner,
+            offsets[found.row] + found.col,
+            found.share,
+            found.run_owner,
+            offsets[found.run_row] + found.run_start,
+            found.run_stop - found.run_start,
+        )
+        return _owned_by(overlap, some), some[broken]
+
+
+def _owned_by(found: Overlap, owners: Array) -> Overlap:
+    return found._replace(owner=owners[found.owner], run_owner=owners[found.run_owner])

@@ -5,19 +5,22 @@ import datetime
 import json
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
+from rasterio.features import rasterize
 
 import gridatlas as ga
 
-from .measure import Race, same
+from .measure import THREADS, Race, same
 
 COUNT = 10_000_000
+BLOCK = 2**16  # the peers work in pieces that fit the cache, as we do
 GRIDS = {"3dneph-north": 0, "modis-north": 0, "sharad-north:size=5400,scale=475": 70}
 
 
@@ -28,7 +31,15 @@ def scattered(south: float, count: int = COUNT) -> tuple[Any, Any]:
 
 
 def _transformer(grid: ga.Grid) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(grid.crs.geodetic_crs, grid.crs, always_xy=True)
+    """As a bare pipeline, which each thread can copy without a search of PROJ's database."""
+    found = pyproj.Transformer.from_crs(grid.crs.geodetic_crs, grid.crs, always_xy=True)
+    return pyproj.Transformer.from_pipeline(found.definition)
+
+
+def _on_threads(work: Callable[[slice], None], count: int) -> None:
+    """pyproj lets go of the interpreter while it transforms, so threads share the work."""
+    with ThreadPoolExecutor(THREADS) as pool:
+        list(pool.map(work, (slice(start, start + BLOCK) for start in range(0, count, BLOCK))))
 
 
 def _locate(name: str) -> Race:
@@ -36,12 +47,18 @@ def _locate(name: str) -> Race:
     transformer, t, (rows, cols) = _transformer(grid), grid.transform, grid.shape
 
     def peer() -> Any:
-        x, y = transformer.transform(lon, lat)
-        col, row = np.floor((x - t.c) / t.a), np.floor((y - t.f) / t.e)
-        inside = (col >= 0) & (col < cols) & (row >= 0) & (row < rows)
-        return np.where(inside, row * cols + col, -1).astype(np.int64)
+        cells = np.empty(len(lon), np.int64)
 
-    return Race(f"locate, {name.partition(':')[0]}", 6, lambda: grid.locate(lon, lat), peer, same)
+        def work(part: slice) -> None:
+            x, y = transformer.transform(lon[part], lat[part])
+            col, row = np.floor((x - t.c) / t.a), np.floor((y - t.f) / t.e)
+            inside = (col >= 0) & (col < cols) & (row >= 0) & (row < rows)
+            cells[part] = np.where(inside, row * cols + col, -1)
+
+        _on_threads(work, len(cells))
+        return cells
+
+    return Race(f"locate, {name.partition(':')[0]}", 8, lambda: grid.locate(lon, lat), peer, same)
 
 
 def _center(name: str) -> Race:
@@ -50,15 +67,21 @@ def _center(name: str) -> Race:
     transformer, t = _transformer(grid), grid.transform
 
     def peer() -> Any:
-        row, col = np.divmod(cells, grid.shape[1])
-        x, y = t.c + t.a * (col + 0.5), t.f + t.e * (row + 0.5)
-        return transformer.transform(x, y, direction="INVERSE")
+        x, y = np.empty((2, len(cells)))
+
+        def work(part: slice) -> None:
+            row, col = np.divmod(cells[part], grid.shape[1])
+            x[part], y[part] = t.c + t.a * (col + 0.5), t.f + t.e * (row + 0.5)
+            transformer.transform(x[part], y[part], direction="INVERSE", inplace=True)
+
+        _on_threads(work, len(cells))
+        return x, y
 
     def check(ours: Any, theirs: Any) -> None:
         same(((ours[0] - theirs[0] + 180) % 360 - 180) * np.cos(np.radians(ours[1])), 0, 1e-8)
         same(ours[1], theirs[1], 1e-8)
 
-    return Race(f"center, {name.partition(':')[0]}", 5, lambda: grid.center(cells), peer, check)
+    return Race(f"center, {name.partition(':')[0]}", 8, lambda: grid.center(cells), peer, check)
 
 
 def locate() -> Iterator[Race]:
@@ -68,10 +91,16 @@ def locate() -> Iterator[Race]:
     before = np.cumsum(counts) - counts
 
     def peer() -> Any:
-        band = np.minimum(((lat + 90) / 4.5 + 1e-9).astype(np.int64), 39)
-        east, boxes = lon % 360, counts[band]
-        col = ((360 - east) / (360 / boxes) + 1e-9).astype(np.int64)
-        return before[band] + np.where(east == 0, 0, col)
+        cells = np.empty(len(lon), np.int64)
+
+        def work(part: slice) -> None:
+            band = np.minimum(((lat[part] + 90) / 4.5 + 1e-9).astype(np.int64), 39)
+            east, boxes = lon[part] % 360, counts[band]
+            col = ((360 - east) / (360 / boxes) + 1e-9).astype(np.int64)
+            cells[part] = before[band] + np.where(east == 0, 0, col)
+
+        _on_threads(work, len(cells))
+        return cells
 
     yield Race("locate, nimbus-erb", 2, lambda: grid.locate(lon, lat), peer, same)
 
@@ -88,13 +117,11 @@ def query() -> Iterator[Race]:
     transformer, t = _transformer(grid), grid.transform
 
     def peer() -> Any:
-        # The quickest fair way: plain boxes in the grid's plane, and the polygon projected there.
-        row, col = np.divmod(np.arange(grid.size), grid.shape[1])
-        x, y = t.c + t.a * col, t.f + t.e * row
-        tree = shapely.STRtree(shapely.box(x, y + t.e, x + t.a, y))
         dense = shapely.segmentize(shapely.Polygon(corners), 0.05)
         drawn = shapely.transform(dense, transformer.transform, interleaved=False)
-        return np.sort(tree.query(drawn, "intersects"))
+        return np.flatnonzero(
+            rasterize([drawn], grid.shape, transform=t, all_touched=True, dtype="u1")
+        )
 
     def check(ours: Any, theirs: Any) -> str:
         differing = len(np.setxor1d(ours, theirs))
@@ -102,7 +129,7 @@ def query() -> Iterator[Race]:
         return f"{differing} of {len(ours)} cells differ"
 
     yield Race(
-        "query", 20, lambda: ga.get("3dneph-north").query(shapely.Polygon(corners)), peer, check
+        "query", 1.5, lambda: ga.get("3dneph-north").query(shapely.Polygon(corners)), peer, check
     )
 
 

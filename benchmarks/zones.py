@@ -1,4 +1,7 @@
-"""Statistics of many polygons."""
+"""Statistics of many polygons.
+
+exactextract holds the interpreter while it works, so a second thread would not quicken it.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +19,7 @@ LAMBERT = "+proj=lcc +lat_0=38.5 +lon_0=-97.5 +lat_1=38.5 +lat_2=38.5 +R=6371229
 
 
 def counties(count: int = COUNT) -> Any:
-    """Polygons that tile the size of the United States, with wavy borders of about 50 vertices."""
+    """Polygons of about 50 vertices with wavy borders, which tile most of the United States."""
     frame = shapely.box(-120, 26, -75, 47)
     seeds = np.random.default_rng(0).uniform(frame.bounds[:2], frame.bounds[2:], (count, 2))
     tiles = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=frame))

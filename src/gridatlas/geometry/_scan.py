@@ -119,14 +119,6 @@ def cover(paths: Paths, rows: Rows, measure: Measure | None) -> Cover:
     return cover_of(cut(paths, rows), rows, measure)
 
 
-def _order(key: Array) -> Array:
-    """A stable argsort. Sorting keys with their indices in the low bits is several times faster."""
-    bits = len(key).bit_length()
-    if int(key.max(initial=0)).bit_length() + bits > 63:
-        return np.argsort(key, kind="stable")
-    return np.sort(key << bits | np.arange(len(key))) & (1 << bits) - 1
-
-
 class _Boundary:
     """The distinct cells that each owner's pieces lie in, by owner, row and column."""
 
@@ -135,7 +127,7 @@ class _Boundary:
         width = int(rows.counts.max()) + 2
         line = pieces.owner * len(rows.counts) + pieces.row
         key = line * width + pieces.col + 1
-        order = _order(key)
+        order = np.argsort(key, kind="stable")  # quickest, as the keys rise and fall in runs
         is_new = np.diff(key[order], prepend=-1) > 0
         self._cell = np.empty(len(key), np.int64)
         self._cell[order] = np.cumsum(is_new) - 1

@@ -122,7 +122,7 @@ def _listed(geometries: Any) -> list[Any]:
 
 
 def _pieces(overlaps: Iterable[Overlap], most: int) -> Iterator[_Runs]:
-    """The covered cells, about `most` at a time. An owner's runs follow one another."""
+    """The covered cells, about `most` at a time."""
     for found in overlaps:
         ones = np.ones(len(found.run_count))
         for runs in (

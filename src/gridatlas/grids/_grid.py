@@ -127,9 +127,7 @@ class Grid(ABC):
         return tuple(self._address(np.empty(0, np.int64)))
 
     def _indices(self, cells: ArrayLike) -> Array:
-        if np.asarray(cells).dtype == bool:
-            raise CellError("Cells are flat indices, not a mask. Use numpy.flatnonzero(mask).")
-        array = numbers(cells, "Cells")
+        array = _cell_numbers(cells)
         if array.dtype.kind == "f" or (
             array.size and not -1 <= array.min() <= array.max() < self.size
         ):
@@ -156,13 +154,13 @@ class Grid(ABC):
             return outputs
 
         def some(index: Array) -> Sequence[Array]:
-            index = index.astype(np.int64, copy=False)
+            index = self._indices(index).astype(np.int64, copy=False)  # checked while in the cache
             if index.min() >= 0:
                 return work(*layout.split(index))
             found = work(*layout.split(np.maximum(index, 0)))
             return [np.where(index < 0, *pair) for pair in zip(blanks, found, strict=True)]
 
-        return [scalar(output) for output in blockwise(some, [self._indices(cells)], dtypes)]
+        return [scalar(output) for output in blockwise(some, [_cell_numbers(cells)], dtypes)]
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Any:
         """The cells that hold points: -1 for NaN, masked and outside points.
@@ -423,6 +421,12 @@ class Grid(ABC):
         # Near a map's rim, a few centres magnify the smallest difference.
         close = miss < slack * self._cells.metres
         return bool(len(miss) and close.mean() > 0.95 and (miss < self._cells.metres).all())
+
+
+def _cell_numbers(cells: ArrayLike) -> Array:
+    if np.asarray(cells).dtype == bool:
+        raise CellError("Cells are flat indices, not a mask. Use numpy.flatnonzero(mask).")
+    return numbers(cells, "Cells")
 
 
 def _count_vertices(geometries: Array) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+import rasterio.shutil
 from pytest import approx
 
 import gridatlas as ga
@@ -49,3 +50,26 @@ def test_two_bands_with_a_mask_print_nothing(tmp_path, capfd, kind):
     assert capfd.readouterr().err == ""
     with rasterio.open(path) as dataset:
         assert np.array_equal(dataset.read_masks(2) > 0, grid.is_valid())
+
+
+@pytest.mark.parametrize("cog", [False, True])
+@pytest.mark.parametrize("kind", ["smooth int16", "smooth float32", "classes"])
+def test_a_file_is_as_small_as_gdals_best(tmp_path, kind, cog):
+    row, col = np.indices((500, 500))
+    smooth = 3000 * np.sin(row / 90) * np.cos(col / 130)
+    speckled = np.random.default_rng(0).random(row.shape) < 0.2
+    values = {
+        "smooth int16": smooth.astype("i2"),
+        "smooth float32": smooth.astype("f4"),
+        "classes": np.where(speckled, 200, smooth // 400 % 7).astype("u1"),
+    }[kind]
+    grid = ga.RasterGrid("EPSG:4326", (0.1, 0, 0, 0, -0.1, 60), values.shape)
+    ours = ga.write(ga.Field(values, grid), tmp_path / "ours.tif", format="cog" if cog else None)
+    layout = {"driver": "COG"} if cog else {"driver": "GTiff", "tiled": True}
+    sizes = []
+    for predictor in ("no", "yes") if cog else (1, 3 if values.dtype.kind == "f" else 2):
+        theirs = tmp_path / f"{predictor}.tif"
+        rasterio.shutil.copy(ours, theirs, compress="deflate", predictor=predictor, **layout)
+        sizes.append(theirs.stat().st_size)
+    assert ours.stat().st_size < 1.02 * min(sizes) < max(sizes)
+    np.testing.assert_array_equal(ga.read(ours).data, values)

@@ -108,6 +108,35 @@ def _check_whole(path: Path) -> None:
             raise OSError("its tags did not reach the disk, which may be full")
 
 
+def _best_predictor(field: Field) -> int:
+    """The TIFF predictor that packs three samples smallest.
+
+    Differences shrink a smooth map several times over, but swell classes and rounded floats.
+    """
+    dtype = field.data.dtype
+    if dtype.kind != "f" and dtype.itemsize == 8:
+        return 1  # libtiff before 4.4 cannot read their differences
+    (rows, cols), first_band = field.grid.shape, (0,) * len(field._lead)
+    height, width = min(rows, _TILE // 4), min(cols, _TILE)
+    corners = {((rows - height) * n // 4, (cols - width) * n // 4) for n in (1, 2, 3)}
+    windows = [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
+    sample = np.concatenate([field.data[(*first_band, *window)] for window in windows])
+
+    def packed_size(predictor: int) -> int:
+        layout = {"width": width, "height": len(sample), "blockysize": len(sample), "count": 1}
+        with rasterio.MemoryFile() as memory:
+            with memory.open(
+                driver="GTiff", dtype=dtype, compress="deflate", predictor=predictor, **layout
+            ) as trial:
+                trial.write(sample, 1)
+            return len(memory)
+
+    differences = 3 if dtype.kind == "f" else 2
+    if (sample == sample[:, :1]).all() or is_missing(sample, field.nodata).all():
+        return 1 if field.classes or dtype.kind == "f" else differences  # the samples tell nothing
+    return min((1, differences), key=packed_size)
+
+
 def _create(path: Path, field: Field, options: dict[str, Any]) -> Any:
     """An empty GeoTIFF of the field's shape, type and nodata, open for writing."""
     (rows, cols), dtype = field.grid.shape, field.data.dtype
@@ -148,6 +177,7 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
         with environment():
             crs = portable_crs(grid)
             _check_crs_survives(grid, crs)
+            options["predictor"] = predictor = _best_predictor(laid)
             masked = _hides_values(laid)
             if masked and field.count > 1:
                 # GDAL's compression threads give the mask's tiles the bands' ExtraSamples tag,
@@ -159,6 +189,7 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
                 _write_values(dataset, laid, masked, progress)
             _check_whole(plain)
             if cog:
+                options["predictor"] = "no" if predictor == 1 else "yes"
                 rasterio.shutil.copy(
                     plain, path, driver="COG", overview_resampling="nearest", **options
                 )

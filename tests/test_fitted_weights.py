@@ -148,3 +148,11 @@ def test_spoiled_patches_are_refused(fitted, monkeypatch, factor, keeps_weights)
         job, first = ga.regrid, ga.Field(noise(source), source)
     with pytest.raises(ga.GeometryError, match="cannot be trusted"):
         job(first, "lonlat:res=0.5", "conservative")
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8", ">f4"])
+@pytest.mark.parametrize("gap", [0, 1])
+def test_one_missing_cell_is_left_out_of_its_mean(dtype, gap):
+    values = np.full((2, 36, 72), -2.0, dtype)
+    values[1, 0, gap] = np.nan
+    np.testing.assert_allclose(ga.Regridder("lonlat:res=5", "lonlat:res=10")(values), -2, 1e-6)

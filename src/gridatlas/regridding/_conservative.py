@@ -13,9 +13,11 @@ from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
 from ..projections._figure import UNIT_SPHERE
 from . import _net, _overlap_bands, _overlap_fitted, _overlap_polar
+from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
+_GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
 _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
@@ -146,10 +148,13 @@ def sums(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:
 
     `cover` is that sum when nothing is missing.
     """
-    missing = np.isnan(values)
-    if not missing.any():
-        return matrix @ values, cover
-    return matrix @ np.where(missing, 0, values), matrix @ ~missing
+    # A NaN that matters shows in the sums, so a map need not be searched for one.
+    if not np.isnan(values[::_GLANCE]).any():
+        total = matrix @ values
+        if not np.isnan(total).any():
+            return total, cover
+    present = ~np.isnan(values)
+    return matrix @ zero_unless(present, values), matrix @ present
 
 
 def finish(total: Array, cover: Array, least: float, totals: bool) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array
+from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patch
 
@@ -164,9 +165,8 @@ def sums(patch: Patch, maps: Array) -> PatchSums:
     total, cover = np.empty((2, len(maps), size))
     for band, values in enumerate(maps):
         values = _spread(values, patch.parts).ravel()
-        missing = np.isnan(values)
-        if missing.any():
-            total[band], cover[band] = integral(np.where(missing, 0, values)), integral(~missing)
+        if not (present := ~np.isnan(values)).all():
+            total[band], cover[band] = integral(zero_unless(present, values)), integral(present)
         else:
             total[band], cover[band] = integral(values), everything
     used = np.flatnonzero((patch.coarse_cells.ravel() >= 0) & (everything > 0))

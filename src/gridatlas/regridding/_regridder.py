@@ -182,6 +182,7 @@ class Regridder:
     def _average(self, maps: Array, least: float, out: Array) -> None:
         whole = self._cover
         source_area, target_area = self._areas if self.totals else (whole, whole)
+        if_complete = _conservative.finish(np.ones(len(whole)), whole, least, self.totals)
 
         def some(block: tuple[slice, ...]) -> None:
             for values, result in zip(maps[block], out[block], strict=True):
@@ -189,7 +190,10 @@ class Regridder:
                     values = _conservative.densities(values, source_area)
                 total, cover = _conservative.sums(self._matrix, values, whole)
                 total = total * target_area if self.totals else total
-                result[:] = _conservative.finish(total, cover, least, self.totals)
+                if cover is whole:
+                    np.multiply(total, if_complete, out=result)
+                else:
+                    result[:] = _conservative.finish(total, cover, least, self.totals)
 
         run(some, blocks((len(maps),), max(2**22 // max(self._matrix.nnz, 1), 1)))
 

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -110,7 +111,8 @@ def _on_workers(lazy: Any) -> tuple[Any, float, float]:
 def cluster() -> Iterator[Row]:
     import xarray as xr
 
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "These tiles are missing")  # the corners are off the map
         _write_hemisphere(folder := Path(name, "tiles"))
         whole, tiles = (
             xr.open_dataset(folder, engine="gridatlas", chunks=chunks)["Ice_Surface_Temperature"]

@@ -182,3 +182,16 @@ def test_the_engine_gives_a_chunk_for_each_tile(tmp_path):
         paths, engine="gridatlas", chunks={}, window=(8000, 6700, 8999, 6799)
     ) as cut:
         assert cut.Position.chunks == ((100,), (559, 441))
+
+
+@pytest.mark.parametrize("method", ["nearest", "bilinear"])
+@pytest.mark.parametrize("decoded", [True, False])
+def test_tasks_read_their_own_windows_of_a_file(tmp_path, method, decoded):
+    values = speckled(GRIDS["polar"], (3,), "i2").values
+    path = ga.write(ga.Field(values, GRIDS["polar"], 1, name="v", scale=0.5), tmp_path / "v.nc")
+    with xr.open_dataset(path, mask_and_scale=decoded, decode_coords="all", cache=False) as dataset:
+        chunked = dataset.v.chunk(dict(zip(dataset.v.dims, (2, (5, 20, 16), 15), strict=True)))
+        lazy = chunked.gridatlas.regrid("erbe-5", method)
+        needed = lazy.data.dask.cull(set(dask.core.flatten(lazy.data.__dask_keys__())))
+        assert len(needed) == lazy.data.npartitions + 2  # the file, and the job
+        check(lazy, dataset.v.gridatlas.regrid("erbe-5", method))

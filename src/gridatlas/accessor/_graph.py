@@ -11,6 +11,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
+from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from .._arrays import Array
 from .._threads import Block
@@ -112,6 +113,18 @@ class _Builder:
     def _source_key(self, lead: tuple[int, ...], chunk: int) -> tuple[Any, ...]:
         return (self.data.name, *lead, *self.source_indices[chunk])
 
+    def by_points_from_file(self, file_key: str) -> Graph:
+        """Each chunk of the target reads its own windows, so no source chunk waits in memory."""
+        down, across = self.data.chunks[-2:]
+        chunk, phase = (max(down), max(across)), (max(down) - down[0], max(across) - across[0])
+        return {
+            (self.name, *lead, *index): self._task(
+                Windowed.sampled_from_file, (block, bands, chunk, phase), file_key
+            )
+            for lead, bands in zip(_indices(self.lead), _blocks(self.lead), strict=True)
+            for block, index in zip(self.targets, self.target_indices, strict=True)
+        }
+
     def by_points(self) -> Graph:
         """Each piece of the target takes the source chunks near it."""
         job, name = self.job, f"gridatlas-sample-{self.token}"
@@ -167,10 +180,22 @@ class _Builder:
         return graph
 
 
+def _file_key(data: Any) -> str | None:
+    """The key of xarray's array on disk, if the dask array is just that array in chunks."""
+    key = f"original-{data.name}"
+    layer = data.dask.layers.get(key, {})
+    return key if isinstance(layer.get(key), ImplicitToExplicitIndexingAdapter) else None
+
+
 def regridded(job: Windowed, data: Any, chunks: Chunks) -> Any:
     """The dask array of the result, whose maps have `chunks`."""
     builder = _Builder(job, data, chunks)
-    tasks = builder.by_points() if job.method in ("nearest", "bilinear") else builder.by_areas()
+    if job.method in ("conservative", "majority"):
+        tasks = builder.by_areas()
+    elif len(job.source.shape) == 2 and (file_key := _file_key(data)):
+        tasks = builder.by_points_from_file(file_key)
+    else:
+        tasks = builder.by_points()
     graph = HighLevelGraph.from_collections(builder.name, tasks, [data, builder.shared])
     chunks = (*builder.lead, *chunks)
     meta = np.empty((0,) * len(chunks), job.fill.dtype)

@@ -147,6 +147,31 @@ class Windowed:
         lead = arrays[0].shape[: -len(self.source.shape)]
         return np.array(moved[:-1]).reshape(*lead, *shape_of(block))
 
+    def sampled_from_file(
+        self,
+        block: Block,
+        bands: Block,
+        chunk: tuple[int, int],
+        phase: tuple[int, int],
+        stored: Any,
+    ) -> Array:
+        """A block of the result for some `bands`, from an array that reads what is sliced from it.
+
+        It is read within one chunk at a time, and only where the block's centres fall.
+        """
+        shape = (*shape_of(bands), *self.source.shape)
+
+        def fetch(at: Block) -> Array:
+            lead = (
+                slice(a.start + b.start, a.stop + b.start) for a, b in zip(at, bands, strict=False)
+            )
+            return np.asarray(stored[*lead, *at[-2:]])
+
+        values = LazyArray(shape, stored.dtype, fetch, chunk, phase)
+        field = Field(values, self.shifted_source, **self.meaning)
+        moved = regrid(field, self.target, self.method, min_coverage=self.least)
+        return np.asarray(moved.data[..., *block])
+
     # Conservative and majority
 
     def _parts(self, window: Block) -> Iterator[Block]:
@@ -196,7 +221,7 @@ class Windowed:
         """What each part of a window of a chunk gives to each map of the `planned` blocks."""
         values, found = self._values([chunk], [array]), []
         for part in self._parts(window):
-            maps = values[:, *part].reshape(len(values), -1)
+            maps = values[:, *part].reshape(len(values), math.prod(shape_of(part)))
             if is_missing(maps, self._nodata).all():
                 continue
             own = self._weights(part) if weights is None else weights[str(part)]

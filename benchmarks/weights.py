@@ -1,5 +1,6 @@
 """Area weights: building them, applying them, and the whole command."""
 
+import compileall
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -106,6 +107,7 @@ def _smooth(size: int) -> ga.Field:
 
 def average() -> Iterator[Race]:
     """Both are whole commands. GDAL's mean is not by true area, so the two agree only roughly."""
+    compileall.compile_dir(Path(ga.__file__).parent, quiet=1)  # as pip does on installing it
     with tempfile.TemporaryDirectory() as folder:
         source, mine, theirs = (Path(folder, name) for name in ("in.tif", "ours.tif", "gdal.tif"))
         field = _smooth(8192)

@@ -18,6 +18,8 @@ from ._overlap_bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
 _GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
+# A smaller block is weighed more quickly than it is fitted.
+_LEAST_SIDE, _LEAST_SIDE_IF_EXACT = 16, 64
 _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
@@ -85,9 +87,10 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
 def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool) -> Patcher:
     """For grids that `can_fit`."""
     assert isinstance(fine._cells, Plane)
-    if not is_exact(fine, coarse):
-        _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
-    return Patcher(fine._cells, coarse._cells, fine_is_target)
+    if is_exact(fine, coarse):
+        return Patcher(fine._cells, coarse._cells, fine_is_target, _LEAST_SIDE_IF_EXACT)
+    _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
+    return Patcher(fine._cells, coarse._cells, fine_is_target, _LEAST_SIDE)
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:

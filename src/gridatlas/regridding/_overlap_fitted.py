@@ -21,9 +21,9 @@ class Cut(NamedTuple):
     """A patch's parts, which are counted row by row, as are its coarse cells."""
 
     area: Array  # of each part
-    home: Array  # the coarse cell at each part's first corner
-    crossed: Array  # the parts that do not lie wholly in it
+    crossed: Array  # the parts that a coarse line crosses, and the first of each row
     pieces: Triples  # of those: the part, the coarse cell and the steradians
+    home: Array  # for each of those, the coarse cell that holds the parts up to the next
 
 
 class PatchSums(NamedTuple):
@@ -105,20 +105,23 @@ def cut(patch: Patch) -> Cut:
     cell = v.astype(np.int32)
     cell *= width
     cell += u.astype(np.int32)
-    home = cell[:-1, :-1]
     differs = cell[:, :-1] != cell[:, 1:]
-    crossed = np.flatnonzero(differs[:-1] | differs[1:] | (home != cell[1:, :-1]))
+    is_crossed = differs[:-1] | differs[1:]
+    is_crossed |= cell[:-1, :-1] != cell[1:, :-1]
+    is_crossed[:, 0] = True
+    crossed = np.flatnonzero(is_crossed)
     ring = crossed + crossed // cols + np.array([0, 1, cols + 2, cols + 1, 0])[:, None]
     which, coarse, share = _shares(u.take(ring), v.take(ring), width, patch.snap)
     part = crossed[which]
-    return Cut(area.ravel(), home.ravel(), crossed, (part, coarse, share * area.take(part)))
+    return Cut(area.ravel(), crossed, (part, coarse, share * area.take(part)), cell.take(ring[1]))
 
 
 def overlaps(patch: Patch, row_length: int) -> Triples:
     """Fine cell, coarse cell and steradians. The fine grid has `row_length` columns."""
-    area, home, crossed, pieces = cut(patch)
+    area, crossed, pieces, home = cut(patch)
     whole = np.delete(np.arange(len(area)), crossed)
-    part, coarse, area = map(np.append, (whole, home[whole], area[whole]), pieces)
+    home = home.repeat(np.diff(crossed, append=len(area)) - 1)
+    part, coarse, area = map(np.append, (whole, home, area[whole]), pieces)
     row, col = (np.arange(side.start, side.stop) for side in patch.block)
     cells = row[:, None] * row_length + col
     if patch.parts > 1:
@@ -135,24 +138,26 @@ def _spread(values: Array, parts: int) -> Array:
     return values if parts == 1 else values.repeat(parts, -2).repeat(parts, -1)
 
 
-def _at_edge(patch: Patch, home: Array, part: Array, coarse: Array) -> Array:
+def _at_edge(patch: Patch, found: Cut) -> Array:
     """Which of the patch's coarse cells meet its outermost parts."""
-    border = np.ones([patch.parts * (side.stop - side.start) for side in patch.block], bool)
-    border[1:-1, 1:-1] = False
+    cols = patch.parts * (patch.block[1].stop - patch.block[1].start)
+    last_row, (part, coarse, _) = len(found.area) - cols, found.pieces
+    col, starts_row = part % cols, found.crossed % cols == 0
+    outer_piece = (part < cols) | (part >= last_row) | (col == 0) | (col == cols - 1)
+    outer_run = (found.crossed < cols) | (found.crossed >= last_row) | np.roll(starts_row, -1)
     at_edge = np.zeros(patch.coarse_cells.size, bool)
-    at_edge[home[border.ravel()]] = at_edge[coarse[border.take(part)]] = True
+    at_edge[coarse[outer_piece]] = at_edge[found.home[outer_run]] = True
     return at_edge
 
 
 def sums(patch: Patch, maps: Array) -> PatchSums:
     """For maps shaped (bands, rows, columns), with NaN for what is missing."""
-    area, home, crossed, (part, coarse, piece_area) = cut(patch)
-    runs = np.append(0, np.flatnonzero(home[1:] != home[:-1]) + 1)
-    run_cell, size = home[runs], patch.coarse_cells.size
+    area, crossed, (part, coarse, piece_area), home = found = cut(patch)
+    size = patch.coarse_cells.size
     area[crossed] = 0
 
     def added(of_parts: Array, of_pieces: Array) -> Array:
-        whole = np.bincount(run_cell, np.add.reduceat(of_parts, runs), size)
+        whole = np.bincount(home, np.add.reduceat(of_parts, crossed), size)
         return whole + np.bincount(coarse, of_pieces, size)
 
     def integral(values: Array) -> Array:
@@ -170,5 +175,5 @@ def sums(patch: Patch, maps: Array) -> PatchSums:
         else:
             total[band], cover[band] = integral(values), everything
     used = np.flatnonzero((patch.coarse_cells.ravel() >= 0) & (everything > 0))
-    cells, at_edge = patch.coarse_cells.take(used), _at_edge(patch, home, part, coarse)[used]
+    cells, at_edge = patch.coarse_cells.take(used), _at_edge(patch, found)[used]
     return PatchSums(cells, everything[used], at_edge, total[:, used], cover[:, used])

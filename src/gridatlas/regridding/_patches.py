@@ -15,7 +15,6 @@ from ..grids._cells import Cells
 from ..grids._plane import Plane
 
 _SIDE = 512  # of the largest patch, in parts of cells
-_LEAST_SIDE = 16  # a smaller block is weighed more quickly than it is fitted
 _MOST_PARTS = 4  # along each side of a cell
 _FIT_ERROR = 1e-6  # of a cell of either grid
 # Of a target cell, for taking a part's sides as straight and its area as evenly spread. The errors
@@ -96,10 +95,10 @@ def _slopes(values: Array, block: Block) -> Pair:
     return slope @ values * (2 / rows), values @ slope.T * (2 / cols)
 
 
-def _halves(block: Block) -> list[Block]:
+def _halves(block: Block, least_side: int) -> list[Block]:
     def cut(side: slice) -> list[slice]:
         middle = (side.start + side.stop) // 2
-        if side.stop - side.start < 2 * _LEAST_SIDE:
+        if side.stop - side.start < 2 * least_side:
             return [side]
         return [slice(side.start, middle), slice(middle, side.stop)]
 
@@ -109,7 +108,9 @@ def _halves(block: Block) -> list[Block]:
 class Patcher:
     """Finds the patches of a `fine` raster on a `coarse` grid that `has_lattice`."""
 
-    def __init__(self, fine: Plane, coarse: Cells, fine_is_target: bool) -> None:
+    def __init__(self, fine: Plane, coarse: Cells, fine_is_target: bool, least_side: int) -> None:
+        """No block is halved to fewer rows or columns than `least_side`."""
+        self.least_side = least_side
         self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
         self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
         self._radius = fine.projection.figure.a / fine.metres  # in cells
@@ -125,7 +126,7 @@ class Patcher:
             found, is_near = self._try(block)
             if found is not None:
                 patches += found
-            elif is_near and len(halves := _halves(block)) > 1:
+            elif is_near and len(halves := _halves(block, self.least_side)) > 1:
                 waiting += halves
             else:
                 rest.append(block)

@@ -18,8 +18,7 @@ from ._overlap_bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
 _GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
-# A smaller block is weighed more quickly than it is fitted.
-_LEAST_SIDE, _LEAST_SIDE_IF_EXACT = 16, 64
+_LEAST_SIDE = 16  # a smaller block is drawn cell by cell more quickly than it is fitted
 _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
@@ -84,20 +83,19 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
     )
 
 
-def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool) -> Patcher:
+def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, least_side: int) -> Patcher:
     """For grids that `can_fit`."""
     assert isinstance(fine._cells, Plane)
-    if is_exact(fine, coarse):
-        return Patcher(fine._cells, coarse._cells, fine_is_target, _LEAST_SIDE_IF_EXACT)
-    _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
-    return Patcher(fine._cells, coarse._cells, fine_is_target, _LEAST_SIDE)
+    if not is_exact(fine, coarse):
+        _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
+    return Patcher(fine._cells, coarse._cells, fine_is_target, least_side)
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
     """Fine cell, coarse cell and steradians; None if too little of the mapping is smooth."""
     from . import _overlap_general
 
-    patcher = patcher_for(fine, coarse, fine_is_target)
+    patcher = patcher_for(fine, coarse, fine_is_target, _LEAST_SIDE)
     found = run(patcher.split, even_blocks(fine.shape))
     patches = [patch for some, _ in found for patch in some]
     if not patches:

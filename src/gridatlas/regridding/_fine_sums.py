@@ -19,6 +19,7 @@ from ._patches import Patch, even_blocks
 
 _Job = Callable[[], Any]
 _FINER = 4  # times: most source cells then lie wholly in one target cell
+_LEAST_SIDE = 64  # what is not fitted is weighed as one window, which a finer rim barely shrinks
 _FEWEST = 2**18  # cells
 _FEWEST_IF_EXACT = 2**22  # up to here, the closed form of a polar raster is quick enough
 
@@ -67,7 +68,9 @@ class FineSums:
     def __init__(self, source: Grid, target: Grid, totals: bool) -> None:
         assert isinstance(source, RasterGrid)
         self.source, self.target, self.totals = source, target, totals
-        self.patcher = _conservative.patcher_for(source, target, fine_is_target=False)
+        self.patcher = _conservative.patcher_for(
+            source, target, fine_is_target=False, least_side=_LEAST_SIDE
+        )
 
     def of(self, data: LazyArray, progress: Callable[[int, int], None] | None) -> Iterator[Sums]:
         """Floats with NaN for what is missing. One thread reads ahead while the others add up."""

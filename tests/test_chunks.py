@@ -195,3 +195,13 @@ def test_tasks_read_their_own_windows_of_a_file(tmp_path, method, decoded):
         needed = lazy.data.dask.cull(set(dask.core.flatten(lazy.data.__dask_keys__())))
         assert len(needed) == lazy.data.npartitions + 2  # the file, and the job
         check(lazy, dataset.v.gridatlas.regrid("erbe-5", method))
+
+
+@pytest.mark.parametrize("totals", [False, True])
+def test_a_large_fine_raster_gives_the_eager_result(totals):
+    grid = ga.RasterGrid("EPSG:32660", (1e3, 0, 4e5, 0, -1e3, 6e6), (520, 540))  # across 180°
+    array = speckled(grid, (2,))
+    options = {"res": 0.5, "totals": totals, "min_coverage": 0.5}
+    chunked = array.chunk(dict(zip(array.dims, (1, 519, 300), strict=True)))
+    lazy = chunked.gridatlas.regrid("EPSG:4326", "conservative", **options)
+    check(lazy, array.gridatlas.regrid("EPSG:4326", "conservative", **options), 1e-4)

@@ -16,8 +16,9 @@ from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 from .._arrays import Array
 from .._threads import Block
 from ..grids._cells import Cells
+from ..regridding._block_indices import pasted, shape_of
 from ..regridding._neighbours import Balls, balls_round, neighbours
-from ..regridding._windows import Windowed, pasted, shape_of
+from ..regridding._windows import Windowed
 
 Chunks = tuple[tuple[int, ...], ...]
 Graph = dict[Any, Any]
@@ -164,7 +165,7 @@ class _Builder:
             for other in near:
                 of_chunk[other].append(number)
             weights = []
-            if len(self.leads) > 1:  # they are found once for all the steps of a series
+            if len(self.leads) > 1 and job.needs_weights:  # found once for all the steps
                 weights = [(f"gridatlas-weigh-{self.token}", number)]
                 graph[weights[0]] = self._task(Windowed.weights, (block,))
             fixed = block, self.sources[chunk], [self.targets[other] for other in near]

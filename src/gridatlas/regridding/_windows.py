@@ -24,7 +24,9 @@ from ..grids._lazy import LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
-from . import _conservative, _majority, _options
+from . import _conservative, _fine_sums, _majority, _options
+from ._block_indices import cells_of, pasted, places_in, shape_of
+from ._by_area import _FITTED_SLACK
 from ._neighbours import rows_of
 from ._regrid import regrid
 
@@ -43,44 +45,6 @@ class Sums(NamedTuple):
     cells: Array
     values: Array  # weighted sums, or for majority, class codes
     shares: Array  # of each cell, that the values stand for
-
-
-def shape_of(block: Block) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in block)
-
-
-def _within(block: Block, outer: Block) -> Block:
-    """A block, counted from the corner of one that holds it."""
-    return tuple(
-        slice(span.start - by.start, span.stop - by.start)
-        for span, by in zip(block, outer, strict=True)
-    )
-
-
-def pasted(result: Array, block: Block, windows: Sequence[Block], arrays: Sequence[Array]) -> Array:
-    """`result`, the maps of `block`, with what the arrays of some windows have of it."""
-    for window, array in zip(windows, arrays, strict=True):
-        shared = tuple(
-            slice(max(a.start, b.start), min(a.stop, b.stop))
-            for a, b in zip(block, window, strict=True)
-        )
-        if min(shape_of(shared)) > 0:
-            lead = (slice(None),) * (result.ndim - len(block))
-            result[lead + _within(shared, block)] = array[lead + _within(shared, window)]
-    return result
-
-
-def _cells_of(block: Block, shape: tuple[int, ...]) -> Array:
-    return np.asarray(np.ravel_multi_index(np.ogrid[block], shape)).ravel()
-
-
-def _places_in(block: Block, cells: Array, shape: tuple[int, ...]) -> Array:
-    """The flat index in a block of each of the grid's cells; -1 for those outside it."""
-    index = [
-        at - span.start for at, span in zip(np.unravel_index(cells, shape), block, strict=True)
-    ]
-    inside = [(at >= 0) & (at < length) for at, length in zip(index, shape_of(block), strict=True)]
-    return np.where(np.all(inside, 0), np.ravel_multi_index(index, shape_of(block), "clip"), -1)
 
 
 @dataclass(frozen=True)
@@ -191,13 +155,11 @@ class Windowed:
 
     def _weights(self, block: Block) -> Weights:
         if isinstance(self.source, RasterGrid):
-            rows, cols = block
-            grid = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
-            cell, column, area = _conservative.overlaps(grid, self.target)
+            cell, column, area = _conservative.overlaps(_window_of(self.source, block), self.target)
         else:
             rows = rows_of(self.source._cells, block)
             cell, column, area = _conservative.overlaps(_bands_of(self.source, rows), self.target)
-            column = _places_in(
+            column = places_in(
                 block, column + self.source._cells.offsets[rows.start], self.source.shape
             )
             cell, column, area = (each[column >= 0] for each in (cell, column, area))
@@ -219,19 +181,40 @@ class Windowed:
         weights: Mapping[str, Weights] | None = None,
     ) -> list[list[Sums]]:
         """What each part of a window of a chunk gives to each map of the `planned` blocks."""
-        values, found = self._values([chunk], [array]), []
+        values = self._values([chunk], [array])
+        if self.needs_weights:
+            found = list(self._weighed(window, values, weights))
+        else:
+            found = list(self._finely_summed(window, values[:, *window]))
+        for hit in (distinct(sums.cells)[0] for part in found for sums in part):
+            if sum((places_in(at, hit, self.target.shape) >= 0).sum() for at in planned) < len(hit):
+                self._refuse()
+        return found
+
+    @cached_property
+    def needs_weights(self) -> bool:
+        """A large, fine raster is averaged more quickly without."""
+        return self.method == "majority" or not _fine_sums.suits(self.shifted_source, self.target)
+
+    def _weighed(
+        self, window: Block, values: LazyArray, weights: Mapping[str, Weights] | None
+    ) -> Iterator[list[Sums]]:
         for part in self._parts(window):
             maps = values[:, *part].reshape(len(values), math.prod(shape_of(part)))
-            if is_missing(maps, self._nodata).all():
-                continue
-            own = self._weights(part) if weights is None else weights[str(part)]
-            kept = sum((_places_in(at, own.hit, self.target.shape) >= 0).sum() for at in planned)
-            if kept != len(own.hit):
-                self._refuse()
-            found.append(
-                self._votes(own, maps) if self.method == "majority" else self._sums(own, maps)
-            )
-        return found
+            if not is_missing(maps, self._nodata).all():
+                own = self._weights(part) if weights is None else weights[str(part)]
+                yield self._votes(own, maps) if self.method == "majority" else self._sums(own, maps)
+
+    def _finely_summed(self, window: Block, maps: Array) -> Iterator[list[Sums]]:
+        if np.isnan(maps).all():
+            return
+        adder = _fine_sums.FineSums(
+            _window_of(self.shifted_source, window), self.target, self.totals
+        )
+        for cells, total, cover in adder.of(
+            LazyArray(maps.shape, maps.dtype, maps.__getitem__), None
+        ):
+            yield [Sums(cells, *band) for band in zip(total, cover, strict=True)]
 
     @property
     def _nodata(self) -> float | None:
@@ -242,7 +225,7 @@ class Windowed:
         block, hit, matrix = weights
         whole = matrix @ np.ones(matrix.shape[1])
         if self.totals:
-            areas = self.source._area(_cells_of(block, self.source.shape), UNIT_SPHERE)
+            areas = self.source._area(cells_of(block, self.source.shape), UNIT_SPHERE)
             maps = _conservative.densities(maps, areas)
         return [Sums(hit, *_conservative.sums(matrix, flat, whole)) for flat in maps]
 
@@ -259,15 +242,15 @@ class Windowed:
         size = math.prod(shape_of(block))
         result = np.full((math.prod(lead), size), self.fill)
         least = _options.with_slack(self.least, self.method, self.source, self.target)
+        if not self.needs_weights:
+            least = min(least, self.least - _FITTED_SLACK)
         areas = (
-            self.target._area(_cells_of(block, self.target.shape), UNIT_SPHERE)
-            if self.totals
-            else 1
+            self.target._area(cells_of(block, self.target.shape), UNIT_SPHERE) if self.totals else 1
         )
         parts = [part for window in given for part in window]
         for out, sums in zip(result, zip(*parts, strict=True), strict=False):  # there may be none
             cells, values, shares = map(np.concatenate, zip(*sums, strict=True))
-            places = _places_in(block, cells, self.target.shape)
+            places = places_in(block, cells, self.target.shape)
             places, values, shares = (each[places >= 0] for each in (places, values, shares))
             if self.method == "majority":
                 _majority.winners(places, values, shares, least, out)
@@ -275,6 +258,12 @@ class Windowed:
                 total, cover = (np.bincount(places, each, size) for each in (values, shares))
                 out[:] = _conservative.finish(total * areas, cover, least, self.totals)
         return result.reshape(*lead, *shape_of(block))
+
+
+def _window_of(raster: Grid, block: Block) -> RasterGrid:
+    assert isinstance(raster, RasterGrid)
+    rows, cols = block
+    return raster.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
 
 
 def _bands_of(boxes: Grid, rows: slice) -> BoxGrid:

@@ -116,7 +116,7 @@ def average() -> Iterator[Race]:
         words += ["--to", "lonlat:res=1", "--method", "conservative"]
         code = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=False)"
         peer = ["gdalwarp", "-q", "-overwrite", "-multi", "-wo", f"NUM_THREADS={THREADS}"]
-        peer += ["-r", "average", "-ot", "Float64", "-t_srs", "EPSG:4326", "-tr", "1", "1"]
+        peer += ["-r", "average", "-t_srs", "EPSG:4326", "-tr", "1", "1"]
         peer += ["-te", "-180", "-90", "180", "90", source, theirs]
 
         def check(ours: tuple[float, float], _: Any) -> str:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from .._arrays import Array
 from .._threads import Block, run
@@ -19,6 +18,7 @@ from ._patches import Patcher, even_blocks, has_lattice
 
 _GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
 _LEAST_SIDE = 16  # a smaller block is drawn cell by cell more quickly than it is fitted
+_FEWEST_FOR_SCIPY = 2**18  # pieces: fewer are sorted in far less time than SciPy takes to load
 _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
@@ -115,20 +115,26 @@ def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
     return np.concatenate([np.empty(0, np.int64), *(cells.ravel() for cells in found)])
 
 
+def _merged(i: Array, j: Array, area: Array, columns: int) -> Triples:
+    """The sum for each pair of cells, in order."""
+    if len(area) < _FEWEST_FOR_SCIPY:
+        pairs, index = np.unique(i.astype(np.int64) * columns + j, return_inverse=True)
+        return pairs // columns, pairs % columns, np.bincount(index, area, len(pairs))
+
+    import scipy.sparse
+
+    first = int(i.min())
+    summed = scipy.sparse.csr_array((area, (i - first, j)), (i.max() - first + 1, columns))
+    i = first + np.repeat(np.arange(summed.shape[0]), np.diff(summed.indptr))
+    return i, summed.indices, summed.data
+
+
 def _summed(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
     """One entry for each pair of cells that truly overlap. It empties `pieces`, to save memory."""
     pieces.append((np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
     i, j, area = map(np.concatenate, zip(*pieces, strict=True))
     pieces.clear()
-    first = int(i.min(initial=a.size - 1))
-    summed = scipy.sparse.csr_array(
-        (area, (i - first, j)), (i.max(initial=first) - first + 1, b.size)
-    )
-    i, j, area = (
-        first + np.repeat(np.arange(summed.shape[0]), np.diff(summed.indptr)),
-        summed.indices,
-        summed.data,
-    )
+    i, j, area = _merged(i, j, area, b.size)
     keep = area > 0
     for grid, cells in ((a, i), (b, j)):
         if grid._cells.spans is not None:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from .._arrays import Array, distinct
 from .._threads import Block, run
@@ -14,6 +13,7 @@ from ..grids._lazy import LazyArray, chunk_blocks
 from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _net, _overlap_fitted
+from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patch, even_blocks
 
@@ -25,7 +25,7 @@ _FEWEST_IF_EXACT = 2**22  # up to here, the closed form of a polar raster is qui
 
 
 class Sums(NamedTuple):
-    """For some target cells, and for each band: value times share, and share with a value."""
+    """For each band, value times share, and share with a value. A target cell may repeat."""
 
     cells: Array
     total: Array
@@ -34,6 +34,8 @@ class Sums(NamedTuple):
 
 def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, totals: bool) -> Sums:
     """From `overlaps`, and flat maps of the source."""
+    import scipy.sparse
+
     cell, source_cell, area = pairs
     hit, row = distinct(cell)
     share = area / target._area(hit, UNIT_SPHERE)[row]
@@ -126,8 +128,19 @@ class FineSums:
     def _plainly(self, block: Block, maps: Array) -> Sums:
         rows, cols = block
         window = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
-        pairs = _conservative.plain_overlaps(window._on_datum_of(self.target), self.target)
-        return weighted_sums(window, self.target, pairs, maps.reshape(len(maps), -1), self.totals)
+        window = window._on_datum_of(self.target)
+        cell, source_cell, area = _conservative.plain_overlaps(window, self.target)
+        hit, index = distinct(cell)
+        share = area / self.target._area(hit, UNIT_SPHERE)[index]
+        if self.totals:
+            maps = _conservative.densities(maps, window._area(None, UNIT_SPHERE))
+        total, cover = np.empty((2, len(maps), len(hit)))
+        for band, values in enumerate(maps):
+            values = values.take(source_cell)
+            present = ~np.isnan(values)
+            total[band] = np.bincount(index, share * zero_unless(present, values), len(hit))
+            cover[band] = np.bincount(index, share * present, len(hit))
+        return Sums(hit, total, cover)
 
 
 def _part(maps: Array, block: Block) -> Array:

@@ -7,7 +7,6 @@ of each direction, and its area beyond them is ∮ max(u, 0) d max(v, 0), by Gre
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from .._arrays import Array
 from ._gaps import zero_unless
@@ -118,6 +117,8 @@ def cut(patch: Patch) -> Cut:
 
 def overlaps(patch: Patch, row_length: int) -> Triples:
     """Fine cell, coarse cell and steradians. The fine grid has `row_length` columns."""
+    import scipy.sparse
+
     area, crossed, pieces, home = cut(patch)
     whole = np.delete(np.arange(len(area)), crossed)
     home = home.repeat(np.diff(crossed, append=len(area)) - 1)

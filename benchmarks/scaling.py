@@ -95,7 +95,8 @@ def _on_workers(lazy: Any) -> tuple[Any, float, float]:
     """
     import distributed
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # for its health page
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
         distributed.Client(workers) as client,
@@ -108,16 +109,17 @@ def _on_workers(lazy: Any) -> tuple[Any, float, float]:
         return result, max(client.run(_peak_megabytes).values()), time.perf_counter() - start
 
 
-def cluster() -> Iterator[Row]:
+def _open_tiles(folder: Path, chunks: Any) -> Any:
     import xarray as xr
 
+    return xr.open_dataset(folder, engine="gridatlas", chunks=chunks)["Ice_Surface_Temperature"]
+
+
+def cluster() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "These tiles are missing")  # the corners are off the map
         _write_hemisphere(folder := Path(name, "tiles"))
-        whole, tiles = (
-            xr.open_dataset(folder, engine="gridatlas", chunks=chunks)["Ice_Surface_Temperature"]
-            for chunks in (None, {})
-        )
+        whole, tiles = _open_tiles(folder, None), _open_tiles(folder, {})
         for method, res in _CLUSTER_JOBS:
             target = ga.RasterGrid(
                 "EPSG:4326", (res, 0, -180, 0, -res, 90), (round(90 / res), round(360 / res))
@@ -127,10 +129,12 @@ def cluster() -> Iterator[Row]:
             job = f"{method} to {res}°, equal to the eager result ({taken:.0f} s)"
             yield f"a worker of two, on 313 tiles: {job}", megabytes, 500, " MB"
 
+        warnings.filterwarnings("ignore", "The specified chunks separate")  # a tile, on purpose
+        ninths = _open_tiles(folder, 951 // 3)
         for method in ("nearest", "conservative"):
             few, many = (
-                len(tiles.chunk(side).gridatlas.regrid("lonlat:res=0.05", method).data.dask)
-                for side in (951, 317)
+                len(each.gridatlas.regrid("lonlat:res=0.05", method).data.dask)
+                for each in (tiles, ninths)
             )
             job = f"dask: tasks for nine times the chunks ({many}, over {few}), {method}"
             yield job, many / few, 10, "×"

@@ -5,14 +5,23 @@ import sys
 
 import gridatlas as ga
 
-from . import points, regridding, scaling
+from . import points, regridding, scaling, weights, zones
 from .measure import THREADS, seconds, working_memory
 
 RACES = [
-    points.locate, points.center, regridding.nearest, regridding.bilinear,
-    points.query, points.zenith, points.start,
-]  # fmt: skip
-LIMITS = [scaling.growth, scaling.hemisphere, scaling.volume, scaling.series]
+    points.locate,
+    points.center,
+    regridding.nearest,
+    regridding.bilinear,
+    weights.weights,
+    weights.apply,
+    weights.average,
+    zones.zones,
+    points.query,
+    points.zenith,
+    points.start,
+]
+LIMITS = [scaling.growth, scaling.hemisphere, scaling.cluster, scaling.volume, scaling.series]
 
 
 def main(wanted: list[str]) -> None:

@@ -24,7 +24,18 @@ _EDGE_SAMPLES = 1024  # along each side of the frame, in search of any point off
 _LATTICE = 96  # cells along each side of the coarse lattice
 _MOST_ROUNDS = 24  # of halving; a sharp corner takes one for each halving of its error
 # PROJ's inverses of these are sound near their middles, and then fade out or fold over.
-_RAGGED = {"adams_ws2", "imw_p", "krovak", "lee_os", "lsat", "mil_os", "misrsom", "poly", "som"}
+_RAGGED = {
+    "adams_ws2",
+    "imw_p",
+    "krovak",
+    "lee_os",
+    "lsat",
+    "mil_os",
+    "misrsom",
+    "poly",
+    "s2",
+    "som",
+}
 _CLAMP_BITS = 28
 _MOST_REMEMBERED = 2**18
 _PROBES = 2048  # points that cost PROJ about as much as a call does

@@ -173,7 +173,8 @@ class Plane(Cells):
         if self.rim and self._has_holes:
             valid = valid & self.rim.on_globe.hold(row * self.shape[1] + col)
         if self.rim and self.rim.domain.is_ragged:  # only each centre's own round trip can say
-            valid = valid & ~np.isnan(self.checked_inverse(*self.to_plane(col + 0.5, row + 0.5))[1])
+            lon, lat = self.checked_inverse(*self.to_plane(col + 0.5, row + 0.5))
+            valid = valid & ~np.isnan(self.position(wrap(lon), lat)[0])
         return valid
 
     def is_cut(self, row: Array, col: Array) -> Array:

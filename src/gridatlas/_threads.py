@@ -16,6 +16,9 @@ BLOCK = 2**17
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _chosen: int | None = None
+# Held over long runs of small NumPy calls. Each call hands the interpreter to any thread that
+# waits for it, and two threads that both make such calls take longer than one.
+SMALL_CALLS = threading.RLock()
 
 
 def set_threads(count: int | None) -> None:

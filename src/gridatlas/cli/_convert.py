@@ -187,9 +187,7 @@ def command(
         )
     fields = [field if band is None else field.band(band) for field in fields]
     fields = [field.physical() if physical else field for field in fields]
-    # A large file is weighed chunk by chunk, so that one thread can read while the others add up.
-    in_memory = 2**25 if moving.get("method") == "conservative" else 2**27
-    fields = [settled(field, None, in_memory // len(fields)) for field in fields]
+    fields = [settled(field, None, 2**27 // len(fields)) for field in fields]
     result = fields[0]
     if target is not None:
         sizes = moving.pop("res", None), moving.pop("bounds", None)

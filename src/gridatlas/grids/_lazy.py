@@ -167,16 +167,6 @@ def chunk_blocks(data: LazyArray, shape: tuple[int, ...]) -> list[Block]:
     return [(rows, cols) for rows in down for cols in across]
 
 
-def _take(flat: Array, cells: Array) -> Array:
-    """A block's row can sweep through much of the source, so narrow strips miss the cache less."""
-    rows, cols = cells.shape if cells.ndim == 2 else (0, 0)
-    strip = next((width for width in range(64, 15, -1) if cols % width == 0), 0)
-    if rows < 8 or cols < 512 or not strip:
-        return flat.take(cells, -1, mode="clip")
-    strips = flat.take(cells.reshape(rows, -1, strip).swapaxes(0, 1), -1, mode="clip")
-    return strips.swapaxes(-3, -2).reshape(*flat.shape[:-1], rows, cols)
-
-
 def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
     """The values at flat cells of the trailing axes. Those at -1 are arbitrary.
 
@@ -184,7 +174,7 @@ def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
     """
     lead = data.shape[: -len(shape)]
     if not isinstance(data, LazyArray) or len(shape) == 1:
-        return _take(np.asarray(data).reshape(*lead, math.prod(shape)), cells)
+        return np.asarray(data).reshape(*lead, math.prod(shape)).take(cells, -1, mode="clip")
     result = np.zeros((*lead, cells.size), data.dtype)
     wanted = np.flatnonzero(cells >= 0)
     row, col = np.divmod(cells.ravel()[wanted], shape[1])

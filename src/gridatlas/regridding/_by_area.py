@@ -17,7 +17,7 @@ from ..projections._figure import UNIT_SPHERE
 from . import _options
 
 Progress = Callable[[int, int], None]
-_FITTED_SLACK = 2e-4  # of a cell: the most that the cover of fitted cells errs, on four sides
+FITTED_SLACK = 2e-4  # of a cell: the most that the cover of fitted cells errs, on four sides
 
 
 def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tuple[Grid, Array]]:
@@ -94,7 +94,7 @@ def _averaged(
     for field in fields:
         enough = min(enough, _options.with_slack(least, "conservative", field.grid, target))
         if _fine_sums.suits(field.grid, target):
-            enough = min(enough, least - _FITTED_SLACK)
+            enough = min(enough, least - FITTED_SLACK)
             data = _options.averaged(_in_chunks(field), totals)
             found = _fine_sums.FineSums(field.grid, target, totals).of(data, progress)
         else:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, distinct
-from .._threads import Block, run
+from .._threads import SMALL_CALLS, Block, run
 from ..grids._grid import Grid
 from ..grids._lazy import LazyArray, chunk_blocks
 from ..grids._raster import RasterGrid
@@ -103,7 +103,8 @@ class FineSums:
 
         if _is_empty(maps):
             return []
-        patches, rest = self.patcher.split(tile)
+        with SMALL_CALLS:
+            patches, rest = self.patcher.split(tile)
         found = [self._of_patch(patch, part(patch.block)) for patch in patches]
         if rest := [block for block in rest if not _is_empty(part(block))]:
             around = tuple(

@@ -14,7 +14,7 @@ from .._fit import INNER, Fit, fit_to, probe
 from .._threads import Block
 from ..grids._cells import Cells
 
-_SMALLEST = 2**13  # cells: to map fewer one by one costs less than to fit them
+_SMALLEST = 2**14  # cells: to map fewer one by one costs less than to fit them
 _SAME = 1e-10  # of a cell: a position that varies less along a row is the same all along it
 
 
@@ -76,8 +76,6 @@ def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> b
     """
     if np.isnan(found[0] + found[1]).all():  # the source's map hides the outline
         return not _holds(target, block, source.projection.inverse(*_origin(source)))
-    if source.spans is not None:  # its cells on the globe may be in several pieces
-        return False
     sizes = np.array(source.shape[::-1])[:, None]
     beyond = np.maximum(-found, found - sizes).max(0)  # cells from the source, or NaN
     if not beyond.min() > 1:
@@ -85,6 +83,8 @@ def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> b
     outline = found[:, INNER:]
     steps = np.abs(np.diff(outline, append=outline[:, :1])).max(0)
     if not (beyond[INNER:] > 2 * steps).all():
+        return False
+    if source.spans is not None:  # its cells on the globe may be in several pieces
         return False
     rows, cols = source.shape
     return not _holds(target, block, source.center(np.array([rows // 2]), np.array([cols // 2])))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array
-from .._threads import BLOCK, Block, blocks, run, tiles
+from .._threads import BLOCK, SMALL_CALLS, Block, blocks, run, tiles
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._lazy import Data, LazyArray, part
@@ -17,8 +17,8 @@ from ._fitted import Patch, can_fit, patches
 
 Method = Callable[[Data, Cells, Array, Array], Array]
 PatchMethod = Callable[[Data, Cells, Cells, Patch, list[slice], Array], None]
-_TILE = 512, 1024  # target cells that one fit first tries to serve
-_STRIP = 2**16  # values worked on at a time, so that they stay in the cache
+_TILE = 1024, 2048  # target cells that one fit first tries to serve
+_STRIP = 2**17  # values worked on at a time, so that they stay in the cache
 
 
 class Source(NamedTuple):
@@ -111,7 +111,9 @@ def _sample(source: Source, target: Cells, block: Block, fill: Array, out: Array
     if source.patch_method is None or not can_fit(cells, target):
         out[...] = source.method(data, cells, *target.center(*target.of_block(block)))
         return
-    for patch in patches(cells, target, block, source.tolerance):
+    with SMALL_CALLS:
+        found = list(patches(cells, target, block, source.tolerance))
+    for patch in found:
         part_of_out = _view(out, _shifted(patch.block, block, -1))
         if patch.is_outside:
             part_of_out[...] = fill

@@ -26,7 +26,7 @@ from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _fine_sums, _majority, _options
 from ._block_indices import cells_of, pasted, places_in, shape_of
-from ._by_area import _FITTED_SLACK
+from ._by_area import FITTED_SLACK
 from ._neighbours import rows_of
 from ._regrid import regrid
 
@@ -243,7 +243,7 @@ class Windowed:
         result = np.full((math.prod(lead), size), self.fill)
         least = _options.with_slack(self.least, self.method, self.source, self.target)
         if not self.needs_weights:
-            least = min(least, self.least - _FITTED_SLACK)
+            least = min(least, self.least - FITTED_SLACK)
         areas = (
             self.target._area(cells_of(block, self.target.shape), UNIT_SPHERE) if self.totals else 1
         )

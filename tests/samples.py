@@ -10,7 +10,14 @@ _NEEDED = {
     "sharad-north": {"size": 300, "scale": 5000},
     "sharad-south": {"size": 301, "scale": 5000},
 }
-CATALOGUE = {name: ga.get(name, **_NEEDED.get(name, {})) for name in ga.names()}
+# One or two of each kind, so that the suite does not grow with the catalogue. All grids are in
+# test_catalogue.py.
+_NAMES = """
+    3dneph-north 3dneph-south erbe-10 erbe-2.5 erbe-5 goes-langley ims-24km isccp-2.5 lonlat
+    modis-4km-north modis-4km-south modis-north modis-south ncep-27 ncep-28 nesdis-north
+    nesdis-south nimbus-erb nmc-octagon nsidc-north-25km nsidc-south-25km sharad-north sharad-south
+"""
+CATALOGUE = {name: ga.get(name, **_NEEDED.get(name, {})) for name in _NAMES.split()}
 OWN = {
     "poles-centred": ga.RasterGrid("EPSG:4326", (5, 0, -2.5, 0, -5, 92.5), (37, 72)),
     "mercator": ga.RasterGrid("EPSG:3857", (5e5, 0, 13e6, 0, -5e5, 7e6), (28, 28)),

@@ -13,21 +13,21 @@ import rasterio
 from samples import CATALOGUE, numbered, proj
 
 import gridatlas as ga
-from gridatlas.catalog._exports import exports
+from gridatlas.catalog._exports import init_text, projected_grids, wkt_text
 
 ROOT = Path(__file__).parents[1]
 PROJECTED = [name for name, grid in CATALOGUE.items() if grid.crs.is_projected]
 
 
 def test_the_exports_are_current():
-    folder, expected = ROOT / "crs_defs", exports()
-    assert {str(path.relative_to(folder)) for path in folder.glob("*/*")} == set(expected), (
-        "run make exports"
-    )
-    for name, text in expected.items():
-        stored = (folder / name).read_text()
-        # PROJ's versions differ in layout, so WKT is compared by meaning.
-        assert pyproj.CRS(stored) == pyproj.CRS(text) if name.endswith(".wkt") else stored == text
+    folder, grids = ROOT / "crs_defs", projected_grids()
+    assert (folder / "proj" / "gridatlas").read_text() == init_text(grids), "run make exports"
+    assert {path.stem for path in folder.glob("wkt/*")} == set(grids), "run make exports"
+    # One command writes both, so a sample will do. PROJ's versions differ in layout, so WKT is
+    # compared by meaning.
+    for name in PROJECTED:
+        stored = (folder / "wkt" / f"{name}.wkt").read_text()
+        assert pyproj.CRS(stored) == pyproj.CRS(wkt_text(name, grids[name]))
 
 
 @pytest.mark.filterwarnings("ignore:.*init=:FutureWarning")

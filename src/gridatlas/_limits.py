@@ -19,6 +19,7 @@ class Limit(NamedTuple):
 
 
 GRID_SIDE = Limit(2**22, "rows or columns", "Use larger cells or a smaller region.")
+GAUSSIAN_ROWS = Limit(2**14, "rows", "Give the rows from a pole to the equator.")
 OUTPUT_CELLS = Limit(2**31, "cells", "Use larger cells or a smaller region.")
 ARRAY_BYTES = Limit(2**33, "bytes in memory", "Take one band or a smaller region at a time.")
 WEIGHT_CELLS = Limit(2**27, "cells", "Use ga.regrid, which works in pieces, or a smaller region.")

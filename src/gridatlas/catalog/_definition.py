@@ -13,20 +13,26 @@ from .._files import PathLike, writing
 from .._notices import suggest
 from .._text import read_text
 from ..errors import DefinitionError, InputError, LimitError
-from ..grids._boxes import BoxGrid
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
-from ._parameters import evaluate, fill, resolve
+from ._boxes import boxes
+from ._keys import need, one_of
+from ._parameters import constants, evaluate, fill, resolve
 
 FORMAT = 1
-_COMMON = {"kind", "name", "title", "source", "crs", "parameters"}
+# These describe a grid to `list`, `info` and `identify`, and play no part in making it.
+_REMARKS = {"family", "note", "layout"}
+_COMMON = {"kind", "name", "title", "source", "crs", "parameters", "constants"} | _REMARKS
 _NUMERIC = {
     "raster": {"shape", "transform", "cell_size", "upper_left", "origin_at", "row_widths"}
-    | {"valid_columns", "block", "part_of"},
+    | {"valid_columns", "block", "part_of", "first_center"},
     "boxes": {"latitudes", "first_latitude", "band_height", "bands", "counts", "start", "width"}
-    | {"centers"},
+    | {"centers", "gaussian", "first_point", "last_point"},
 }
-_WORDS = {"raster": {"hemispheric", "ties", "storage", "address"}, "boxes": {"direction"}}
+_WORDS = {
+    "raster": {"hemispheric", "ties", "storage", "address", "repeated_column"},
+    "boxes": {"direction", "count_rule", "count_runs", "mirrored"},
+}
 
 
 def check_nesting(value: Any, subject: str) -> None:
@@ -74,7 +80,26 @@ def read_definitions(path: PathLike) -> dict[str, dict[str, Any]]:
         or not all(isinstance(g, dict) for g in grids.values())
     ):
         raise DefinitionError(f"In {path}, each grid must be a table: [grids.NAME].")
-    return {name: {**table, "name": name, **own} for name, own in grids.items()}
+    return {name: {**table, "name": name, **_with_model(own, grids)} for name, own in grids.items()}
+
+
+def _with_model(own: dict[str, Any], grids: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """A grid's keys, over those of the grid that it is `like`. Its constants replace parameters."""
+    if "like" not in own:
+        return own
+    model = grids.get(str(own["like"]))
+    if model is None or "like" in model:
+        raise DefinitionError(
+            f"like = {own['like']!r:.60} must name a grid of the same file that is like no other."
+        )
+    keys = {key: value for key, value in model.items() if key != "name"} | own
+    del keys["like"]
+    declared, fixed = keys.get("parameters"), keys.get("constants")
+    if isinstance(declared, dict) and isinstance(fixed, dict):
+        keys["parameters"] = {key: rules for key, rules in declared.items() if key not in fixed}
+        if not keys["parameters"]:
+            del keys["parameters"]
+    return keys
 
 
 def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid:
@@ -82,7 +107,7 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
     if not isinstance(definition, Mapping):
         raise DefinitionError(f"A definition is a table of keys, not {definition!r:.60}.")
     check_format(definition, "The definition")
-    keys = {key: value for key, value in definition.items() if key != "format"}
+    keys = {key: value for key, value in definition.items() if key not in {"format", *_REMARKS}}
     kind, name = str(keys.pop("kind", None)).lower(), keys.get("name", "")
     if kind not in ("raster", "boxes"):
         raise DefinitionError(f'A definition needs kind = "raster" or "boxes", not {kind!r:.40}.')
@@ -91,11 +116,12 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
         raise DefinitionError(f"A {kind} definition has no key {key!r}.{suggest(key, allowed)}")
 
     values, chosen = resolve(name or "the grid", keys.pop("parameters", {}), parameters)
-    keys.update({key: evaluate(keys[key], values) for key in keys.keys() & _NUMERIC[kind]})
+    known = constants(keys.pop("constants", {}), values) | values
+    keys.update({key: evaluate(keys[key], known) for key in keys.keys() & _NUMERIC[kind]})
     if chosen and isinstance(name, str) and name:
         keys["name"] = f"{name}:{','.join(f'{key}={value}' for key, value in chosen.items())}"
-    keys["crs"] = fill(keys.get("crs"), values)
-    grid = _raster(keys) if kind == "raster" else _boxes(keys)
+    keys["crs"] = fill(keys.get("crs"), known)
+    grid = _raster(keys) if kind == "raster" else boxes(keys)
 
     rest = {key: value for key, value in parameters.items() if key not in values}
     tile_keys = grid._block_keys if isinstance(grid, RasterGrid) else []
@@ -107,52 +133,31 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
     return grid
 
 
-def _need(keys: Mapping[str, Any], *names: str) -> None:
-    for name in names:
-        if keys.get(name) is None:
-            raise DefinitionError(f"The definition lacks the key {name}.")
-
-
-def _one_of(keys: Mapping[str, Any], *names: str) -> str:
-    present = [name for name in names if name in keys]
-    if len(present) != 1:
-        raise DefinitionError(f"The definition needs exactly one of: {', '.join(names)}.")
-    return present[0]
-
-
 def _raster(keys: dict[str, Any]) -> RasterGrid:
-    _need(keys, "crs", "shape")
-    anchor = _one_of(keys, "transform", "upper_left", "origin_at")
-    _one_of(keys, "transform", "cell_size")
+    need(keys, "crs", "shape")
+    anchor = one_of(keys, "transform", "upper_left", "origin_at", "first_center")
+    one_of(keys, "transform", "cell_size")
     if anchor != "transform":
         size = keys.pop("cell_size")
         dx, dy = listed(size if isinstance(size, list) else [size] * 2, "cell_size", (2,))
         if min(dx, dy) <= 0:
             raise DefinitionError(f"cell_size must be positive, not {size}.")
-        x, y = listed(keys.pop(anchor), anchor, (2,)) * ([-dx, dy] if anchor == "origin_at" else 1)
+        x, y = listed(keys.pop(anchor), anchor, (2,))
+        if anchor == "origin_at":
+            x, y = -x * dx, y * dy
+        elif anchor == "first_center":
+            rows = listed(keys["shape"], "shape", (2,), integer=True)[0]
+            from_below = str(keys.get("storage")).strip().lower().endswith("bottom-up")
+            x, y = x - dx / 2, y + dy * (rows - 0.5 if from_below else 0.5)
         keys["transform"] = dx, 0, x, 0, -dy, y
     if "row_widths" in keys:
-        _one_of(keys, "row_widths", "valid_columns")
+        one_of(keys, "row_widths", "valid_columns")
         rows, cols = listed(keys["shape"], "shape", (2,), integer=True).tolist()
         widths = listed(keys.pop("row_widths"), "row_widths", (rows,), integer=True)
         if ((cols - widths) % 2).any():
             raise DefinitionError(f"row_widths must leave equal margins in rows of {cols} cells.")
         keys["valid_columns"] = np.stack([cols - widths, cols + widths], 1) // 2
     return RasterGrid(**keys)
-
-
-def _boxes(keys: dict[str, Any]) -> BoxGrid:
-    _need(keys, "counts")
-    for key in ("first_latitude", "band_height", "bands"):
-        _one_of(keys, "latitudes", key)
-    if "latitudes" not in keys:
-        bands = int(listed(keys.pop("bands"), "bands", (), integer=True))
-        _limits.GRID_SIDE.check(bands, "bands")
-        first, height = (
-            listed(keys.pop(key), key, ()) for key in ("first_latitude", "band_height")
-        )
-        keys["latitudes"] = np.round(first + height * np.arange(bands + 1), 12)
-    return BoxGrid(**keys)
 
 
 def to_definition(grid: Grid) -> dict[str, Any]:

@@ -4,26 +4,37 @@ import os
 from pathlib import Path
 
 from .._files import DEFINITIONS
+from ..grids._grid import Grid
+from ..projections._base import is_plain
 from ._definition import from_definition
 from ._names import catalogue
 
 
-def exports() -> dict[str, str]:
-    """Each generated file's path under crs_defs/, and its text."""
+def projected_grids() -> dict[str, Grid]:
+    """The catalogue's grids that are not on longitude and latitude."""
+    grids = {}
+    for name, keys in sorted(catalogue().items()):
+        if keys["kind"] == "raster":
+            # No parameter that lacks a default alters a CRS, so any value serves.
+            declared = keys.get("parameters", {})
+            needed = {key: 1 for key, rules in declared.items() if "default" not in rules}
+            grids[name] = from_definition(keys, **needed)
+    return {name: grid for name, grid in grids.items() if not is_plain(grid._projection)}
+
+
+def wkt_text(name: str, grid: Grid) -> str:
     import pyproj
 
-    files, init = {}, ["# Generated from the definitions beside this folder by `make exports`."]
-    for name, keys in sorted(catalogue().items()):
-        # No parameter that lacks a default alters a CRS, so any value serves.
-        needed = {
-            key: 1 for key, rules in keys.get("parameters", {}).items() if "default" not in rules
-        }
-        grid = from_definition(keys, **needed)
-        if grid.crs.is_projected:
-            named = pyproj.CRS.from_json_dict(grid.crs.to_json_dict() | {"name": name})
-            files[f"wkt/{name}.wkt"] = named.to_wkt("WKT2_2019", pretty=True) + "\n"
-            init += [f"# {grid.title}", f"<{name}> {grid._crs} +units=m +no_defs <>"]
-    return files | {"proj/gridatlas": "\n".join(init) + "\n"}
+    named = pyproj.CRS.from_json_dict(grid.crs.to_json_dict() | {"name": name})
+    return named.to_wkt("WKT2_2019", pretty=True) + "\n"
+
+
+def init_text(grids: dict[str, Grid]) -> str:
+    """A PROJ init file."""
+    lines = ["# Generated from the definitions beside this folder by `make exports`."]
+    for name, grid in grids.items():
+        lines += [f"# {grid.title}", f"<{name}> {grid._crs} +units=m +no_defs <>"]
+    return "\n".join(lines) + "\n"
 
 
 def register_proj() -> Path:
@@ -43,6 +54,7 @@ def register_proj() -> Path:
 
 
 def write_exports() -> None:
-    for name, text in exports().items():
-        (DEFINITIONS / name).parent.mkdir(exist_ok=True)
-        (DEFINITIONS / name).write_text(text, "utf-8")
+    grids = projected_grids()
+    (DEFINITIONS / "proj" / "gridatlas").write_text(init_text(grids), "utf-8")
+    for name, grid in grids.items():
+        (DEFINITIONS / "wkt" / f"{name}.wkt").write_text(wkt_text(name, grid), "utf-8")

@@ -1,7 +1,9 @@
 """The catalogue, and the names that open it."""
 
 import os
+import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from .._files import DEFINITIONS, PathLike, as_path, is_file
@@ -13,15 +15,42 @@ from ._definition import from_definition, read_definitions
 GridLike = Grid | PathLike
 
 
+# How a file of the catalogue names its grids: [grids.NAME], or name = "NAME" if it has just one.
+_NAME = re.compile(r'\n(?:\[grids\.([\w-]+)\]|(?:\[grids\.|name = )"([^"]+)"\]?\n)')
+
+
+@cache
+def _index() -> dict[str, tuple[str, Path]]:
+    """Each grid's name and file, by its name in lower case.
+
+    Parsing every file would slow each command, so they are only searched for their names.
+    """
+    return {
+        (bare or quoted).lower(): (bare or quoted, path)
+        for path in sorted(DEFINITIONS.glob("*.toml"))
+        if path.name not in ("bodies.toml", "left_out.toml")
+        for bare, quoted in _NAME.findall(path.read_text("utf-8"))
+    }
+
+
+_definitions_in = cache(read_definitions)
+
+
+def definition_of(name: str) -> dict[str, Any]:
+    """The keys of a grid of the catalogue, which must not be changed."""
+    spelled, path = _index()[_plain(name)]
+    return _definitions_in(path)[spelled]
+
+
 @cache
 def catalogue() -> dict[str, dict[str, Any]]:
-    files = sorted(path for path in DEFINITIONS.glob("*.toml") if path.name != "bodies.toml")
-    return {name: keys for path in files for name, keys in read_definitions(path).items()}
+    """Every definition by its name. Use `definition_of` for one, which is quicker."""
+    return {name: definition_of(name) for name, _ in _index().values()}
 
 
 def names() -> list[str]:
     """The names in the catalogue."""
-    return sorted(catalogue())
+    return sorted(name for name, _ in _index().values())
 
 
 def _plain(name: str) -> str:
@@ -29,7 +58,7 @@ def _plain(name: str) -> str:
 
 
 def is_named(text: str) -> bool:
-    return _plain(text.partition(":")[0]) in catalogue()
+    return _plain(text.partition(":")[0]) in _index()
 
 
 def get(name: GridLike, /, **parameters: Any) -> Grid:
@@ -59,11 +88,12 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
             )
         parameters[key.lower()] = value
     if named:
-        return _build(_plain(head), catalogue()[_plain(head)], parameters)
+        definition = definition_of(head)
+        return _build(definition["name"], definition, parameters)
     if not is_file(head) and not head.lower().endswith(".toml"):
         raise UnknownGridError(
             f"There is no grid or definition file called {head!r:.80}."
-            f"{suggest(head.partition(':')[0], catalogue())} `gridatlas list` shows the catalogue."
+            f"{suggest(head.partition(':')[0], names())} `gridatlas list` shows the catalogue."
         )
     grids = read_definitions(head)
     wanted = str(parameters.pop("grid", next(iter(grids)) if len(grids) == 1 else None))

@@ -88,6 +88,13 @@ def _number(name: str, value: Any, kind: str) -> float:
     return float(value)
 
 
+def constants(table: Any, parameters: Mapping[str, Any]) -> dict[str, float]:
+    """The named numbers of a definition."""
+    if not isinstance(table, dict) or table.keys() & parameters.keys():
+        raise DefinitionError("constants must be a table of numbers, none named as a parameter is.")
+    return {name: _number(name, value, "number") for name, value in table.items()}
+
+
 def resolve(
     grid: str, declared: Any, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -25,5 +25,5 @@ def command(as_json: bool) -> None:
     for entry in entries:
         needed = [key for key, rules in entry["parameters"].items() if "default" not in rules]
         click.echo(
-            f"{entry['name']:17}{entry['title']}" + f" (needs {', '.join(needed)})" * bool(needed)
+            f"{entry['name']:27}{entry['title']}" + f" (needs {', '.join(needed)})" * bool(needed)
         )

@@ -54,6 +54,7 @@ class Numbering:
     whole_shape: tuple[int, int]
     mask: Pair | None
     spans: Callable[[], Pair | None]
+    repeated_column: bool = False  # each stored row ends with its first value again
 
     @property
     def blocks_across(self) -> int:
@@ -81,7 +82,7 @@ class Numbering:
         counts = {
             "row": rows,
             "row_up": rows,
-            "column": cols,
+            "column": cols + self.repeated_column,
             "position": self.lengths[0] if "position" in dict(self.keys.values()) else 0,
             "block": down * self.blocks_across,
             "block_row": down,
@@ -93,6 +94,8 @@ class Numbering:
         for key, values in given.items():
             quantity, base = self.keys[key]
             found[quantity] = whole(values, key, base, base + counts[quantity] - 1) - base
+        if self.repeated_column and "column" in found:
+            found["column"] = found["column"] % cols
         if "block" in found:
             found["block_row"] = np.floor(found["block"] / self.blocks_across)
             found["block_column"] = found["block"] - found["block_row"] * self.blocks_across
@@ -139,6 +142,8 @@ class Numbering:
     @cached_property
     def lengths(self) -> tuple[int, ...]:
         size = self.shape[0] * self.shape[1]
+        if self.repeated_column:
+            return (size + self.shape[0],)
         if self.storage == "blocks":
             used = int(self._used_blocks.sum()) * self.block[0] * self.block[1]
             return (size, used) if 0 < used < size else (size,)
@@ -149,6 +154,9 @@ class Numbering:
         cells = self.to_stored(np.arange(self.shape[0] * self.shape[1]).reshape(self.shape))
         if length == len(cells):
             return cells
+        if self.repeated_column:
+            rows = cells.reshape(self.shape)
+            return np.hstack([rows, rows[:, :1]]).ravel()
         if self.storage == "blocks":
             return np.asarray(cells.reshape(len(self._used_blocks), -1)[self._used_blocks].ravel())
         assert self.mask is not None
@@ -178,6 +186,8 @@ class Numbering:
 
     def from_stored(self, values: Array) -> Array:
         lead, (rows, cols) = values.shape[:-1], self.shape
+        if self.repeated_column:
+            values = values.reshape(*lead, rows, -1)[..., :cols].reshape(*lead, rows * cols)
         if values.shape[-1] < rows * cols:
             full = np.ma.masked_all((*lead, rows * cols), values.dtype)
             full.data[...] = 0

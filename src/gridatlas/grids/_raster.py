@@ -55,6 +55,7 @@ class RasterGrid(Grid):
         block: Sequence[int] | None = None,
         address: Mapping[str, str] | None = None,
         part_of: Sequence[int] | None = None,
+        repeated_column: bool = False,
     ) -> None:
         self._describe(crs, name=name, title=title, source=source)
         rows, cols = listed(shape, "shape", (2,), integer=True).tolist()
@@ -94,7 +95,7 @@ class RasterGrid(Grid):
         keys = parse_address(rules, block is not None)
         numbering = Numbering(
             (rows, cols), keys, storage, tuple(sides.tolist()), (top, left), (all_rows, all_cols),
-            mask, lambda: self._cells.spans,
+            mask, lambda: self._cells.spans, bool(repeated_column),
         )  # fmt: skip
         options = {
             "hemispheric": bool(hemispheric),
@@ -106,6 +107,7 @@ class RasterGrid(Grid):
             "part_of": None
             if (all_rows, all_cols) == (rows, cols)
             else [top, left, all_rows, all_cols],
+            "repeated_column": True if repeated_column else None,
         }
         self._set(
             shape=(rows, cols),
@@ -120,6 +122,8 @@ class RasterGrid(Grid):
             self._set(_projection=self._projection.over(a * u + b * v + c, d * u + e * v + f))
         if self._is_banded:
             self._check_extent()
+        if repeated_column is not False:
+            self._check_repeated_column(repeated_column)
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -167,6 +171,16 @@ class RasterGrid(Grid):
         edges = self._latitudes(np.array([0, 1, rows - 1, rows]))
         if edges[0] == edges[1] or edges[2] == edges[3]:
             raise DefinitionError("The raster has rows beyond a pole. Is its CRS the right one?")
+
+    def _check_repeated_column(self, value: object) -> None:
+        numbering = self._numbering
+        by_rows = numbering.storage in ("top-down", "bottom-up") and numbering.mask is None
+        by_position = "position" in dict(numbering.keys.values())
+        if value is not True or by_position or not (by_rows and self._cells.goes_round):
+            raise DefinitionError(
+                "repeated_column must be true or false. It needs whole rows that go round the "
+                "globe, stored top-down or bottom-up, and no address by position."
+            )
 
     @cached_property
     def _cells(self) -> Cells:
@@ -248,6 +262,7 @@ class RasterGrid(Grid):
             transform=(a, b, float(x), d, e, float(y)),
             part_of=(top, left, *numbering.whole_shape),
             valid_columns=columns,
+            repeated_column=False,
             storage="top-down" if numbering.storage == "blocks" else numbering.storage,
             address={key: rule for key, rule in rules.items() if not rule.startswith("position")},
         )

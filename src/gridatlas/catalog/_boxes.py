@@ -1,0 +1,107 @@
+"""From the keys of a definition to a box grid."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array, listed
+from .._notices import choose
+from ..errors import DefinitionError
+from ..grids._boxes import BoxGrid
+from ..grids._gaussian import boxes_around_points, gaussian_latitudes
+from ._keys import need, one_of
+
+_EQUAL_BANDS = ("first_latitude", "band_height", "bands")
+_OF_EDGES = ("latitudes", *_EQUAL_BANDS, "centers", "start", "width", "direction")
+
+
+def boxes(keys: dict[str, Any]) -> BoxGrid:
+    """The grid that a definition's keys describe, once their arithmetic is worked out."""
+    if not keys.keys() & {"count_runs", "count_rule"}:
+        need(keys, "counts")
+    one_of(keys, "counts", "count_runs", "count_rule")
+    if "count_runs" in keys:
+        keys["counts"] = _expanded(keys.pop("count_runs"))
+    mirrored = keys.pop("mirrored", False)
+    if mirrored is not False:
+        if mirrored is not True or not isinstance(keys.get("counts"), list):
+            raise DefinitionError("mirrored must be true or false, and needs a list of counts.")
+        keys["counts"] = keys["counts"] + keys["counts"][::-1]
+    if keys.keys() & {"gaussian", "first_point", "last_point"}:
+        return _from_points(keys)
+    return _from_edges(keys)
+
+
+def _expanded(runs: Any) -> list[int]:
+    """From "1 45*3" to [1, 45, 45, 45]."""
+    counts: list[int] = []
+    for run in str(runs).split():
+        match = re.fullmatch(r"([0-9]{1,9})(?:\*([0-9]{1,9}))?", run)
+        if not match:
+            raise DefinitionError(
+                f"Cannot read {run!r:.40} in count_runs. Write 45*9 for nine bands of 45 boxes."
+            )
+        bands = int(match[2] or 1)
+        _limits.GRID_SIDE.check(len(counts) + bands, "count_runs")
+        counts += [int(match[1])] * bands
+    return counts
+
+
+def _counts(keys: dict[str, Any], middles: Array) -> Any:
+    """The counts as they are given, or by their rule for bands with these middles."""
+    if "counts" in keys:
+        return keys.pop("counts")
+    rule = choose(keys.pop("count_rule"), ("equal-area", "octahedral"), "count_rule")
+    band = np.arange(len(middles))
+    if rule == "octahedral":
+        return 20 + 4 * np.minimum(band, band[::-1])
+    return np.floor(2 * len(middles) * np.cos(np.radians(middles)) + 0.5).astype(int)
+
+
+def _from_edges(keys: dict[str, Any]) -> BoxGrid:
+    for key in _EQUAL_BANDS:
+        one_of(keys, "latitudes", key)
+    if "latitudes" not in keys:
+        bands = int(listed(keys.pop("bands"), "bands", (), integer=True))
+        _limits.GRID_SIDE.check(bands, "bands")
+        first = listed(keys.pop("first_latitude"), "first_latitude", ())
+        height = listed(keys.pop("band_height"), "band_height", ())
+        keys["latitudes"] = np.round(first + height * np.arange(bands + 1), 12)
+    edges = listed(keys["latitudes"], "latitudes", (None,))
+    if "count_rule" in keys and sorted([*edges[:1], *edges[-1:]]) != [-90, 90]:
+        raise DefinitionError("A count_rule needs bands that run from pole to pole.")
+    counts = _counts(keys, (edges[:-1] + edges[1:]) / 2)
+    return BoxGrid(counts=counts, **keys)
+
+
+def _from_points(keys: dict[str, Any]) -> BoxGrid:
+    anchor = one_of(keys, "gaussian", "first_point")
+    one_of(keys, "gaussian", "last_point")
+    for key in _OF_EDGES:
+        one_of(keys, anchor, key)
+    if anchor == "gaussian":
+        half = int(listed(keys.pop("gaussian"), "gaussian", (), integer=True))
+        if half < 1:
+            raise DefinitionError("gaussian is the number of rows from a pole to the equator.")
+        _limits.GAUSSIAN_ROWS.check(2 * half, "A Gaussian grid")
+        latitudes = gaussian_latitudes(2 * half)
+        counts = _checked(_counts(keys, latitudes), len(latitudes))
+        return boxes_around_points(latitudes, counts, **keys)
+    first_lon, first_lat = listed(keys.pop("first_point"), "first_point", (2,))
+    last_lon, last_lat = listed(keys.pop("last_point"), "last_point", (2,))
+    given = keys.pop("counts", None)
+    if not isinstance(given, list) or len(given) < 2 or _checked(given, len(given)).max() < 2:
+        raise DefinitionError(
+            "first_point needs a count for each of two or more rows, and a row of several points."
+        )
+    latitudes = np.linspace(first_lat, last_lat, len(given))
+    return boxes_around_points(latitudes, _checked(given, len(given)), first_lon, last_lon, **keys)
+
+
+def _checked(counts: Any, rows: int) -> Array:
+    array = listed(counts, "counts", (rows,) if isinstance(counts, list | np.ndarray) else (), True)
+    if array.min() < 1:
+        raise DefinitionError("Every band needs at least one box.")
+    return array

@@ -5,7 +5,7 @@ import sys
 
 import gridatlas as ga
 
-from . import points, regridding, scaling, weights, zones
+from . import identify, points, regridding, scaling, weights, zones
 from .measure import THREADS, seconds, working_memory
 
 RACES = [
@@ -22,6 +22,7 @@ RACES = [
     points.start,
 ]
 LIMITS = [scaling.growth, scaling.hemisphere, scaling.cluster, scaling.volume, scaling.series]
+LIMITS.append(identify.identify)
 
 
 def main(wanted: list[str]) -> None:

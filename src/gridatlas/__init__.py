@@ -36,6 +36,7 @@ _HOMES = {
     "catalog._exports": "register_proj",
     "formats._read": "read variables",
     "formats._recover": "grid_from_lonlat",
+    "formats.identify._identify": "Candidate identify",
     "formats.planetary._volume": "Section Volume open_volume",
     "formats.headerless._vrt": "write_vrt",
     "formats._write": "write",
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from .formats._recover import grid_from_lonlat
     from .formats._write import write
     from .formats.headerless._vrt import write_vrt
+    from .formats.identify._identify import Candidate, identify
     from .formats.planetary._volume import Section, Volume, open_volume
     from .grids._boxes import BoxGrid
     from .grids._by_region import stats_by_region
@@ -100,6 +102,7 @@ __all__ = [
     "Binner",
     "BodyMismatchError",
     "BoxGrid",
+    "Candidate",
     "CellError",
     "DefinitionError",
     "Field",
@@ -126,6 +129,7 @@ __all__ = [
     "get_threads",
     "global_mean",
     "grid_from_lonlat",
+    "identify",
     "names",
     "open_volume",
     "plot",

@@ -16,6 +16,7 @@ from ..errors import GridAtlasError, GridAtlasWarning
 COMMANDS = (
     "list",
     "info",
+    "identify",
     "locate",
     "center",
     "convert",

@@ -1,10 +1,12 @@
 """Values that only the user's grid can place."""
 
 import re
+from pathlib import Path
 
 from ..._arrays import Array
 from ..._files import content_size, reading
 from ..._text import decode
+from ...errors import InputError
 from ...grids._field import Field
 from .._request import Request
 from .._retype import converted
@@ -30,7 +32,12 @@ class BareSource(Source):
 
     def stored(self, variable: str | None) -> Stored:
         path, layout = self.request.path, self.request.layout
-        storage = self.request.storage("is in no format that carries its own georeferencing")
+        if self.request.grid is None:
+            raise InputError(
+                f"{path} is in no format that carries its own georeferencing. Name its grid with "
+                "--grid (grid=). For a binary file, `gridatlas identify` lists the grids that fit."
+            )
+        storage = self.request.storage()
         if self._is_text(storage):
             values = self._text(storage)
         else:
@@ -59,11 +66,27 @@ class BareSource(Source):
         if layout.dtype is None:
             return True
         size = content_size(path)
-        with reading(path) as stream:
-            stream.seek(max(size - 2**16, 0) // 4 * 4)
-            tail = stream.read()
-        if not looks_like_text(tail) or "\n" not in decode(tail):
+        tail = _tail(path, size)
+        if not _is_lines(tail):
             return False
         if not storage.fits((size - (layout.header or 0)) / parse_dtype(layout.dtype)[0].itemsize):
             return True
         return bool(re.fullmatch(r"[\s0-9.,;+*eEdD-]*", decode(tail)[-min(size // 2, 999) :]))
+
+
+def _tail(path: Path, size: int) -> bytes:
+    with reading(path) as stream:
+        stream.seek(max(size - 2**16, 0) // 4 * 4)
+        return stream.read()
+
+
+def _is_lines(content: bytes) -> bool:
+    return looks_like_text(content) and "\n" in decode(content)
+
+
+def ends_in_numbers_as_text(path: Path) -> bool:
+    """Whether a file ends in lines of numbers. Bytes of a smooth map may be printable too."""
+    tail = _tail(path, content_size(path))
+    return (
+        _is_lines(tail) and len(re.findall(r"[\s0-9.,;+-]", decode(tail))) > len(decode(tail)) / 2
+    )

@@ -52,7 +52,7 @@ def parse_dtype(dtype: Any, byte_order: str | None = None) -> tuple[np.dtype[Any
     return parsed.newbyteorder(">" if mark == ">" else "<"), bool(mark) or parsed.itemsize == 1
 
 
-def _marked_records(
+def marked_records(
     stream: IO[bytes], start: int, size: int
 ) -> tuple[str, list[tuple[int, int]], bool]:
     """The byte order of FORTRAN markers, their records, and whether those fill the file."""
@@ -99,7 +99,10 @@ def _misfit(
         )
         if storage.grid.size not in storage.lengths and size % storage.grid.size == 0:
             remedy = "It would fit the whole rectangle: say --order top-down or bottom-up."
-    return GridMismatchError(f"{path} holds {size} bytes{note}, but {need}. {remedy}")
+    return GridMismatchError(
+        f"{path} holds {size} bytes{note}, but {need}. {remedy} "
+        "`gridatlas identify` lists the grids that fit it."
+    )
 
 
 def survey(path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int) -> Layout:
@@ -109,7 +112,7 @@ def survey(path: Path, storage: Storage, dtype: Any, byte_order: str | None, hea
         raise FormatError(f"{path} has {size} bytes, fewer than the header's {header}.")
     parsed, known = (None, False) if dtype is None else parse_dtype(dtype, byte_order)
     with reading(path) as stream:
-        mark, pieces, complete = _marked_records(stream, header, size)
+        mark, pieces, complete = marked_records(stream, header, size)
 
     def fits(amount: int) -> bool:
         return bool(storage.fits(amount / parsed.itemsize)) if parsed else amount in storage.lengths

@@ -1,0 +1,1 @@
+"""Naming the grid and layout of a headerless file. docs/identify.md explains the method."""

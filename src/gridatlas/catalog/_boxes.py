@@ -12,6 +12,7 @@ from ..errors import DefinitionError
 from ..grids._boxes import BoxGrid
 from ..grids._gaussian import boxes_around_points, gaussian_latitudes
 from ._keys import need, one_of
+from ._parameters import evaluate
 
 _EQUAL_BANDS = ("first_latitude", "band_height", "bands")
 _OF_EDGES = ("latitudes", *_EQUAL_BANDS, "centers", "start", "width", "direction")
@@ -32,6 +33,19 @@ def boxes(keys: dict[str, Any]) -> BoxGrid:
     if keys.keys() & {"gaussian", "first_point", "last_point"}:
         return _from_points(keys)
     return _from_edges(keys)
+
+
+def band_count(keys: dict[str, Any]) -> int:
+    """The number of bands of a definition that has no parameters, without making its grid."""
+    known = keys.get("constants", {})
+    if "gaussian" in keys:
+        return 2 * int(evaluate(keys["gaussian"], known))
+    if "bands" in keys:
+        return int(evaluate(keys["bands"], known))
+    if "latitudes" in keys:
+        return len(keys["latitudes"]) - 1
+    counts = keys.get("counts") or _expanded(keys["count_runs"])
+    return len(counts) * (2 if keys.get("mirrored") else 1)
 
 
 def _expanded(runs: Any) -> list[int]:

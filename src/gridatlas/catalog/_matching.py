@@ -1,4 +1,4 @@
-"""Recognising a raster as a grid of the catalogue, or as a window of one."""
+"""Recognising a grid as one of the catalogue, or as a window of one."""
 
 import math
 from collections.abc import Iterator
@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..grids._boxes import BoxGrid
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
-from ._names import catalogue, get
+from ._boxes import band_count
+from ._names import definitions_of_kind, get
 from ._parameters import evaluate
 
 _LINED_UP = 1e-3  # of a cell: more than the rounding of a file's coordinates
+_NAMESAKE = 0.05  # of a cell: more than GRIB's rounding of a first point and a spacing
+_SAME_RADIUS = 1e-5  # NCEP's radii in GRIB 1 and 2 differ by half of this
 
 
 def offset_in(part: RasterGrid, whole: RasterGrid) -> tuple[int, int] | None:
@@ -34,9 +38,8 @@ def _fixed_rasters() -> list[tuple[str, float, tuple[int, ...]]]:
     """The name, cell width and shape of each fixed raster that covers all of its array."""
     return [
         (name, _cell_width(keys), _shape(keys))
-        for name, keys in catalogue().items()
-        if keys["kind"] == "raster"
-        and not keys.keys() & {"parameters", "hemispheric", "valid_columns", "row_widths"}
+        for name, keys in definitions_of_kind("raster").items()
+        if not keys.keys() & {"parameters", "hemispheric", "valid_columns", "row_widths"}
     ]
 
 
@@ -74,15 +77,69 @@ def _holders(grid: RasterGrid) -> Iterator[tuple[RasterGrid, int, int]]:
 
 
 def recognise(grid: Grid) -> Grid:
-    """The catalogue's own grid, tile or window for these cells, with its addresses; or `grid`."""
-    if not isinstance(grid, RasterGrid):
-        return grid
+    """The catalogue's own grid, tile or window for these cells, with its addresses.
+
+    A grid that has a known one's cells in another CRS, or to within rounding, gets only its name.
+    Any other comes back as it is.
+    """
+    if isinstance(grid, RasterGrid):
+        return _as_window(grid) or _as_namesake(grid, _rasters_like(grid))
+    if isinstance(grid, BoxGrid):
+        return _as_namesake(grid, _boxes_like(grid))
+    return grid
+
+
+def _as_window(grid: RasterGrid) -> RasterGrid | None:
     rows, cols = grid.shape
     for known, row, col in _holders(grid):
         # That a regional lon/lat raster lines up with a known one is no sign that it came from it.
         if not is_plain(grid._projection) or grid.shape in (known.shape, known._numbering.block):
             return known.window(col, row, col + cols - 1, row + rows - 1)
+    return None
+
+
+def _rasters_like(grid: RasterGrid) -> Iterator[Grid]:
+    """The known rasters of this shape. Many lon/lat grids share cells, so the radius must agree."""
+    radius = grid._projection.figure.a
+    for name, _, shape in _fixed_rasters():
+        if shape == grid.shape:
+            known = _open(name)
+            same_radius = math.isclose(known._projection.figure.a, radius, rel_tol=_SAME_RADIUS)
+            if same_radius or not is_plain(known._projection):
+                yield known
+
+
+@cache
+def _band_counts() -> dict[str, int]:
+    definitions = definitions_of_kind("boxes").items()
+    return {name: band_count(keys) for name, keys in definitions if "parameters" not in keys}
+
+
+def _boxes_like(grid: BoxGrid) -> Iterator[Grid]:
+    bands = len(grid._cells.counts)
+    return (_open(name) for name, count in _band_counts().items() if count == bands)
+
+
+def _as_namesake(grid: Grid, candidates: Iterator[Grid]) -> Grid:
+    for known in candidates:
+        if known._same_cells(grid, _NAMESAKE):
+            if _are_same_boxes(grid, known):
+                return known
+            labels = {"name": known.name, "title": known.title, "source": known.source}
+            return type(grid)(**grid._arguments() | labels)
     return grid
+
+
+def _are_same_boxes(grid: Grid, known: Grid) -> bool:
+    """Whether two box grids with nearly the same centres differ by no more than rounding."""
+    return (
+        isinstance(grid, BoxGrid)
+        and isinstance(known, BoxGrid)
+        and grid._projection.key == known._projection.key
+        and known._same_cells(grid, _LINED_UP)
+        and np.abs(grid._cells.edges - known._cells.edges).max()
+        < _LINED_UP * np.abs(np.diff(known._cells.edges)).min()
+    )
 
 
 def whole_of(grid: RasterGrid) -> RasterGrid:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .._files import DEFINITIONS, PathLike, as_path, is_file
-from .._notices import suggest
 from ..errors import GridAtlasError, InputError, UnknownGridError
 from ..grids._grid import Grid
 from ._definition import from_definition, read_definitions
+from ._spelling import advice
 
 GridLike = Grid | PathLike
 
@@ -48,7 +48,19 @@ def catalogue() -> dict[str, dict[str, Any]]:
     return {name: definition_of(name) for name, _ in _index().values()}
 
 
-def names() -> list[str]:
+def definitions_of_kind(kind: str) -> dict[str, dict[str, Any]]:
+    """The definitions of rasters or of boxes. Files of the other kind are not parsed."""
+    paths = dict.fromkeys(path for _, path in _index().values())
+    return {
+        name: keys
+        for path in paths
+        if f'kind = "{kind}"' in path.read_text("utf-8")
+        for name, keys in _definitions_in(path).items()
+        if keys["kind"] == kind
+    }
+
+
+def all_names() -> list[str]:
     """The names in the catalogue."""
     return sorted(name for name, _ in _index().values())
 
@@ -59,6 +71,15 @@ def _plain(name: str) -> str:
 
 def is_named(text: str) -> bool:
     return _plain(text.partition(":")[0]) in _index()
+
+
+def remarks_on(grid: Grid) -> dict[str, Any]:
+    """The note and the usual file layout of the catalogue's grid that has this one's name."""
+    name = re.split(r"[:\[]", grid.name)[0]
+    definition = definition_of(name) if is_named(name) else {}
+    if definition.get("title") != grid.title:  # a user's grid may have any name
+        return {}
+    return {key: definition[key] for key in ("note", "layout") if key in definition}
 
 
 def get(name: GridLike, /, **parameters: Any) -> Grid:
@@ -93,7 +114,7 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     if not is_file(head) and not head.lower().endswith(".toml"):
         raise UnknownGridError(
             f"There is no grid or definition file called {head!r:.80}."
-            f"{suggest(head.partition(':')[0], names())} `gridatlas list` shows the catalogue."
+            f"{advice(head.partition(':')[0], all_names())}"
         )
     grids = read_definitions(head)
     wanted = str(parameters.pop("grid", next(iter(grids)) if len(grids) == 1 else None))

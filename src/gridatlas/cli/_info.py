@@ -5,12 +5,13 @@ import click
 
 from .._files import existing, is_file
 from .._notices import warn
-from ..catalog._names import get, is_named
+from ..catalog._names import get, is_named, remarks_on
 from ..errors import InputError, MissingFileError
 from ..formats._read import parts_of, read
 from ..formats.cf._grid_out import grid_mapping
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
 from ._shared import Command, json_option, jsonable, reading_options, show, variable_option
 
@@ -27,10 +28,12 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
         "grid": grid.name,
         "title": grid.title,
         "source": grid.source,
+        **remarks_on(grid),
         "body": grid.body,
         "shape": grid.shape,
         "cells": grid.size,
         "address": grid.address_keys,
+        "storage": grid._numbering.storage if isinstance(grid, RasterGrid) else "by box",
         "proj": proj_string(grid.crs),
         "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
         "cf": cf,

@@ -1,29 +1,67 @@
 import json
+import shutil
+import sys
+import textwrap
+from collections import defaultdict
 
 import click
 
-from ..catalog._names import catalogue
-from ._shared import json_option
+from ..catalog._names import definition_of
+from ..catalog._search import names, needed_parameters
+from ._shared import Command, angle, json_option
+
+_SCREENFUL = 50  # lines
 
 
-@click.command("list")
+def _line(name: str, width: int) -> str:
+    definition = definition_of(name)
+    line = f"{name:{width}}  {definition['title']}"
+    needed = needed_parameters(definition)
+    return f"{line} (needs {', '.join(needed)})" if needed else line
+
+
+def _by_family(found: list[str]) -> list[str]:
+    """A line for each family, with as many of its names as the terminal has room for."""
+    families = defaultdict(list)
+    for name in sorted(found, key=len):
+        families[definition_of(name)["family"]].append(name)
+    width = max(map(len, families))
+    room = max(shutil.get_terminal_size().columns - width - 8, 30)
+    lines = []
+    for family in sorted(families, key=str.lower):
+        members = families[family]
+        some = textwrap.shorten(", ".join(members), room, placeholder=" …", break_on_hyphens=False)
+        lines.append(f"{family:{width}}  {len(members):3}  {some}")
+    return [*lines, "", f"{len(found)} grids. Add a word to narrow them, or --all to see each."]
+
+
+def _is_for_a_person() -> bool:
+    return sys.stdout.isatty()
+
+
+@click.command("list", cls=Command)
+@click.argument("words", metavar="[WORD]...", nargs=-1)
+@click.option("--at", nargs=2, metavar="LON LAT", help="Only the grids that cover this place.")
+@click.option("--all", "each", is_flag=True, help="One line for each grid, however many.")
 @json_option
-def command(as_json: bool) -> None:
-    """List the catalogue's grids."""
-    entries = [
-        {
-            "name": name,
-            "title": keys["title"],
-            "kind": keys["kind"],
-            "parameters": keys.get("parameters", {}),
-        }
-        for name, keys in sorted(catalogue().items())
-    ]
+def command(words: tuple[str, ...], at: tuple[str, str] | None, each: bool, as_json: bool) -> None:
+    """List the catalogue's grids, or search them by word and by place.
+
+    On a terminal, a long list is shortened to a line for each family.
+    """
+    place = None if at is None else (angle(at[0], "longitude"), angle(at[1], "latitude"))
+    found = names(" ".join(words), at=place)
     if as_json:
+        keys = ("name", "title", "kind", "family")
+        entries = [
+            {key: own[key] for key in keys} | {"parameters": own.get("parameters", {})}
+            for own in map(definition_of, found)
+        ]
         click.echo(json.dumps(entries))
-        return
-    for entry in entries:
-        needed = [key for key, rules in entry["parameters"].items() if "default" not in rules]
-        click.echo(
-            f"{entry['name']:27}{entry['title']}" + f" (needs {', '.join(needed)})" * bool(needed)
-        )
+    elif not found:
+        click.echo("No grid fits. `gridatlas list` shows the catalogue.", err=True)
+    elif len(found) > _SCREENFUL and not each and _is_for_a_person():
+        click.echo("\n".join(_by_family(found)))
+    else:
+        width = max(map(len, found))
+        click.echo("\n".join(_line(name, width) for name in found))

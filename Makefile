@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: sweep demo test test-lowest lint bench exports wheel-check
+.PHONY: sweep demo test test-lowest lint bench exports catalogue wheel-check
 
 demo: $(VENV)/.installed
 	@mkdir -p build
@@ -30,6 +30,9 @@ bench: $(VENV)/.installed-dev
 
 exports: $(VENV)/.installed
 	$(BIN)/python -c "from gridatlas.catalog._exports import write_exports; write_exports()"
+
+catalogue: $(VENV)/.installed-dev
+	$(BIN)/python examples/make_catalogue.py
 
 # Builds the sdist, builds the wheel from it, and runs the main job away from this folder.
 wheel-check: $(VENV)/.installed-dev

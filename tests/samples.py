@@ -16,6 +16,7 @@ _NAMES = """
     3dneph-north 3dneph-south erbe-10 erbe-2.5 erbe-5 goes-langley ims-24km isccp-2.5 lonlat
     modis-4km-north modis-4km-south modis-north modis-south ncep-27 ncep-28 nesdis-north
     nesdis-south nimbus-erb nmc-octagon nsidc-north-25km nsidc-south-25km sharad-north sharad-south
+    ncep-139 ncep-208
 """
 CATALOGUE = {name: ga.get(name, **_NEEDED.get(name, {})) for name in _NAMES.split()}
 OWN = {

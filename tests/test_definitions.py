@@ -69,3 +69,38 @@ def test_a_bad_definition_says_what_is_wrong(tmp_path, old, new, message):
     (tmp_path / "bad.toml").write_text(RASTER.replace(old, new))
     with pytest.raises(ga.InputError, match=message):
         ga.get(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"gaussian": 0, "counts": 4}, "rows from a pole"),
+        ({"gaussian": 10**6, "counts": 4}, "past the limit"),
+        ({"gaussian": 1, "counts": 0}, "at least one box"),
+        ({"gaussian": 1, "counts": [4, 4, 4]}, "counts"),
+        ({"gaussian": 1, "counts": 4, "start": 10}, "exactly one of: gaussian, start"),
+        ({"gaussian": 1, "count_runs": "4x2"}, "nine bands of 45"),
+        ({"gaussian": 1, "count_runs": "4*999999999"}, "past the limit"),
+        ({"gaussian": 1, "count_rule": "cubic"}, "equal-area, octahedral"),
+        ({"gaussian": 1, "counts": 4, "mirrored": True}, "a list of counts"),
+        ({"gaussian": 1, "counts": 4, "constants": 3}, "table of numbers"),
+        ({"latitudes": [0, 10], "count_rule": "equal-area"}, "pole to pole"),
+        ({"first_point": [0, 0], "counts": [2, 2]}, "last_point"),
+        ({"first_point": [0, 0], "last_point": [9, 9], "counts": 3}, "a count for each"),
+        ({"first_point": [0, 0], "last_point": [0, 9], "counts": [2, 2]}, "positive width"),
+    ],
+)
+def test_bad_boxes_by_points(keys, said):
+    with pytest.raises(ga.GridAtlasError, match=said):
+        ga.from_definition({"format": 1, "kind": "boxes", **keys})
+
+
+def test_a_repeated_column_needs_rows_that_go_round():
+    with pytest.raises(ga.GridAtlasError, match="round the globe"):
+        ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 0), (5, 5), repeated_column=True)
+
+
+def test_like_names_a_grid_of_the_file(tmp_path):
+    (tmp_path / "own.toml").write_text('format = 1\n[grids.a]\nlike = "a"\n')
+    with pytest.raises(ga.GridAtlasError, match="like no other"):
+        ga.get(tmp_path / "own.toml")

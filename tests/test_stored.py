@@ -47,3 +47,17 @@ def test_tags_of_format_1(name):
     )
     assert field.attrs == {"note": "generated"}
     assert np.array_equal(field.axes["time"], np.array(["1985-01-01", "1985-02-01"], "M8[s]"))
+
+
+def test_definitions_of_format_1_by_points():
+    def grid(name):
+        return ga.get(FORMAT_1 / "points.toml", grid=name)
+
+    assert tuple(grid("centred").transform)[:6] == (90, 0, -45, 0, -10, 45)
+    assert grid("centred").unpack(np.arange(15))[:, -1].tolist() == [13, 8, 3]
+    assert grid("thinned") == ga.BoxGrid(
+        [-5, 5, 15, 25], [4, 4, 2], start=[5, 5, -5], width=[10, 10, 30]
+    )
+    assert grid("mirrored") == ga.BoxGrid([90, 60, 0, -60, -90], [2, 6, 6, 2])
+    assert grid("member").shape == (2, 20)
+    assert grid("member").center(1) == pytest.approx((18, np.degrees(np.arcsin(3**-0.5))))

@@ -82,7 +82,7 @@ class Numbering:
         counts = {
             "row": rows,
             "row_up": rows,
-            "column": cols + self.repeated_column,
+            "column": cols,
             "position": self.lengths[0] if "position" in dict(self.keys.values()) else 0,
             "block": down * self.blocks_across,
             "block_row": down,
@@ -94,8 +94,6 @@ class Numbering:
         for key, values in given.items():
             quantity, base = self.keys[key]
             found[quantity] = whole(values, key, base, base + counts[quantity] - 1) - base
-        if self.repeated_column and "column" in found:
-            found["column"] = found["column"] % cols
         if "block" in found:
             found["block_row"] = np.floor(found["block"] / self.blocks_across)
             found["block_column"] = found["block"] - found["block_row"] * self.blocks_across

@@ -95,6 +95,14 @@ def test_fortran_records_under_a_title_and_gzip(cli):
     assert np.array_equal(converted(cli, best).data, field)
 
 
+def test_thousands_of_fortran_records(tmp_path):
+    marker = (65 * 4).to_bytes(4, "little")
+    rows = temperature("ncep-28").astype("<f4")[::-1]
+    (tmp_path / "rows").write_bytes(b"".join(marker + row.tobytes() + marker for row in rows) * 50)
+    best = ga.identify(tmp_path / "rows")[0]
+    assert (layout(best), best.markers) == (("ncep-28", "float32", 0, 50, "bottom-up"), True)
+
+
 @pytest.mark.parametrize(("dtype", "mark"), [("<f4", -9.99e33), (">i2", -9999), (">f4", np.nan)])
 def test_an_ocean_field_and_its_mark(cli, dtype, mark):
     land = land_on("ncep-2")

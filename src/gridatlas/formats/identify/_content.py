@@ -11,6 +11,23 @@ from ..headerless._binary import marked_records
 SAMPLE_SIZE = 12_000  # pairs of values: enough for a few dozen to cross a small island's coast
 # Any value beyond this is a mark, and clipping to it keeps differences finite.
 HUGE = 1e300
+_MARKERS_CHECKED = 1000
+_SHORTEST_RECORD = 12  # bytes, as for the reader: a shorter frame could be chance
+
+
+def _equal_records(data: Array) -> Array | None:
+    """The offsets and lengths of many marked records of one length, from a sample of the markers.
+
+    Following every marker through a large file would take seconds.
+    """
+    marker = data[:4]
+    for length in (int.from_bytes(marker.tobytes()), int.from_bytes(marker.tobytes(), "little")):
+        count, rest = divmod(len(data), length + 8)
+        if length >= _SHORTEST_RECORD and count > _MARKERS_CHECKED and not rest:
+            frames = data.reshape(count, -1)[:: count // _MARKERS_CHECKED]
+            if (frames[:, :4] == marker).all() and (frames[:, -4:] == marker).all():
+                return np.stack([4 + np.arange(count) * (length + 8), np.full(count, length)], 1)
+    return None
 
 
 class Content:
@@ -18,9 +35,13 @@ class Content:
 
     def __init__(self, path: Path) -> None:
         self._bytes = np.asarray(np.memmap(path, np.uint8, "r"))
-        with path.open("rb") as stream:
-            _, pieces, self.has_markers = marked_records(stream, 0, len(self._bytes))
-        self._offsets, lengths = np.array(pieces if self.has_markers else [(0, len(self._bytes))]).T
+        pieces = _equal_records(self._bytes)
+        self.has_markers = pieces is not None
+        if pieces is None:
+            with path.open("rb") as stream:
+                _, marked, self.has_markers = marked_records(stream, 0, len(self._bytes))
+            pieces = np.array(marked if self.has_markers else [(0, len(self._bytes))])
+        self._offsets, lengths = np.ascontiguousarray(pieces.T)
         self._starts = np.cumsum(lengths) - lengths
         self.size = int(lengths.sum())
 

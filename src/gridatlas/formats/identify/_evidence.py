@@ -116,8 +116,9 @@ def likeness_at(lon: Array, lat: Array, numbers: Array) -> float | None:
     changes = [np.clip(steps, -limit, limit) / limit for limit in limits]
     # A code for land may lie close to the measurements, as 254 does to the 250 of solid sea ice.
     on_land, counts = np.unique(numbers[land], return_counts=True)
-    is_code = numbers == on_land[counts.argmax()]
-    changes.append(is_code[1].astype(float) - is_code[0])
+    if counts.max() >= _LEAST_CROSSINGS:
+        is_code = numbers == on_land[counts.argmax()]
+        changes.append(is_code[1].astype(float) - is_code[0])
     return max(_agreement(crossings, each) for each in changes)
 
 

@@ -10,7 +10,9 @@ from ._content import HUGE, Content, Values
 _TYPES = ("u1", "<i2", ">i2", "<f4", ">f4", "<i4", ">i4", "<f8", ">f8")
 _HEADER_BYTES = 2**13  # left out of the sample, up to a quarter of the file
 _MEASURABLE = 1e-30, 1e30  # floats beyond these are marks, or bytes of another type
+_FLOAT_AS_INTEGER_BITS = 6  # the cost of an integer that would be an everyday float
 _NOISE_BITS = 7.4  # for each byte; random bytes take 7.5 to 8.8 as one type or another
+_MOST_WILD = 0.2  # with a larger share of those, the bytes are not floats of that kind
 _LEAST_MARK = 99  # the smallest of the usual marks, -99 and -99.9
 
 
@@ -32,6 +34,8 @@ def readings(content: Content) -> list[Reading]:
         if dtype.kind != "f":
             values = Values(content, _with_sign(values.stored(index)))
         here, before = values.numbers(index), values.numbers(index - 1)
+        if dtype.kind == "f" and _is_wild(here).mean() > _MOST_WILD:
+            continue
         bits = min(_bits(here, before, values.dtype) / dtype.itemsize, _NOISE_BITS)
         found.append(Reading(values, bits, _nodata(here, values.dtype)))
     return sorted(found, key=lambda reading: reading.bits)
@@ -53,19 +57,25 @@ def _with_sign(stored: Array) -> np.dtype[Any]:
 
 def _bits(here: Array, before: Array, dtype: np.dtype[Any]) -> float:
     """The mean bits to store a value as a step from the last: its size, sign and digits."""
-    distinct, counts = np.unique(here, return_counts=True)
-    commonest = distinct[counts.argmax()]
     unit = _last_digit(here, dtype)
     with np.errstate(over="ignore"):
         digits = np.minimum(np.ceil(np.log2(1 + np.abs(here - before) / unit)), 8 * dtype.itemsize)
     if dtype.kind == "f":
-        least, most = _MEASURABLE
-        is_tiny = (here != 0) & (np.abs(here) < least)
-        is_wild = (np.abs(here) > most) & (here != commonest) & (np.abs(here) < HUGE)
-        digits[is_tiny | (is_wild & (len(np.unique(here[is_wild])) > 2))] = 8 * dtype.itemsize
+        digits[_is_wild(here)] = 8 * dtype.itemsize
+    elif dtype.itemsize == 4:  # floats are as smooth when read as integers, but improbably large
+        size = np.abs(here)
+        digits += _FLOAT_AS_INTEGER_BITS * ((size > 2**27) & (size < 2**31 - 2))
     _, sizes = np.unique(digits, return_counts=True)
     shares = sizes / len(digits)
     return float(digits.mean() - (shares * np.log2(shares)).sum())
+
+
+def _is_wild(numbers: Array) -> Array:
+    """Floats too small or large to be measurements. One or two large ones may be marks."""
+    size = np.abs(numbers)
+    is_large = (size > _MEASURABLE[1]) & (size < HUGE)
+    is_tiny = (size > 0) & (size < _MEASURABLE[0])
+    return np.asarray(is_tiny | (is_large & (len(np.unique(numbers[is_large])) > 2)))
 
 
 def _last_digit(numbers: Array, dtype: np.dtype[Any]) -> Array:

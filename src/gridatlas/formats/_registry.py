@@ -5,8 +5,10 @@ from collections.abc import Callable
 from .._files import reading
 from ..errors import FormatError
 from . import cf, gdal, hdf, headerless, planetary
+from ._pairs import refuse_labelled_data, refuse_side_file
 from ._request import Request
 from ._source import Source
+from .headerless import grads
 
 # From a request and the file's first bytes: the file as a source, or None if it is another's.
 Reader = Callable[[Request, bytes], Source | None]
@@ -17,6 +19,7 @@ READERS: tuple[Reader, ...] = (
     hdf.open_plain_hdf5,
     planetary.open_source,
     headerless.open_known_layout,
+    grads.open_source,
     gdal.open_source,
 )
 _HEAD_BYTES = 4096
@@ -33,6 +36,7 @@ def head_of(request: Request) -> bytes:
 def claimed(request: Request) -> Source | None:
     """The file as the first reader that claims it sees it."""
     head = head_of(request)
+    refuse_side_file(request, head)
     for reader in READERS:
         if (source := reader(request, head)) is not None:
             request.check_options_apply(source.takes_layout)
@@ -43,4 +47,6 @@ def claimed(request: Request) -> Source | None:
 def open_source(request: Request, ask_readers: bool = True) -> Source:
     """A file that no reader claims holds bare values."""
     source = claimed(request) if ask_readers else None
+    if source is None and request.grid is None:
+        refuse_labelled_data(request)
     return source or headerless.open_bare(request, head_of(request))

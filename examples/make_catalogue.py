@@ -9,12 +9,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pyproj
-from gridatlas._land import is_land
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from PIL import Image
 
 import gridatlas as ga
+from gridatlas._land import is_land
 from gridatlas.catalog._names import catalogue
 from gridatlas.catalog._search import needed_parameters
 from gridatlas.catalog._spelling import left_out

@@ -12,12 +12,14 @@ HDF5_SIGNATURE = b"\x89HDF\r\n"
 def open_source(request: Request, head: bytes) -> Source | None:
     if not head.startswith((*_CLASSIC, HDF5_SIGNATURE)):
         return None
+    from ._bins import BinSource, holds_bins
     from ._interpret import CfSource
     from ._netcdf import contents_of  # it loads netCDF4
 
     try:
-        return CfSource(request, contents_of(request.path))
+        contents = contents_of(request.path)
     except FormatError:
         if head.startswith(HDF5_SIGNATURE) and is_installed("h5py"):
             return None  # not all HDF5 is NetCDF
         raise
+    return BinSource(request, contents) if holds_bins(contents) else CfSource(request, contents)

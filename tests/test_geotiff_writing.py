@@ -73,3 +73,9 @@ def test_a_file_is_as_small_as_gdals_best(tmp_path, kind, cog):
         sizes.append(theirs.stat().st_size)
     assert ours.stat().st_size < 1.02 * min(sizes) < max(sizes)
     np.testing.assert_array_equal(ga.read(ours).data, values)
+
+
+def test_ragged_boxes_are_refused_with_a_size_that_keeps_them(tmp_path):
+    grid = ga.get("isin:rows=1080")  # bins of 1/6°
+    with pytest.raises(ga.FormatError, match="--to lonlat:res=0.1,"):
+        ga.write(ga.Field(np.zeros(grid.shape, "u1"), grid), tmp_path / "bins.tif")

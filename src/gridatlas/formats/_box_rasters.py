@@ -79,13 +79,20 @@ def columns_of(turned: Grid, grid: Grid) -> Array:
     return np.asarray(grid._uncut().locate(lon, lat) % grid.shape[1])
 
 
+def _fine_enough(grid: Grid) -> float:
+    """A round size in degrees for the cells of a raster that loses none of a grid's boxes."""
+    degrees = math.degrees(grid._cells.metres / grid._projection.figure.a)
+    return next((size for size in (0.25, 0.1, 0.05, 0.04, 0.02, 0.01) if size <= degrees), 0.005)
+
+
 def as_raster(field: Field) -> Field:
     """The field on `raster_for` its grid."""
     raster = raster_for(field.grid)
     if raster is None:
         raise FormatError(
             f"No raster of sensible size has all the edges of {field.grid}. Regrid it, as with "
-            "--to lonlat:res=0.25, or write NetCDF, which holds the boxes as they are."
+            f"--to lonlat:res={_fine_enough(field.grid):g}, or write NetCDF, which holds the boxes "
+            "as they are."
         )
     if raster is field.grid:
         return field

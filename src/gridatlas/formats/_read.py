@@ -91,9 +91,12 @@ def grid_of(path: Path) -> Grid:
     return grids.pop()
 
 
-def _read_one(request: Request, variable: str | None) -> Field:
+def _read_one(request: Request, variable: str | None, band: int | None = None) -> Field:
     with opened(request) as source:
-        field = assemble(source.stored(variable), source.request)
+        alone = None if band is None else source.stored_band(variable, band)
+        field = assemble(alone or source.stored(variable), source.request)
+        if band is not None and alone is None:
+            field = field.band(band)
         if variable is None and (others := source.left_out()):
             warn(f"Of {request.path}, these are no maps and are left out: {', '.join(others)}.")
         if source.request.path != request.path:  # its unpacked copy is about to go
@@ -134,6 +137,7 @@ def read_lattices(
     variable: str | None,
     subset: Subset,
     *,
+    band: int | None = None,
     dtype: Any = None,
     byte_order: str | None = None,
     header: int | None = None,
@@ -148,7 +152,7 @@ def read_lattices(
     layout = Layout(dtype, byte_order, header, decimal, width)
     grid = None if grid is None else get(grid)
     fields = [
-        _read_one(Request(path, grid, crs, nodata, order, records, layout), variable)
+        _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
         for path in paths_of(source)
     ]
     found, misses = [], []
@@ -238,14 +242,13 @@ def _read(
     physical: bool,
     options: dict[str, Any],
 ) -> Field:
-    fields = read_lattices(paths, grid, variable, subset, **options)
+    fields = read_lattices(paths, grid, variable, subset, band=band, **options)
     if len(fields) > 1:
         raise GridMismatchError(
             f"The files lie on grids that do not line up: {fields[0].grid} and {fields[1].grid}. "
             "Read them apart, and give the list to ga.regrid."
         )
-    field = fields[0] if band is None else fields[0].band(band)
-    return field.physical() if physical else field
+    return fields[0].physical() if physical else fields[0]
 
 
 def _read_again(*arguments: Any) -> Any:

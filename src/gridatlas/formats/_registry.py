@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .._files import reading
 from ..errors import FormatError
-from . import cf, gdal, hdf, headerless, planetary
+from . import cf, gdal, grib, hdf, headerless, planetary
 from ._pairs import refuse_labelled_data, refuse_side_file
 from ._request import Request
 from ._source import Source
@@ -20,6 +20,7 @@ READERS: tuple[Reader, ...] = (
     planetary.open_source,
     headerless.open_known_layout,
     grads.open_source,
+    grib.open_source,
     gdal.open_source,
 )
 _HEAD_BYTES = 4096

@@ -110,3 +110,7 @@ class Source(ABC):
     @abstractmethod
     def stored(self, variable: str | None) -> Stored:
         """One variable. Without a name it is the only one, or an error that lists them."""
+
+    def stored_band(self, variable: str | None, band: int) -> Stored | None:
+        """One map, where bands have grids or units of their own. None leaves it to the field."""
+        return None

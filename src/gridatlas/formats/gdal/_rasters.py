@@ -40,10 +40,7 @@ def _subdatasets(dataset: Any) -> dict[str, str]:
 
 
 def _band_names(dataset: Any) -> list[str]:
-    return [
-        dataset.tags(band).get("GRIB_ELEMENT") or text or ""
-        for band, text in zip(dataset.indexes, dataset.descriptions, strict=True)
-    ]
+    return [text or "" for text in dataset.descriptions]
 
 
 class RasterSource(Source):
@@ -126,9 +123,7 @@ class RasterSource(Source):
             raise FormatError(f"{self.request.path} holds complex numbers.")
         dtype = np.result_type(*(dataset.dtypes[n] for n in at))
         shape = (len(bands), *dataset.shape)
-        units = {
-            dataset.units[n] or dataset.tags(n + 1).get("GRIB_UNIT", "").strip("[]") for n in at
-        }
+        units = {dataset.units[n] or "" for n in at}
         attributes = {
             "scale_factor": [dataset.scales[n] for n in at],
             "add_offset": [dataset.offsets[n] for n in at],

@@ -1,0 +1,196 @@
+"""What a grid section says, in the same terms for both editions."""
+
+from dataclasses import dataclass, replace
+
+from ...errors import FormatError
+from ._messages import Message
+from ._octets import Octets
+
+_US_CENTERS = (7, 8, 9)  # NCEP and the rest of the National Weather Service
+_IAU_1965 = "+a=6378160 +b=6356775"
+_FIGURES = {  # code table 3.2
+    0: "+R=6367470",
+    2: _IAU_1965,
+    4: "+ellps=GRS80",
+    5: "+ellps=WGS84",
+    6: "+R=6371229",
+    8: "+R=6371200",
+    9: "+ellps=airy",
+}
+
+
+@dataclass(frozen=True)
+class GridSection:
+    """Angles are in degrees and lengths in metres. Pairs have longitude, or x, first."""
+
+    kind: str  # "lonlat", "gaussian", "mercator" or "plane"
+    figure: str  # as PROJ spells it
+    columns: int
+    rows: int
+    scan: int  # flag table 3.4
+    first: tuple[float, float]
+    last: tuple[float, float] = (0, 0)
+    steps: tuple[float | None, float | None] = (None, None)
+    projection: str = "+proj=longlat"
+    rounding: float = 1e-3  # of angles
+    gaussian_n: int = 0
+    row_lengths: tuple[int, ...] = ()
+    first_is_projected: bool = False
+
+
+def grid_section(message: Message) -> GridSection:
+    return _edition_1(message) if message.edition == 1 else _edition_2(message.grid)
+
+
+def has_grid_relative_vectors(message: Message) -> bool:
+    if message.edition == 1:
+        return bool(message.grid.unsigned(17) & 8)
+    flags = 55 if message.grid.unsigned(13, 2) in (0, 1, 40, 140) else 47
+    return bool(message.grid.unsigned(flags) & 8)
+
+
+def _unplaceable(what: str) -> FormatError:
+    return FormatError(
+        f"{what}, which gridatlas cannot place. Regrid it first, with CDO or wgrib2."
+    )
+
+
+def _wrapped(lon: float) -> float:
+    return round((lon + 180) % 360 - 180, 9)
+
+
+def _polar(center_flags: int, true_lat: float, lon: float) -> str:
+    sign = -1 if center_flags & 0x80 or true_lat < 0 else 1
+    return f"+proj=stere +lat_0={90 * sign} +lat_ts={abs(true_lat) * sign} +lon_0={_wrapped(lon)}"
+
+
+def _conic(name: str, lat_1: float, lat_2: float, lon: float) -> str:
+    return f"+proj={name} +lat_1={lat_1} +lat_2={lat_2} +lat_0={lat_1} +lon_0={_wrapped(lon)}"
+
+
+def _rotated(south_lat: float, south_lon: float, angle: float) -> str:
+    if angle:
+        raise _unplaceable(f"its grid is turned by {angle:g}° about a rotated pole")
+    pole = f"+o_lon_p=0 +o_lat_p={-south_lat} +lon_0={_wrapped(south_lon)}"
+    return f"+proj=ob_tran +o_proj=longlat {pole}"
+
+
+def _edition_1(message: Message) -> GridSection:
+    grid, kind = message.grid, message.grid.unsigned(6)
+    if kind not in (0, 1, 3, 4, 5, 8, 10):
+        raise _unplaceable(f"its grid is of GRIB1's type {kind}" + " (spectral)" * (kind == 50))
+
+    def angle(first: int) -> float:
+        return grid.signed(first, 3) / 1000
+
+    # NCEP lays its grids out on its own sphere, whatever GRIB1 says.
+    sphere = _FIGURES[8 if message.center in _US_CENTERS else 0]
+    figure = _IAU_1965 if grid.unsigned(17) & 0x40 else sphere
+    shape = grid.unsigned(7, 2), grid.unsigned(9, 2)
+    found = GridSection("plane", figure, *shape, grid.unsigned(28) & 0xE0, (angle(14), angle(11)))
+    if kind in (3, 5, 8):
+        if kind == 5:
+            projection = _polar(grid.unsigned(27), 60, angle(18))
+        else:
+            projection = _conic("lcc" if kind == 3 else "aea", angle(29), angle(32), angle(18))
+        steps = abs(grid.signed(21, 3)), abs(grid.signed(24, 3))
+        return replace(found, projection=projection, steps=steps)
+    found = replace(found, last=(angle(21), angle(18)))
+    if kind == 1:
+        steps = grid.unsigned(29, 3), grid.unsigned(32, 3)
+        projection = f"+proj=merc +lat_ts={angle(24)}"
+        return replace(found, kind="mercator", projection=projection, steps=steps)
+
+    def step(first: int) -> float | None:
+        is_given = grid.unsigned(17) & 0x80 and not grid.is_missing(first, 2)
+        return abs(grid.signed(first, 2)) / 1000 if is_given else None
+
+    if grid.is_missing(9, 2):
+        raise _unplaceable("its columns differ in length")
+    if grid.is_missing(7, 2):
+        start = grid.unsigned(5) + 4 * grid.unsigned(4)  # after any vertical coordinates
+        lengths = tuple(grid.unsigned(start + 2 * row, 2) for row in range(found.rows))
+        found = replace(found, row_lengths=lengths)
+    if kind == 4:
+        return replace(found, kind="gaussian", gaussian_n=grid.unsigned(26, 2))
+    if kind == 10:
+        found = replace(found, projection=_rotated(angle(33), angle(36), grid.ibm_float(39)))
+    return replace(found, kind="lonlat", steps=(step(24), step(26)))
+
+
+def _figure_2(grid: Octets) -> str:
+    shape = grid.unsigned(15)
+    radius, major, minor = grid.scaled(16), grid.scaled(21), grid.scaled(26)
+    if shape in _FIGURES:
+        return _FIGURES[shape]
+    if shape == 1 and radius:
+        return f"+R={radius}"
+    if shape in (3, 7) and major and minor:
+        metres = 1000 if shape == 3 and major < 1e5 else 1  # some write metres for kilometres
+        return f"+a={major * metres} +b={minor * metres}"
+    raise _unplaceable(f"its shape of the Earth, {shape}, is unknown or has no size")
+
+
+def _edition_2(grid: Octets) -> GridSection:
+    template = grid.unsigned(13, 2)
+    if template not in (0, 1, 10, 12, 20, 30, 31, 40, 140):
+        spectral = " (spectral)" * (template == 50)
+        raise _unplaceable(f"its grid has GRIB2's template 3.{template}{spectral}")
+
+    def angle(first: int) -> float:
+        return grid.signed(first, 4) / 1e6
+
+    def lengths(first: int, per_metre: int = 1000) -> tuple[float, float]:
+        return abs(grid.signed(first, 4)) / per_metre, abs(grid.signed(first + 4, 4)) / per_metre
+
+    scan = grid.unsigned({10: 60, 12: 60, 20: 65, 30: 65, 31: 65, 140: 64}.get(template, 72))
+    if scan & 0x0E:
+        raise _unplaceable("its rows or columns are staggered")
+    shape = grid.unsigned(31, 4), grid.unsigned(35, 4)
+    first = angle(43), angle(39)
+    found = GridSection("plane", _figure_2(grid), *shape, scan, first, rounding=1e-6)
+    if template in (0, 1, 40):
+        return _angular_2(grid, found)
+    if template == 10:
+        if angle(61) and not grid.is_missing(61, 4):
+            raise _unplaceable("its Mercator grid is turned")
+        found = replace(found, kind="mercator", last=(angle(56), angle(52)), steps=lengths(65))
+        return replace(found, projection=f"+proj=merc +lat_ts={angle(48)}")
+    if template == 12:
+        east, north, x, y = (grid.signed(first, 4) / 100 for first in (52, 56, 69, 73))
+        origin = f"+lat_0={angle(39)} +lon_0={_wrapped(angle(43))} +x_0={east} +y_0={north}"
+        found = replace(found, first=(x, y), first_is_projected=True, steps=lengths(61, 100))
+        return replace(found, projection=f"+proj=tmerc {origin} +k={grid.ieee_float(48):.7g}")
+    if template == 140:
+        projection = f"+proj=laea +lat_0={angle(47)} +lon_0={_wrapped(angle(51))}"
+    elif template == 20:
+        projection = _polar(grid.unsigned(64), angle(48), angle(52))
+    else:
+        projection = _conic("lcc" if template == 30 else "aea", angle(66), angle(70), angle(52))
+    return replace(found, projection=projection, steps=lengths(56))
+
+
+def _angular_2(grid: Octets, found: GridSection) -> GridSection:
+    template, degrees, parts = grid.unsigned(13, 2), 1, 10**6
+    if all(grid.unsigned(first, 4) and not grid.is_missing(first, 4) for first in (39, 43)):
+        degrees, parts = grid.unsigned(39, 4), grid.unsigned(43, 4)
+
+    def angle(first: int) -> float:
+        return grid.signed(first, 4) * degrees / parts
+
+    def step(first: int, flag: int) -> float | None:
+        is_given = grid.unsigned(55) & flag and not grid.is_missing(first, 4)
+        return abs(angle(first)) if is_given else None
+
+    found = replace(found, first=(angle(51), angle(47)), last=(angle(60), angle(56)))
+    if grid.is_missing(35, 4):
+        raise _unplaceable("its columns differ in length")
+    if size := grid.unsigned(11):
+        start = 85 if template == 1 else 73
+        lengths = tuple(grid.unsigned(start + size * row, size) for row in range(found.rows))
+        found = replace(found, row_lengths=lengths)
+    if template == 40:
+        return replace(found, kind="gaussian", gaussian_n=grid.unsigned(68, 4))
+    if template == 1:
+        found = replace(found, projection=_rotated(angle(73), angle(77), grid.ieee_float(81)))
+    return replace(found, kind="lonlat", steps=(step(64, 0x20), step(68, 0x10)))

@@ -1,0 +1,153 @@
+"""A message's values, in its own order, with NaN where it has none.
+
+The packing alone decides which library unpacks it, so the extra never changes a result.
+"""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._files import reading
+from ...errors import FormatError
+from ._libraries import NO_BITMAP, in_eccodes, in_gdal, one_row
+from ._messages import NCEP, Message, message_2, section_2
+
+_SIMPLE, _COMPLEX, _IMAGES = 0, (2, 3), (40, 41)  # GRIB2's templates; the images are JPEG and PNG
+_EXACT_IN_GDAL = 2**24  # its whole numbers pass through float32
+_MISSING = 2.0**100  # exact in float32, and no measurement
+
+
+def values_of(path: Path, message: Message, points: int) -> Array:
+    if message.edition == 1 and message.packing.unsigned(4) & 0xD0:  # not simple packing
+        return _counted(_from_eccodes(_bytes_at(path, message.whole)), points)
+    present = _bitmap(path, message, points)
+    count = points if present is None else int(present.sum())
+    unpack = _unpacked_1 if message.edition == 1 else _unpacked_2
+    values = unpack(message, _bytes_at(path, message.data), count) if count else np.empty(0)
+    if present is None:
+        return _counted(values, points)
+    spread = np.full(points, np.nan)
+    spread[present] = _counted(values, count)
+    return spread
+
+
+def points_in_1(message: Message) -> int | None:
+    """How many points a simply packed GRIB1 message has, if it shows that without a bitmap."""
+    flags, bits = message.packing.unsigned(4), message.packing.unsigned(11)
+    if message.bitmap is not None or flags & 0xD0 or not bits:
+        return None
+    return int((8 * (message.data.stop - message.data.start - 11) - (flags & 15)) // bits)
+
+
+def _bytes_at(path: Path, where: slice) -> bytes:
+    with reading(path) as stream:
+        stream.seek(where.start)
+        content = stream.read(where.stop - where.start)
+    if len(content) != where.stop - where.start:
+        raise FormatError("the file has changed since it was opened.")
+    return content
+
+
+def _counted(values: Array, count: int) -> Array:
+    if values.size != count:
+        raise FormatError(f"it has {values.size} values where its grid needs {count}.")
+    return values
+
+
+def _bitmap(path: Path, message: Message, points: int) -> Array | None:
+    if message.bitmap is None:
+        return None
+    section = _bytes_at(path, message.bitmap)
+    if any(section[4:6] if message.edition == 1 else section[5:6]):
+        raise FormatError("its bitmap is one that only its centre has, and is not in the file.")
+    bits = np.unpackbits(np.frombuffer(section[6:], np.uint8))
+    spare = section[3] if message.edition == 1 else 0
+    if not points <= bits.size < points + spare + 32:  # sections are padded to whole words
+        raise FormatError(f"its bitmap has {bits.size} points where its grid has {points}.")
+    return bits[:points].astype(bool)
+
+
+def _unpacked_1(message: Message, section: bytes, count: int) -> Array:
+    packing, bits = message.packing, message.packing.unsigned(11)
+    reference, decimal = packing.ibm_float(7), message.product.signed(27, 2)
+    if not bits:  # NCEP scales a constant, and ECMWF's encoders do not
+        return np.full(count, reference / 10.0**decimal if message.center == NCEP else reference)
+    spare = 8 * (len(section) - 11) - count * bits
+    if spare >= 8 * 120 + bits:  # the most that a long message is padded by
+        raise FormatError(f"it has more values than the {count} that its grid needs.")
+    return _scaled(_integers(section[11:], bits, count), reference, packing.signed(5, 2), decimal)
+
+
+def _unpacked_2(message: Message, section: bytes, count: int) -> Array:
+    packing, template = message.packing, message.packing.unsigned(10, 2)
+    if packing.unsigned(6, 4) != count:
+        raise FormatError(f"it has {packing.unsigned(6, 4)} values where its grid needs {count}.")
+
+    def alone(packing: bytes) -> bytes:
+        described = message.identification, one_row(count), _PLAIN_PRODUCT
+        return message_2(0, *described, packing, NO_BITMAP, section)
+
+    if template not in (_SIMPLE, *_COMPLEX, *_IMAGES):
+        return _from_eccodes(alone(packing))
+    reference, bits = packing.ieee_float(12), packing.unsigned(20)
+    if not (packing.unsigned(32, 4) if template in _COMPLEX else bits):  # no groups, or no bits
+        return np.full(count, reference)
+    if template == _SIMPLE:
+        integers = _integers(section[5:], bits, count)
+    else:
+        try:
+            integers = _from_gdal(alone(_unscaled(packing, template)))
+        except FormatError:  # as where GDAL was built without JPEG 2000
+            return _from_eccodes(alone(packing))
+        if (integers >= _EXACT_IN_GDAL).any():
+            return _from_eccodes(alone(packing))
+    return _scaled(integers, reference, packing.signed(16, 2), packing.signed(18, 2))
+
+
+# Geopotential height at the surface: a product section for which no library converts values.
+_PLAIN_PRODUCT = section_2(
+    4, bytes.fromhex("00000000 0305 000000 000000 01 00000000 01" + "ff" * 11)
+)
+
+
+def _unscaled(packing: bytes, template: int) -> bytes:
+    """The section with no reference or scale, and with a mark for missing values that none has."""
+    changed = bytearray(packing)
+    changed[11:19], changed[20] = bytes(8), 0
+    if template in _COMPLEX:
+        changed[23:31] = struct.pack(">ff", _MISSING, _MISSING)
+    return bytes(changed)
+
+
+def _scaled(integers: Array, reference: float, binary: int, decimal: int) -> Array:
+    if abs(binary) > 500 or abs(decimal) > 100:
+        raise FormatError("its scale factors are beyond any use; the file may be corrupt.")
+    return np.asarray((reference + integers * 2.0**binary) / 10.0**decimal)
+
+
+def _integers(content: bytes, bits: int, count: int) -> Array:
+    """Unsigned numbers of so many bits each, with no gaps between them."""
+    if count * bits > 8 * len(content) or bits > 56:
+        raise FormatError(f"it has too few values for the {count} that its grid needs.")
+    if bits in (8, 16, 32):
+        return np.frombuffer(content, f">u{bits // 8}", count).astype(float)
+    # The eight bytes from each byte on, of which a number's first byte picks one.
+    words = np.ndarray(len(content), ">u8", content + bytes(8), strides=1)
+    first = np.arange(count, dtype=np.uint64) * np.uint64(bits)
+    aligned = words[first >> np.uint64(3)] << (first & np.uint64(7))
+    return np.asarray(aligned >> np.uint64(64 - bits), float)
+
+
+def _from_gdal(content: bytes) -> Array:
+    with in_gdal(content) as dataset:
+        values = dataset.read(1).ravel()
+    return np.where(values == _MISSING, np.nan, values)
+
+
+def _from_eccodes(content: bytes) -> Array:
+    with in_eccodes(content) as (eccodes, handle):
+        eccodes.codes_set(handle, "missingValue", _MISSING)  # by default 9999, which data may hold
+        values = eccodes.codes_get_values(handle)
+    return np.where(values == _MISSING, np.nan, values)

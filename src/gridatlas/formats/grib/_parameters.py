@@ -50,7 +50,7 @@ def _from_gdal(message: Message) -> Parameter | None:
     with suppress(FormatError), in_gdal(without_values(message)) as dataset:
         tags = dataset.tags(1)
     name = tags.get("GRIB_ELEMENT", "")
-    if re.fullmatch(r"|unknown.*|var\d+", name):
+    if re.fullmatch(r"|unknown.*|var\d+.*", name):
         return None
     long_name = re.sub(r"\s*\[[^\[]*\]$", "", tags.get("GRIB_COMMENT", ""))
     units = tags.get("GRIB_UNIT", "").strip("[]")

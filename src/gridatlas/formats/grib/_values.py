@@ -16,6 +16,7 @@ from ._messages import NCEP, Message, message_2, section_2
 
 _SIMPLE, _COMPLEX, _IMAGES = 0, (2, 3), (40, 41)  # GRIB2's templates; the images are JPEG and PNG
 _EXACT_IN_GDAL = 2**24  # its whole numbers pass through float32
+_COARSE = 2**16  # GRIB2 with fewer steps is scaled in float32, to match GDAL and NCEP's library
 _MISSING = 2.0**100  # exact in float32, and no measurement
 
 
@@ -103,6 +104,8 @@ def _unpacked_2(message: Message, section: bytes, count: int) -> Array:
             return _from_eccodes(alone(packing))
         if (integers >= _EXACT_IN_GDAL).any():
             return _from_eccodes(alone(packing))
+    if not (integers >= _COARSE).any():
+        integers = integers.astype(np.float32)
     return _scaled(integers, reference, packing.signed(16, 2), packing.signed(18, 2))
 
 
@@ -124,7 +127,9 @@ def _unscaled(packing: bytes, template: int) -> bytes:
 def _scaled(integers: Array, reference: float, binary: int, decimal: int) -> Array:
     if abs(binary) > 500 or abs(decimal) > 100:
         raise FormatError("its scale factors are beyond any use; the file may be corrupt.")
-    return np.asarray((reference + integers * 2.0**binary) / 10.0**decimal)
+    if abs(binary) > 60 or abs(decimal) > 15:  # float32 could overflow
+        integers = integers.astype(float)
+    return np.asarray((reference + integers * 2.0**binary) * 10.0**-decimal, float)
 
 
 def _integers(content: bytes, bits: int, count: int) -> Array:

@@ -1,0 +1,177 @@
+"""GRIB, against messages that ecCodes writes, the places it gives them, and real files."""
+
+import subprocess
+import sys
+
+import eccodes
+import numpy as np
+import pytest
+import xarray
+
+import gridatlas as ga
+
+NCEP_SPHERE = {"shapeOfTheEarth": 8}
+
+
+def degrees(lon1, lat1, lon2=None, lat2=None):
+    names = [f"{a}Of{b}GridPoint" for b in ("First", "Last") for a in ("longitude", "latitude")]
+    pairs = zip(names, (lon1, lat1, lon2, lat2), strict=True)
+    return {f"{name}InDegrees": float(value) for name, value in pairs if value is not None}
+
+
+def lonlat(lon1=10, lat1=50, lon2=16, lat2=46, step=2.0):
+    steps = {f"{axis}DirectionIncrementInDegrees": step for axis in "ij"}
+    return {"Ni": 4, "Nj": 3, **degrees(lon1, lat1, lon2, lat2), **steps}
+
+
+def write(path, keys, values=None, sample="GRIB2", places=False):
+    """Add a message to a file. Its values count its points, unless they are given."""
+    handle = eccodes.codes_grib_new_from_samples(sample)
+    if values is None:
+        values = np.arange(12 if keys else len(eccodes.codes_get_array(handle, "latitudes")))
+    for key, value in {"bitsPerValue": 21, **keys}.items():
+        if key != "packingType":
+            eccodes.codes_set(handle, key, value)
+    eccodes.codes_set_values(handle, np.asarray(values, float))
+    if "packingType" in keys:
+        eccodes.codes_set(handle, "packingType", keys["packingType"])
+    with path.open("ab") as stream:
+        eccodes.codes_write(handle, stream)
+    names = ("longitudes", "latitudes", "values") if places else ()
+    found = [eccodes.codes_get_array(handle, name) for name in names]
+    eccodes.codes_release(handle)
+    return found
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.grb"
+
+
+PLANE = {**NCEP_SPHERE, "Nx": 4, "Ny": 3, "Dx": 50_000_000, "Dy": 50_000_000, "scanningMode": 64}
+CONE = {"LoV": 265_000_000, "Latin1": 30_000_000, "Latin2": 60_000_000, "LaD": 30_000_000}
+SOUTH = {"projectionCentreFlag": 128, "LaD": -60_000_000, "orientationOfTheGrid": 280_000_000}
+ROTATED = {"latitudeOfSouthernPoleInDegrees": -40.0, "longitudeOfSouthernPoleInDegrees": 10.0}
+AZIMUTHAL = {"standardParallel": 52_000_000, "centralLongitude": 10_000_000}
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys"),
+    [
+        ("GRIB1", lonlat()),
+        ("GRIB2", lonlat(356, 50, 2, 46)),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 1, **lonlat(356, 2, 2, -2), **ROTATED}),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 30, **PLANE, **CONE, **degrees(240, 30)}),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 20, **PLANE, **SOUTH, **degrees(140, -40)}),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 140, **PLANE, **AZIMUTHAL, **degrees(5, 45)}),
+        ("regular_gg_pl_grib2", {}),
+        ("reduced_gg_pl_32_grib1", {}),
+        ("reduced_gg_pl_32_grib2", {}),
+    ],
+)
+def test_centres_are_where_eccodes_puts_the_points(path, sample, keys):
+    lon, lat, values = write(path, keys, sample=sample, places=True)
+    field = ga.read(path)
+    np.testing.assert_allclose(field.sample(lon, lat), values, atol=1e-3)
+    x, y = field.grid.center(field.grid.locate(lon, lat))
+    assert np.abs([(x - lon + 180) % 360 - 180, y - lat]).max() < 1e-4
+
+
+@pytest.mark.parametrize("mode", range(0, 256, 16))
+def test_every_scanning_mode(path, mode):
+    wanted = np.arange(12).reshape(3, 4)
+    lines = wanted[:: -1 if mode & 64 else 1, :: -1 if mode & 128 else 1]
+    lines = (lines.T if mode & 32 else lines).tolist()
+    stored = [line[::-1] if mode & 16 and n % 2 else line for n, line in enumerate(lines)]
+    lon1, lon2 = (16, 10) if mode & 128 else (10, 16)
+    lat1, lat2 = (46, 50) if mode & 64 else (50, 46)
+    write(path, {**lonlat(lon1, lat1, lon2, lat2), "scanningMode": mode}, np.ravel(stored))
+    field = ga.read(path)
+    assert field.data.tolist() == wanted.tolist()
+    assert field.grid.center(0) == pytest.approx((10, 50))
+
+
+def test_a_rounded_step_does_not_drift(path):
+    keys = {**lonlat(0, 0.167, 359.917, 0, 0.083), "Ni": 4320}
+    write(path, keys, np.arange(3 * 4320), "GRIB1")
+    assert ga.read(path).grid.center(4319)[0] == pytest.approx(-1 / 12, abs=1e-9)
+
+
+PACKINGS = ["simple", "complex", "complex_spatial_differencing", "jpeg", "png", "ccsds"]
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_9999_is_a_value_beside_a_bitmap(path, packing):
+    keys = {**lonlat(), "bitsPerValue": 16, "bitmapPresent": 1, "missingValue": -1}
+    write(path, {**keys, "packingType": f"grid_{packing}"}, [-1, *range(9990, 10001)])
+    np.testing.assert_array_equal(ga.read(path).data.ravel(), [np.nan, *range(9990, 10001)])
+
+
+def test_without_eccodes_a_file_is_the_same_or_names_the_extra(path, tmp_path, monkeypatch):
+    write(path, {**lonlat(), "packingType": "grid_jpeg"})
+    write(tmp_path / "b.grb", {**lonlat(), "packingType": "grid_ccsds"})
+    monkeypatch.setitem(sys.modules, "eccodes", None)
+    field = ga.read(path)
+    assert (field.name, field.units, field.data.ravel().tolist()) == ("TMP", "K", [*range(12)])
+    with pytest.raises(ga.MissingExtraError, match="grib"):
+        ga.read(tmp_path / "b.grb")
+
+
+@pytest.mark.parametrize("sample", ["GRIB1", "GRIB2"])
+def test_times_and_levels_are_axes_and_bands_count_messages(path, sample):
+    for level in (850, 500):
+        for step in (0, 6):
+            keys = {"typeOfLevel": "isobaricInhPa", "level": level, "step": step}
+            keys |= {"dataDate": 20200229, "dataTime": 1800, "shortName": "t"}
+            write(path, lonlat() | keys, np.arange(12) + level + step, sample)
+    field = ga.read(path, variable="t")
+    assert field.data[..., 0, 0].tolist() == [[850, 500], [856, 506]]
+    assert field.axes["pressure"].tolist() == [850, 500]
+    assert field.axes["time"][1] == np.datetime64("2020-03-01T00")
+    assert ga.read(path).data[:, 0, 0].tolist() == [850, 856, 500, 506]
+    assert ga.read(path, band=2).data[0, 0] == 856
+
+
+@pytest.mark.parametrize(("flag", "name"), [(0, "northward_wind"), (1, "y_wind")])
+def test_winds_say_how_they_point(path, flag, name):
+    write(path, {**lonlat(), "shortName": "v", "uvRelativeToGrid": flag})
+    assert ga.read(path).attrs["standard_name"] == name
+
+
+def test_a_second_grid_is_kept_apart(path):
+    path.write_bytes(b"a header that mentions GRIB " * 500)
+    write(path, lonlat())
+    write(path, lonlat(20, 50, 26, 46))
+    assert ga.variables(path) == ["TMP_grid1", "TMP_grid2"]
+    assert ga.read(path, band=2).grid.center(0) == pytest.approx((20, 50))
+    with pytest.raises(ga.InputError, match="2 grids"):
+        ga.read(path)
+
+
+def test_a_truncated_file_says_so(path):
+    write(path, lonlat())
+    whole = path.read_bytes()
+    path.write_bytes(whole + whole[:-9])
+    with pytest.warns(ga.GridAtlasWarning, match="after message 1"):
+        ga.read(path)
+    path.write_bytes(whole[:-9])
+    with pytest.raises(ga.FormatError, match="truncated"):
+        ga.read(path)
+
+
+@pytest.mark.parametrize("first", ["eccodes", "pyproj, rasterio"])
+def test_libraries_load_in_either_order(path, first):
+    write(path, {**lonlat(), "packingType": "grid_ccsds"})
+    code = f"import {first}, gridatlas as ga; ga.read({str(path)!r}).grid.crs.to_wkt()"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_grid_number_is_placed_from_the_catalogue(data):
+    field = ga.read(data / "archive/ced1.lf00.t00z.eta.grb", band=1)
+    assert field.grid.name == "ncep-6"
+    assert field.sample(-132.872686, 9.506107) == pytest.approx(100870)
+
+
+def test_variables_with_other_levels_share_a_dataset(data):
+    dataset = xarray.open_dataset(data / "archive/uv_on_different_levels.grib", engine="gridatlas")
+    assert (dataset["U"].shape, dataset["V"].shape) == ((2, 5, 37, 72), (2, 3, 37, 72))

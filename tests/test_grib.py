@@ -102,9 +102,10 @@ PACKINGS = ["simple", "complex", "complex_spatial_differencing", "jpeg", "png", 
 
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_9999_is_a_value_beside_a_bitmap(path, packing):
-    keys = {**lonlat(), "bitsPerValue": 16, "bitmapPresent": 1, "missingValue": -1}
-    write(path, {**keys, "packingType": f"grid_{packing}"}, [-1, *range(9990, 10001)])
-    np.testing.assert_array_equal(ga.read(path).data.ravel(), [np.nan, *range(9990, 10001)])
+    keys = {**lonlat(0, 50, 358, 46), "Ni": 180, "bitmapPresent": 1, "missingValue": -1}
+    keys |= {"bitsPerValue": 16, "packingType": f"grid_{packing}"}
+    write(path, keys, [-1, *range(9700, 10239)])
+    np.testing.assert_array_equal(ga.read(path).data.ravel(), [np.nan, *range(9700, 10239)])
 
 
 def test_without_eccodes_a_file_is_the_same_or_names_the_extra(path, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array, one_whole
-from ..._notices import is_installed, warn
+from ..._notices import install, is_installed, warn
 from ..._threads import Block
 from ...errors import DefinitionError, FormatError, InputError
 from ...grids._lazy import LazyArray
@@ -94,20 +94,24 @@ class GribSource(Source):
     def _meant(self, variable: str) -> str:
         """The variable that has this name, or whose parameter ecCodes calls so."""
         names = self.names()
-        if variable.lower() not in map(str.lower, names) and is_installed("eccodes"):
-            alike = []
-            for name, stack in self._file.variables.items():
-                parameter = from_eccodes(stack.entries[0].message)
-                if parameter is not None and parameter.name == variable:
-                    alike.append(name)
-            if len(alike) == 1:
-                return alike[0]
-            if alike:
-                raise InputError(
-                    f"{variable!r} is several variables of {self.request.path}. Choose one: "
-                    + ", ".join(alike)
-                )
-        return names[self.request.pick(variable, names)]
+        if variable.lower() in map(str.lower, names):
+            return names[self.request.pick(variable, names)]
+        if not is_installed("eccodes"):
+            raise InputError(
+                f"{self.request.path} has no variable {variable!r}. It has: {', '.join(names)}. "
+                f"ecCodes' short names need the grib extra. {install('grib')}"
+            )
+        alike = []
+        for name, stack in self._file.variables.items():
+            parameter = from_eccodes(stack.entries[0].message)
+            if parameter is not None and parameter.name == variable:
+                alike.append(name)
+        if len(alike) > 1:
+            raise InputError(
+                f"{variable!r} is several variables of {self.request.path}. Choose one: "
+                + ", ".join(alike)
+            )
+        return alike[0] if alike else names[self.request.pick(variable, names)]
 
     def _stored(self, name: str, stack: Stack, time: str | None = "time") -> Stored:
         first = stack.entries[0]

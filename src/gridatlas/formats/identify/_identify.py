@@ -172,6 +172,8 @@ def _doubt(this: Ranked, rivals: list[Ranked]) -> str:
     if lead < _CLEAR_LEAD:
         fit = rivals[0].fit
         return f"{fit.record.name} ({fit.values.dtype}, {rivals[0].order}) fits about as well."
+    if this.fit.header > this.fit.record.length * this.fit.values.dtype.itemsize:
+        return "The header is longer than a record, so it may hide one."
     return _sign_of_another_grid(this)
 
 

@@ -20,7 +20,8 @@ import gridatlas as ga
 from gridatlas.formats._storage import Storage
 from gridatlas.formats.identify._records import grid_names
 
-LARGEST = 2**22  # cells; generating the larger grids takes far longer than identifying them
+SEED = 2
+LARGEST = 2**25  # cells; generating the larger grids takes far longer than identifying them
 SAME_PLACE = 0.1  # cells
 # For each kind of field: its types, and with each the mark for missing cells.
 KINDS = {
@@ -159,13 +160,13 @@ def outcomes(seed: int, largest: int, smallest: int) -> Iterator[Outcome]:
 
 
 def identify() -> Iterator[tuple[str, float, float, str]]:
-    found = list(outcomes(0, LARGEST, 0))
+    found = list(outcomes(SEED, LARGEST, 0))
     wrong = 100 * np.mean([not each.is_right for each in found])
     yield f"identify: wrong first answers, of {len(found)} files", wrong, 10, "%"
     yield "identify: the slowest of those", max(each.seconds for each in found), 5, " s"
 
 
-def main(seed: int = 0, largest: int = LARGEST, smallest: int = 0) -> None:
+def main(seed: int = SEED, largest: int = LARGEST, smallest: int = 0) -> None:
     found = list(outcomes(seed, largest, smallest))
     groups = {kind: [each for each in found if each.case.kind == kind] for kind in KINDS}
     print("| field | files | first answer right | given without doubt | of those, wrong |")

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyproj
 import pytest
+import rasterio
 from samples import apply, metres_apart
 
 import gridatlas as ga
@@ -341,3 +342,14 @@ def test_the_catalogue_page_is_current(grids):
     assert page == maker["page"](grids), "run make catalogue"
     pictures = {f"catalogue/{path.name}" for path in (ROOT / "docs" / "catalogue").iterdir()}
     assert pictures == set(map(maker["picture_path"], maker["families"]()))
+
+
+def test_a_file_accepts_the_name_that_it_was_given(tmp_path):
+    known = ga.get("ncep-211")
+    a, b, c, d, e, f = tuple(known.transform)[:6]
+    profile = {"width": 93, "height": 65, "count": 1, "dtype": "uint8", "crs": known.crs.to_wkt()}
+    moved = rasterio.Affine(a, b, c + 0.02 * a, d, e, f)
+    with rasterio.open(tmp_path / "a.tif", "w", transform=moved, **profile) as file:
+        file.write(np.ones((1, 65, 93), "u1"))
+    assert ga.read(tmp_path / "a.tif").grid.name == "ncep-211"
+    assert ga.read(tmp_path / "a.tif", grid="ncep-211").grid.transform.c == pytest.approx(moved.c)

@@ -9,6 +9,7 @@ import pytest
 import xarray
 
 import gridatlas as ga
+from gridatlas.cli import main
 
 NCEP_SPHERE = {"shapeOfTheEarth": 8}
 
@@ -176,3 +177,31 @@ def test_a_grid_number_is_placed_from_the_catalogue(data):
 def test_variables_with_other_levels_share_a_dataset(data):
     dataset = xarray.open_dataset(data / "archive/uv_on_different_levels.grib", engine="gridatlas")
     assert (dataset["U"].shape, dataset["V"].shape) == ((2, 5, 37, 72), (2, 3, 37, 72))
+
+
+def test_the_command_takes_one_message_of_several_grids(path, tmp_path):
+    write(path, lonlat())
+    write(path, lonlat(20, 50, 26, 46))
+    output = tmp_path / "second.tif"
+    main(["convert", str(path), str(output), "--band", "2"], standalone_mode=False)
+    assert ga.read(output).grid.center(0) == pytest.approx((20, 50))
+
+
+def test_a_view_from_space_is_where_eccodes_puts_it(path):
+    keys = {"gridDefinitionTemplateNumber": 90, "shapeOfTheEarth": 6, "Nx": 4, "Ny": 3}
+    keys |= {"latitudeOfSubSatellitePoint": 0, "longitudeOfSubSatellitePoint": 41_500_000}
+    keys |= {"dx": 20, "dy": 20, "Xp": 10_000, "Yp": 10_000, "Xo": 11, "Yo": 13, "Nr": 6610700}
+    keys |= {"orientationOfTheGrid": 0, "scanningMode": 64}
+    lon, lat, _ = write(path, keys, places=True)
+    centres = ga.read(path).grid.center()
+    assert np.sort(centres[0], None) == pytest.approx(np.sort(lon), abs=1e-4)
+    assert np.sort(centres[1], None) == pytest.approx(np.sort(lat), abs=1e-4)
+    assert ga.read(path).data[-1].tolist() == [0, 1, 2, 3]  # stored from the south-west
+
+
+def test_eumetsat_counts_the_cell_under_the_satellite_from_1(path):
+    keys = {"centre": 254, "gridDefinitionTemplateNumber": 90, "shapeOfTheEarth": 6}
+    keys |= {"Nx": 4, "Ny": 3, "dx": 20, "dy": 20, "Xp": 2000, "Yp": 1000, "Xo": 0, "Yo": 0}
+    keys |= {"latitudeOfSubSatellitePoint": 0, "longitudeOfSubSatellitePoint": 0, "Nr": 6610700}
+    write(path, keys | {"orientationOfTheGrid": 0, "scanningMode": 192})
+    assert ga.read(path).sample(0, 0) == 1  # the second value of the first row

@@ -120,6 +120,11 @@ def _boxes_like(grid: BoxGrid) -> Iterator[Grid]:
     return (_open(name) for name, count in _band_counts().items() if count == bands)
 
 
+def is_namesake(grid: Grid, known: Grid) -> bool:
+    """Whether `recognise` gave `grid` the name of `known`, whose cells it has within rounding."""
+    return grid.name == known.name and known._same_cells(grid, _NAMESAKE)
+
+
 def _as_namesake(grid: Grid, candidates: Iterator[Grid]) -> Grid:
     for known in candidates:
         if known._same_cells(grid, _NAMESAKE):

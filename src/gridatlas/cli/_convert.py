@@ -164,7 +164,7 @@ def command(
     if stacked:
         if subset.given:
             raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
-        fields = _stacked(inputs, grids, options)
+        fields = _stacked(inputs, grids, options | {"band": band})
     else:
         if len(grids) not in (0, 1, len(inputs)):
             raise click.UsageError("Give one --grid for all inputs, or one for each.")
@@ -175,7 +175,7 @@ def command(
             f
             for name in variable or (None,)
             for paths, stated in sources
-            for f in read_lattices(paths, stated, name, subset, **options)
+            for f in read_lattices(paths, stated, name, subset, band=band, **options)
         ]
     if len({field.grid for field in fields}) < len(fields):
         raise InputError(
@@ -185,7 +185,6 @@ def command(
         raise GridMismatchError(
             f"{fields[0].grid} and {fields[1].grid} do not line up. Give a target with --to."
         )
-    fields = [field if band is None else field.band(band) for field in fields]
     fields = [field.physical() if physical else field for field in fields]
     fields = [settled(field, None, 2**27 // len(fields)) for field in fields]
     result = fields[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Pair
 from .._notices import warn
-from ..catalog._matching import recognise
+from ..catalog._matching import is_namesake, recognise
 from ..errors import FormatError, GridMismatchError
 from ..grids._grid import Grid
 from ..grids._indexing import (
@@ -59,6 +59,8 @@ def place(data: Any, nodata: float | None, evidence: Evidence, request: Request)
     if request.grid is None:
         return placed
     stated = _on_same_cells(placed, request.grid)
+    if stated is None and placed.grid.name and is_namesake(placed.grid, request.grid):
+        return placed
     if stated is None:
         raise GridMismatchError(
             f"{request.path} has georeferencing of its own ({placed.grid}), which contradicts "

@@ -1,12 +1,15 @@
 """What a grid section says, in the same terms for both editions."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ...errors import FormatError
+from ...projections._select import projection_for
 from ._messages import Message
 from ._octets import Octets
 
 _US_CENTERS = (7, 8, 9)  # NCEP and the rest of the National Weather Service
+_EUMETSAT = 254  # it gives Meteosat's cell under the satellite as 1856, which is counted from 1
 _IAU_1965 = "+a=6378160 +b=6356775"
 _FIGURES = {  # code table 3.2
     0: "+R=6367470",
@@ -39,7 +42,7 @@ class GridSection:
 
 
 def grid_section(message: Message) -> GridSection:
-    return _edition_1(message) if message.edition == 1 else _edition_2(message.grid)
+    return _edition_1(message) if message.edition == 1 else _edition_2(message)
 
 
 def has_grid_relative_vectors(message: Message) -> bool:
@@ -131,9 +134,9 @@ def _figure_2(grid: Octets) -> str:
     raise _unplaceable(f"its shape of the Earth, {shape}, is unknown or has no size")
 
 
-def _edition_2(grid: Octets) -> GridSection:
-    template = grid.unsigned(13, 2)
-    if template not in (0, 1, 10, 12, 20, 30, 31, 40, 140):
+def _edition_2(message: Message) -> GridSection:
+    grid, template = message.grid, message.grid.unsigned(13, 2)
+    if template not in (0, 1, 10, 12, 20, 30, 31, 40, 90, 140):
         spectral = " (spectral)" * (template == 50)
         raise _unplaceable(f"its grid has GRIB2's template 3.{template}{spectral}")
 
@@ -143,7 +146,9 @@ def _edition_2(grid: Octets) -> GridSection:
     def lengths(first: int, per_metre: int = 1000) -> tuple[float, float]:
         return abs(grid.signed(first, 4)) / per_metre, abs(grid.signed(first + 4, 4)) / per_metre
 
-    scan = grid.unsigned({10: 60, 12: 60, 20: 65, 30: 65, 31: 65, 140: 64}.get(template, 72))
+    scan = grid.unsigned(
+        {10: 60, 12: 60, 20: 65, 30: 65, 31: 65, 90: 64, 140: 64}.get(template, 72)
+    )
     if scan & 0x0E:
         raise _unplaceable("its rows or columns are staggered")
     shape = grid.unsigned(31, 4), grid.unsigned(35, 4)
@@ -161,6 +166,8 @@ def _edition_2(grid: Octets) -> GridSection:
         origin = f"+lat_0={angle(39)} +lon_0={_wrapped(angle(43))} +x_0={east} +y_0={north}"
         found = replace(found, first=(x, y), first_is_projected=True, steps=lengths(61, 100))
         return replace(found, projection=f"+proj=tmerc {origin} +k={grid.ieee_float(48):.7g}")
+    if template == 90:
+        return _space_view(grid, found, counts_from=int(message.center == _EUMETSAT))
     if template == 140:
         projection = f"+proj=laea +lat_0={angle(47)} +lon_0={_wrapped(angle(51))}"
     elif template == 20:
@@ -168,6 +175,25 @@ def _edition_2(grid: Octets) -> GridSection:
     else:
         projection = _conic("lcc" if template == 30 else "aea", angle(66), angle(70), angle(52))
     return replace(found, projection=projection, steps=lengths(56))
+
+
+def _space_view(grid: Octets, found: GridSection, counts_from: int) -> GridSection:
+    """Template 3.90 gives the Earth's apparent size in cells, and the cell under the satellite."""
+    if grid.signed(39, 4) or grid.signed(65, 4) or grid.is_missing(69, 4):
+        raise _unplaceable("its view from space is not an upright, geostationary one")
+    figure = projection_for(f"+proj=longlat {found.figure}").figure
+    distance = grid.unsigned(69, 4) / 1e6  # from the Earth's centre, in equatorial radii
+    across, down = grid.unsigned(48, 4), grid.unsigned(52, 4)
+    if distance <= 1 or not across or not down:
+        raise _unplaceable("its view from space has no size")
+    height = (distance - 1) * figure.a
+    diameter = 2 * math.asin(1 / distance) * height
+    steps = diameter / across, diameter * figure.b / figure.a / down
+    x = (counts_from + grid.unsigned(73, 4) - grid.signed(56, 4) / 1000) * steps[0]
+    y = (counts_from + grid.unsigned(77, 4) - grid.signed(60, 4) / 1000) * steps[1]
+    first = (-x if found.scan & 0x80 else x), (y if found.scan & 0x40 else -y)
+    view = f"+proj=geos +h={height:.3f} +lon_0={_wrapped(grid.signed(43, 4) / 1e6)}"
+    return replace(found, projection=view, first=first, first_is_projected=True, steps=steps)
 
 
 def _angular_2(grid: Octets, found: GridSection) -> GridSection:

@@ -75,8 +75,8 @@ class GribSource(Source):
         entries, names = self._file.entries, self.names()
         if (grids := max(entry.grid for entry in entries)) > 1:
             raise InputError(
-                f"{self.request.path} has messages on {grids} grids. Choose a message with band=, "
-                f"or a variable with --variable (variable=): {', '.join(names)}"
+                f"{self.request.path} has messages on {grids} grids. Choose a message with --band "
+                f"(band=), or a variable with --variable (variable=): {', '.join(names)}"
             )
         if len(names) > 1:
             return self._stored("", in_file_order(entries, "band"))

@@ -15,7 +15,7 @@ from ..grids._lazy import LAZY_BYTES
 from ..regridding._options import METHODS
 from ..regridding._regrid import regrid
 from ..regridding._target import resolve
-from . import _shared
+from . import _regions, _shared
 from ._shared import NUMBER, WHOLE, Command
 
 
@@ -96,7 +96,7 @@ def _stacked(
     help="A subset in the input's CRS.",
 )
 @_shared.bbox_option
-@_shared.geodesic_option
+@_regions.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Keep the cells that this polygon meets.")
 @click.option("--region-crs", help="The CRS of --bbox or --region.")
 @click.option("--to", "target", help="A grid, a definition file, a raster to match, or a CRS.")
@@ -156,11 +156,11 @@ def command(
     _shared.early_check(output, overwrite, [*inputs, *others])
     kind = format_of(output, kind)
 
-    found = _shared.features(region, bbox, region_crs)
-    edges = _shared.edges(geodesic, found)
+    found = _regions.features(region, bbox, region_crs)
+    edges = _regions.edges(geodesic, found)
     subset = Subset(window, xy)
     if found:
-        subset = Subset(window, xy, _shared.merged(found), found.crs, edges)
+        subset = Subset(window, xy, _regions.merged(found), found.crs, edges)
     if stacked:
         if subset.given:
             raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")

@@ -6,7 +6,7 @@ from .._files import writing
 from ..catalog import get
 from ..grids._grid import Grid
 from ..tables import _vectors
-from . import _shared
+from . import _regions, _shared
 from ._shared import NUMBER, Command
 
 
@@ -35,7 +35,7 @@ def write_footprints(
 @click.argument("name", metavar="GRID")
 @click.argument("path", metavar="[OUTPUT]", required=False)
 @_shared.bbox_option
-@_shared.geodesic_option
+@_regions.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Only the cells that this geometry meets.")
 @click.option("--crs", help="The CRS to write; by default longitude and latitude.")
 @click.option("--tolerance", type=NUMBER, help="Metres by which a curved edge may stray.")
@@ -54,9 +54,9 @@ def command(
     """Write cells with their addresses and areas in m²: as GeoJSON, or to a .gpkg GeoPackage."""
     if path and output:
         raise click.UsageError("Name the output once.")
-    grid, found = get(name), _shared.features(region, bbox, None)
-    edges = _shared.edges(geodesic, found)
-    cells = grid.query(_shared.merged(found), crs=found.crs, edges=edges) if found else None
+    grid, found = get(name), _regions.features(region, bbox, None)
+    edges = _regions.edges(geodesic, found)
+    cells = grid.query(_regions.merged(found), crs=found.crs, edges=edges) if found else None
     write_footprints(
         grid,
         cells,

@@ -9,7 +9,7 @@ from .._notices import choose, require
 from ..catalog._names import get, is_named
 from ..formats._read import read
 from ..plotting import plot
-from . import _shared
+from . import _regions, _shared
 from ._shared import NUMBER, WHOLE, Command
 
 
@@ -48,7 +48,7 @@ def command(
             item = item.replace(
                 classes={int(code): f"{code:g}" for code in codes}, valid_range=None
             )
-    if found := _shared.features(overlay, None, None):
+    if found := _regions.features(overlay, None, None):
         style |= {"overlay": found.geometries, "overlay_crs": found.crs}
     figure: Any = plot(item, **style).figure
     with writing(output, overwrite, inputs) as draft:

@@ -9,7 +9,7 @@ from ..catalog import get
 from ..errors import InputError
 from ..grids._grid import PREDICATES, Grid
 from ..grids._raster import RasterGrid
-from . import _shared
+from . import _regions, _shared
 from ._footprints import write_footprints
 from ._shared import Command
 
@@ -28,7 +28,7 @@ def _rows(grid: Grid, cells: Any, shares: Any) -> Iterator[tuple[Any, ...]]:
 @click.argument("name", metavar="GRID")
 @click.argument("region", required=False)
 @_shared.bbox_option
-@_shared.geodesic_option
+@_regions.geodesic_option
 @click.option("--crs", help="The region's CRS; by default longitude and latitude.")
 @click.option(
     "--predicate", type=click.Choice(PREDICATES, False), default="intersects", show_default=True
@@ -62,10 +62,10 @@ def command(
     if coverage + tiles + (predicate != "intersects") > 1:
         raise click.UsageError("Give one of --predicate, --coverage and --tiles.")
     grid, inputs = get(name), _shared.definition_files(name, region)
-    found = _shared.features(region or (None if bbox else "-"), bbox, crs)
+    found = _regions.features(region or (None if bbox else "-"), bbox, crs)
     assert found is not None
-    geometry, crs = _shared.merged(found), found.crs
-    edges = _shared.edges(geodesic, found)
+    geometry, crs = _regions.merged(found), found.crs
+    edges = _regions.edges(geodesic, found)
     if tiles:
         if not isinstance(grid, RasterGrid):
             raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")

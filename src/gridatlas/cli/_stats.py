@@ -9,7 +9,7 @@ from ..formats._read import read
 from ..grids._by_region import stats_by_region
 from ..grids._field import Field
 from ..grids._statistics import stats, zonal_mean
-from . import _shared
+from . import _regions, _shared
 from ._shared import WHOLE, Command
 
 _FIGURES = ("mean", "sum", "integral", "min", "max", "area")
@@ -52,7 +52,7 @@ def _cell(value: Any) -> Any:
 @click.argument("path", metavar="INPUT")
 @click.argument("region", required=False)
 @_shared.bbox_option
-@_shared.geodesic_option
+@_regions.geodesic_option
 @click.option("--crs", "region_crs", help="The region's CRS; by default longitude and latitude.")
 @_shared.variable_option
 @_shared.reading_options
@@ -78,8 +78,8 @@ def command(
 
     REGION is GeoJSON or WKT: a file, the text itself, or - for standard input. Areas are in m².
     """
-    found = _shared.features(region, bbox, region_crs)
-    edges = _shared.edges(geodesic, found)
+    found = _regions.features(region, bbox, region_crs)
+    edges = _regions.edges(geodesic, found)
     if zonal and found:
         raise click.UsageError("--zonal takes no region.")
     field = read(path, **options)

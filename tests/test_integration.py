@@ -137,6 +137,7 @@ LAYERS = [
     "regridding",
     "formats",
     "tables",
+    "jobs",
     "accessor",
     "plotting",
     "cli",

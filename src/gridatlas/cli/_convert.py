@@ -5,16 +5,11 @@ from typing import Any
 
 import click
 
-from ..catalog import get
-from ..errors import GridMismatchError, InputError
 from ..formats._mosaic import Subset
-from ..formats._read import read_lattices, settled
 from ..formats._write import FORMATS, format_of, write
 from ..grids._field import Field
-from ..grids._lazy import LAZY_BYTES
+from ..jobs._convert import Inputs, Target, convert
 from ..regridding._options import METHODS
-from ..regridding._regrid import regrid
-from ..regridding._target import resolve
 from . import _regions, _shared
 from ._shared import NUMBER, WHOLE, Command
 
@@ -51,18 +46,29 @@ def save(field: Field, output: str, inputs: list[str], **options: Any) -> None:
     )
 
 
-def _stacked(
-    inputs: tuple[str, ...], grids: tuple[str, ...], options: dict[str, Any]
-) -> list[Field]:
-    from ..systems import nesdis
+def _target(name: str | None, options: dict[str, Any]) -> Target | None:
+    """Take the options of regridding out of `options`."""
+    keys = ("method", "res", "bounds", "min_coverage", "totals")
+    values = {key: options.pop(key) for key in keys}
+    given = {
+        key: value for key, value in values.items() if value is not None and value is not False
+    }
+    if name is not None:
+        return Target(name, **given)
+    if given:
+        raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --to.")
+    return None
 
-    if len(grids) != 1 or len(inputs) != 1:
+
+def _check_usage(inputs: Inputs) -> None:
+    if inputs.stacked and inputs.subset.given:
+        raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
+    if inputs.stacked and (len(inputs.grids) != 1 or len(inputs.paths) != 1):
         raise click.UsageError(
             "--stacked takes one input, and --grid nesdis-north with its parameters."
         )
-    north = get(grids[0])
-    (field,) = read_lattices(inputs, nesdis._stack_of(north), None, Subset(), **options)
-    return [half.replace(paths=field.paths) for half in nesdis._halves(field, north)]
+    if len(inputs.grids) not in (0, 1, len(inputs.paths)):
+        raise click.UsageError("Give one --grid for all inputs, or one for each.")
 
 
 @click.command("convert", cls=Command)
@@ -127,7 +133,6 @@ def command(
     variable: tuple[str, ...],
     grids: tuple[str, ...],
     stacked: bool,
-    band: int | None,
     physical: bool,
     window: Any,
     xy: Any,
@@ -144,14 +149,7 @@ def command(
     **options: Any,
 ) -> None:
     """Convert, subset, mosaic and regrid. An INPUT may be a folder of tiles."""
-    moving = {
-        key: options.pop(key) for key in ("method", "res", "bounds", "min_coverage", "totals")
-    }
-    moving = {
-        key: value for key, value in moving.items() if value is not None and value is not False
-    }
-    if moving and target is None:
-        raise click.UsageError(f"--{next(iter(moving)).replace('_', '-')} needs --to.")
+    regridding = _target(target, options)
     others = _shared.definition_files(*grids, target, region)
     _shared.early_check(output, overwrite, [*inputs, *others])
     kind = format_of(output, kind)
@@ -161,39 +159,11 @@ def command(
     subset = Subset(window, xy)
     if found:
         subset = Subset(window, xy, _regions.merged(found), found.crs, edges)
-    if stacked:
-        if subset.given:
-            raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
-        fields = _stacked(inputs, grids, options | {"band": band})
-    else:
-        if len(grids) not in (0, 1, len(inputs)):
-            raise click.UsageError("Give one --grid for all inputs, or one for each.")
-        sources: list[tuple[Any, str | None]] = [(inputs, grids[0] if grids else None)]
-        if len(grids) > 1:
-            sources = list(zip(inputs, grids, strict=True))
-        fields = [
-            f
-            for name in variable or (None,)
-            for paths, stated in sources
-            for f in read_lattices(paths, stated, name, subset, band=band, **options)
-        ]
-    if len({field.grid for field in fields}) < len(fields):
-        raise InputError(
-            "Several variables or inputs make a mosaic, so they must lie on different grids."
-        )
-    if len(fields) > 1 and target is None:
-        raise GridMismatchError(
-            f"{fields[0].grid} and {fields[1].grid} do not line up. Give a target with --to."
-        )
-    fields = [field.physical() if physical else field for field in fields]
-    fields = [settled(field, None, 2**27 // len(fields)) for field in fields]
-    result = fields[0]
-    if target is not None:
-        sizes = moving.pop("res", None), moving.pop("bounds", None)
-        grid = resolve(target, [field.grid for field in fields], *sizes)
-        lazy = 8 * grid.size * result.count > LAZY_BYTES
-        with progress_bar("Weighing") as progress:
-            result = regrid(fields, grid, lazy=lazy, progress=progress, **moving)
+    source = Inputs(inputs, grids, subset, stacked, physical, options)
+    _check_usage(source)
+
+    with progress_bar("Weighing") as progress:
+        (result,) = convert(source, variable, regridding, progress)
     save(
         result,
         output,

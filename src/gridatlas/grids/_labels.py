@@ -1,0 +1,55 @@
+"""What tells a field's bands apart, as text: dates, levels and the like."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ._coordinates import Coordinate
+from ._field import Field
+
+_MIDNIGHT = "T00:00:00"
+
+
+def band_labels(field: Field) -> dict[str, list[str]]:
+    """For each axis and scalar coordinate, one text for each band: "1985-09-01" or "500 hPa".
+
+    Axes without coordinates are left out, and so are bounds.
+    """
+    along_axes = {
+        name: Coordinate((name,), np.asarray(values), field.axis_attrs.get(name, {}))
+        for name, values in field.axes.items()
+        if values is not None
+    }
+    labels = {}
+    positions = dict(zip(field.axes, np.indices(field._lead), strict=False))
+    for name, (_, values, attrs) in along_axes.items():
+        texts = texts_of(values, attrs)
+        labels[name] = [texts[position] for position in positions[name].flat]
+    for name, (dims, values, attrs) in field.coords.items():
+        if not dims and name not in labels:
+            labels[name] = texts_of(values, attrs) * field.count
+    return labels
+
+
+def texts_of(values: Array, attrs: Mapping[str, Any]) -> list[str]:
+    """A coordinate's values as text. Dates are in ISO 8601, with times unless all are midnight."""
+    values = values.ravel()
+    if values.dtype.kind == "M":
+        return _shortened(np.datetime_as_string(values, "s").tolist())
+    if values.dtype.kind == "m":
+        return [f"{hours:g} h" for hours in values / np.timedelta64(1, "h")]
+    if values.dtype.kind in "iuf":
+        units = str(attrs.get("units", "")).strip()
+        ending = "" if units in ("", "1") else f" {units}"
+        return [str(number).removesuffix(".0") + ending for number in values]
+    if all(hasattr(value, "isoformat") for value in values):
+        return _shortened([value.isoformat() for value in values])
+    return values.astype(str).tolist()
+
+
+def _shortened(dates: list[str]) -> list[str]:
+    if all(date.endswith(_MIDNIGHT) for date in dates):
+        return [date.removesuffix(_MIDNIGHT) for date in dates]
+    return dates

@@ -50,6 +50,7 @@ _HOMES = {
     "regridding._binning": "Binner",
     "regridding._regrid": "regrid",
     "regridding._regridder": "Regridder",
+    "regridding._vectors": "regrid_vectors",
 }
 
 _supplied.supply("to_xarray", "gridatlas.accessor._conversions", "to_xarray")
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from .regridding._binning import Binner
     from .regridding._regrid import regrid
     from .regridding._regridder import Regridder
+    from .regridding._vectors import regrid_vectors
 else:
 
     def __getattr__(name: str) -> Any:
@@ -136,6 +138,7 @@ __all__ = [
     "read",
     "register_proj",
     "regrid",
+    "regrid_vectors",
     "set_threads",
     "stats",
     "stats_by_region",

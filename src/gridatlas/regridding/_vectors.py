@@ -1,0 +1,190 @@
+"""`regrid_vectors`: winds and drifts, moved as vectors in three dimensions.
+
+Components along the body's own three axes mean the same at every place, the poles included. So
+they can be interpolated and averaged as scalars, and then laid on the ground at each target cell.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array
+from .._notices import choose
+from .._threads import Block, blocks, run
+from ..errors import InputError
+from ..grids._components import WORDS, component_attrs
+from ..grids._directions import axis_directions, east_and_north
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._lazy import LazyArray
+from ._regrid import regrid
+from ._vector_pair import kind_of, matched
+
+
+def regrid_vectors(
+    u: Field | Sequence[Field],
+    v: Field | Sequence[Field],
+    target: Any,
+    method: str = "nearest",
+    *,
+    source: str | None = None,
+    result: str = "earth",
+    res: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    min_coverage: float | None = None,
+    lazy: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[Field, Field]:
+    """Move the two components of a wind, current or drift to another grid, and turn them.
+
+    Parameters
+    ----------
+    u, v
+        The x and y, or the eastward and northward, components: a field each, or lists of the
+        tiles of a mosaic.
+    target
+        As in `regrid`. The components' own grid turns them in place.
+    method
+        ``"nearest"``, ``"bilinear"`` or ``"conservative"``.
+    source
+        ``"grid"`` if the components lie along their grid's axes, ``"earth"`` if they point east
+        and north. By default their CF standard names say, and without any it is ``"grid"``.
+    result
+        ``"earth"`` for east and north, or ``"grid"`` for components along the target's axes.
+    res, bounds, min_coverage, lazy, progress
+        As in `regrid`.
+
+    Returns
+    -------
+    tuple of Field
+        The two components in physical values, with NaN where either was missing.
+
+    Examples
+    --------
+    The x axis of NCEP's grid 27 points east along 80°W, and so west along 100°E.
+
+    >>> import gridatlas as ga, numpy as np
+    >>> grid = ga.get("ncep-27")
+    >>> u, v = ga.Field(np.full(grid.shape, 10.0), grid), ga.Field(np.zeros(grid.shape), grid)
+    >>> east, north = ga.regrid_vectors(u, v, "lonlat:res=1", "bilinear")
+    >>> east.sample([-80, 100], 60).round(1).tolist()
+    [10.0, -10.0]
+    """
+    method, source, result = checked_choices(method, source, result)
+    us, vs = (list(each) if isinstance(each, Sequence) else [each] for each in (u, v))
+    if not us or len(us) != len(vs):
+        raise InputError(f"Give a v for each u, and at least one, not {len(vs)} for {len(us)}.")
+    pairs = [matched(first, second) for first, second in zip(us, vs, strict=True)]
+    kinds = [kind_of(*pair, source) for pair in pairs]
+    moved = regrid(
+        [in_space(*pair, kind) for pair, kind in zip(pairs, kinds, strict=True)],
+        target,
+        method,
+        res=res,
+        bounds=bounds,
+        min_coverage=min_coverage,
+        lazy=lazy,
+        progress=progress,
+    )
+    first, second = (
+        field.replace(
+            data=data,
+            grid=moved.grid,
+            attrs=component_attrs(field.attrs, kinds[0], result, axis),
+            paths=moved.paths,
+        )
+        for axis, (field, data) in enumerate(
+            zip(pairs[0], on_ground(moved, result, method), strict=True)
+        )
+    )
+    if first.axes:  # one vector has one set of axes, though GRIB may name them twice
+        second = second.replace(axes=first.axes, axis_attrs=first.axis_attrs, coords=first.coords)
+    return first, second
+
+
+def checked_choices(method: str, source: str | None, result: str) -> tuple[str, str | None, str]:
+    """The three choices, as they are spelled here."""
+    return (
+        choose(method, ("nearest", "bilinear", "conservative"), "method for vectors"),
+        None if source is None else choose(source, WORDS, "source of components"),
+        choose(result, WORDS, "result for components"),
+    )
+
+
+def lifted(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
+    """Components in a block of a grid, as three along the body's axes, on a new first axis."""
+    cells, dtype = _cells_in(grid, block), np.result_type(u, v)
+    east, north = east_and_north(*grid.center(cells))
+    if kind == "grid":
+        axes = axis_directions(grid, cells)
+        east, north = (
+            axes.x_east * east + axes.x_north * north,
+            axes.y_east * east + axes.y_north * north,
+        )
+    pairs = zip(east.astype(dtype), north.astype(dtype), strict=True)
+    return np.stack([u * first + v * second for first, second in pairs])
+
+
+def lowered(vectors: Array, grid: Grid, block: Block, kind: str, method: str) -> Array:
+    """The inverse of `lifted`: two components on the first axis, without the upward part."""
+    cells = _cells_in(grid, block)
+    east, north = (
+        vectors[0] * unit[0] + vectors[1] * unit[1] + vectors[2] * unit[2]
+        for unit in east_and_north(*grid.center(cells))
+    )
+    if method == "nearest":  # a vector that is only carried a little way keeps its speed
+        level, whole = np.hypot(east, north), np.linalg.norm(vectors, axis=0)
+        stretch = np.divide(whole, level, out=np.ones_like(level), where=level > 0)
+        east, north = east * stretch, north * stretch
+    pair = axis_directions(grid, cells).to_grid(east, north) if kind == "grid" else (east, north)
+    return np.stack(pair, dtype=vectors.dtype)
+
+
+def _cells_in(grid: Grid, block: Block) -> Array:
+    spans = [np.arange(part.start, part.stop) for part in block[-len(grid.shape) :]]
+    return np.asarray(np.ravel_multi_index(np.ix_(*spans), grid.shape))
+
+
+def in_space(u: Field, v: Field, kind: str) -> Field:
+    """One field whose first axis holds the three components along the body's axes."""
+
+    def fetch(block: Block) -> Array:
+        at = block[1:]
+        return lifted(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
+
+    data: Any = LazyArray((3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype), fetch)
+    if not isinstance(u.data, LazyArray) and not isinstance(v.data, LazyArray):
+        data = _computed(data, u.grid)
+    return Field(data, u.grid, math.nan, units=u.units, paths=(*u.paths, *v.paths))
+
+
+def on_ground(vectors: Field, kind: str, method: str) -> list[Any]:
+    """The two components of what `in_space` gives, as arrays that are lazy if it is."""
+    shape, dtype = vectors.data.shape[1:], vectors.data.dtype
+
+    def both(block: Block) -> Array:
+        return lowered(vectors.data[(slice(0, 3), *block)], vectors.grid, block, kind, method)
+
+    if isinstance(vectors.data, LazyArray):
+        return [
+            LazyArray(shape, dtype, lambda block: both(block)[0]),
+            LazyArray(shape, dtype, lambda block: both(block)[1]),
+        ]
+    pair = LazyArray((2, *shape), dtype, lambda block: both(block[1:])[block[0]])
+    return list(_computed(pair, vectors.grid))
+
+
+def _computed(data: LazyArray, grid: Grid) -> Array:
+    """The whole array, from blocks of cells with all their bands, which share directions."""
+    _limits.ARRAY_BYTES.check(data.size * data.dtype.itemsize, "The vectors")
+    whole = np.empty(data.shape, data.dtype)
+
+    def fill(block: Block) -> None:
+        at = (slice(None),) * (data.ndim - len(block)) + block
+        whole[at] = data[at]
+
+    run(fill, blocks(grid.shape))
+    return whole

@@ -118,7 +118,7 @@ def test_the_rio_plugin():
 )
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch, module, extra, words):
     monkeypatch.setitem(sys.modules, module, None)
-    cli(*words.split(), fails=f'pip install ".[{extra}]"')
+    cli(*words.split(), fails=f"{extra} extra, run: pip install {module.split('.')[0]}")
 
 
 def test_every_public_name_resolves_and_every_error_is_ours():

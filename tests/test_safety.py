@@ -265,7 +265,7 @@ STRUCTURE = struct_metadata(
 
 def read_table(path):
     with path.open("rb") as stream:
-        table = _points.Table(_text.text_stream(stream), "t")
+        table = _points.Table(_text.stream_lines(stream, "t"), "t")
         for batch in table.batches(table.value_column(None)):
             GRID.locate(batch.lon, batch.lat)
 

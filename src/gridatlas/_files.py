@@ -1,10 +1,12 @@
 """Opening inputs, and writing outputs so that nothing is lost."""
 
+import errno
 import gzip
 import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, cast
 
@@ -24,6 +26,26 @@ _ANY_RATIO_BYTES = 2**27
 _HERE = Path(__file__).parent
 # A wheel holds the definitions inside the package; a checkout, at its root.
 DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # only a write fails so
+# GDAL would prefer an old file's georeferencing, mask and overviews to those of its successor.
+_STALE_ENDINGS = (".aux.xml", ".msk", ".ovr")
+_INPUTS: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Until the end of the block, every file that has been read is an input of every output."""
+    token = _INPUTS.set(set())
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+def note_inputs(paths: Iterable[PathLike]) -> None:
+    """Tell `guarding_inputs` of files that are not opened through `reading`."""
+    if (inputs := _INPUTS.get()) is not None:
+        inputs.update(as_path(path).absolute() for path in paths)
 
 
 def as_path(path: PathLike) -> Path:
@@ -48,6 +70,7 @@ def existing(path: PathLike) -> Path:
 @contextmanager
 def reading(path: PathLike) -> Iterator[IO[bytes]]:
     """Open a file as bytes, through gzip if it is compressed."""
+    note_inputs([path])
     try:
         with existing(path).open("rb") as stream:
             if stream.peek(3)[:3] == b"\x1f\x8b\x08":
@@ -60,6 +83,11 @@ def reading(path: PathLike) -> Iterator[IO[bytes]]:
     except (GridAtlasError, BrokenPipeError):
         raise
     except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise FileAccessError(
+                f"Cannot write a temporary copy of {path}: {error.strerror}. Make room, or set "
+                "TMPDIR to a folder that has some."
+            ) from error
         raise FileAccessError(f"Cannot read {path}: {error.strerror or error}.") from error
 
 
@@ -98,8 +126,12 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
     if os.path.lexists(target):
         if not target.is_file():
             raise OutputExistsError(f"{path} exists and is not a regular file. Name a file.")
-        if any(is_file(source) and target.samefile(as_path(source)) for source in inputs):
-            raise OutputExistsError(f"{path} is an input, and is never replaced. Use another name.")
+        sources = [as_path(each) for each in (*inputs, *(_INPUTS.get() or ())) if is_file(each)]
+        for doomed in (target, *(Path(f"{target.resolve()}{end}") for end in _STALE_ENDINGS)):
+            if is_file(doomed) and any(doomed.samefile(source) for source in sources):
+                raise OutputExistsError(
+                    f"{doomed} is an input, and is never replaced. Use another name."
+                )
         if not overwrite:
             raise OutputExistsError(
                 f"{path} exists. Use another name, or --overwrite (overwrite=True)."
@@ -125,8 +157,7 @@ def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) ->
             if replacing := target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
-            # GDAL would prefer the old file's georeferencing, mask and overviews to the new one's.
-            for ending in (".aux.xml", ".msk", ".ovr") if replacing else ():
+            for ending in _STALE_ENDINGS if replacing else ():
                 target.with_name(target.name + ending).unlink(missing_ok=True)
     except GridAtlasError:
         raise

@@ -10,6 +10,16 @@ from typing import Any
 
 from .errors import GridAtlasWarning, InputError, MissingExtraError
 
+# What each extra installs, unless it is just the package of the extra's name.
+_PACKAGES = {
+    "netcdf": "xarray",
+    "hdf5": "h5py",
+    "dask": 'xarray "dask[distributed]"',
+    "grib": "eccodes",
+    "plot": "matplotlib",
+    "vector": "pyogrio",
+}
+
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
@@ -40,7 +50,8 @@ def choose(value: object, known: Iterable[str], what: str) -> str:
 
 
 def install(extra: str) -> str:
-    return f'In your clone of gridatlas, run: pip install ".[{extra}]"'
+    """The remedy for a missing extra. It names the packages, since gridatlas is not on PyPI."""
+    return f"For the {extra} extra, run: pip install {_PACKAGES.get(extra, extra)}"
 
 
 def is_installed(module: str) -> bool:

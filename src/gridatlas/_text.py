@@ -1,14 +1,16 @@
 """Text as people save and type it: encodings, line ends, numbers and angles."""
 
-import codecs
 import io
 import math
 import re
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import IO, Any, Literal, cast
 
+from ._encodings import Decoding
 from ._files import PathLike, reading
-from ._limits import Limit
-from .errors import InputError
+from ._limits import LINE_LENGTH, Limit
+from .errors import FormatError, InputError
 
 MISSING = ("", "nan", "na", "n/a", "null", "none", "#n/a")  # and FORTRAN's overflow stars
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "－": "-", "\xa0": " "})
@@ -21,44 +23,43 @@ _ANGLE = re.compile(
 )
 
 
-def _windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("gridatlas.cp1252", _windows_1252)
-
-
-def encoding_of(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = head[0:256:2], head[1:256:2]
-    for letters, zeros, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if zeros and zeros.count(0) > 0.8 * len(zeros) and not letters.count(0):
-            return name
-    return "utf-8-sig"
-
-
-def _errors(encoding: str) -> str:
-    return "gridatlas.cp1252" if encoding == "utf-8-sig" else "replace"
-
-
-def decode(data: bytes) -> str:
-    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    encoding = encoding_of(data)
-    text = data.decode(encoding, _errors(encoding)).replace("\r\n", "\n").replace("\r", "\n")
+def decode(data: bytes, name: str | None = None) -> str:
+    """Text with ``\\n`` line ends. Doubts of its encoding are reported only if it has a `name`."""
+    decoding = Decoding(data, name)
+    with _decoding_errors(decoding, name):
+        text = decoding.checked(data.decode(decoding.encoding, decoding.errors))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a\n") + "\n" if "\x1a" in text[-4:] else text
 
 
-def text_stream(stream: IO[bytes]) -> IO[str]:
-    """`decode` for a stream. Line ends stay as they are, for the csv module."""
+@contextmanager
+def _decoding_errors(decoding: Decoding, name: str | None) -> Iterator[None]:
+    try:
+        yield
+    except UnicodeError as error:
+        raise FormatError(
+            f"{name} is not in the encoding {decoding.encoding}: {error}. Name the right one "
+            "with --encoding (encoding=)."
+        ) from None
+
+
+def stream_lines(stream: IO[bytes], name: str) -> Generator[str, None, None]:
+    """`decode`, line by line. Line ends stay as they are, for the csv module."""
     buffered = cast(
         Any, stream if hasattr(stream, "peek") else io.BufferedReader(cast(Any, stream))
     )
-    encoding = encoding_of(buffered.peek(256))
-    return io.TextIOWrapper(buffered, encoding, _errors(encoding), newline="")
+    decoding = Decoding(buffered.peek(256), name)
+    text = io.TextIOWrapper(buffered, decoding.encoding, decoding.errors, newline="")
+    with text, _decoding_errors(decoding, name):
+        while line := text.readline(LINE_LENGTH.most + 1):
+            LINE_LENGTH.check(len(line), name)
+            yield decoding.checked(line.rstrip("\x1a") if line.strip() != "\x1a" else "")
+
+
+def file_lines(path: PathLike) -> Generator[str, None, None]:
+    """As a generator, it never takes its caller's failure to write for its own to read."""
+    with reading(path) as stream:
+        yield from stream_lines(stream, str(path))
 
 
 def read_text(path: PathLike, limit: Limit) -> str:
@@ -71,7 +72,7 @@ def read_stream(stream: IO[bytes], limit: Limit, name: str) -> str:
     while piece := stream.read(2**20):
         data += piece
         limit.check(len(data), name)
-    return decode(bytes(data))
+    return decode(bytes(data), name)
 
 
 def parse_number(text: str) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from .. import __version__
+from .._files import guarding_inputs
 from ..errors import GridAtlasError, GridAtlasWarning
 
 COMMANDS = (
@@ -49,7 +50,7 @@ class _Group(click.Group):
             before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), guarding_inputs():
                 warnings.simplefilter("default", GridAtlasWarning)
                 warnings.showwarning = show
                 result = super().invoke(ctx)
@@ -66,7 +67,11 @@ class _Group(click.Group):
             ) from None
         except OSError as error:  # in writing to standard output
             _silence_output()
-            raise click.ClickException(str(error)) from error
+            what = error.filename or "the output"
+            verb = "use" if error.filename else "write"
+            raise click.ClickException(
+                f"Cannot {verb} {what}: {error.strerror or error}."
+            ) from error
 
 
 def _silence_output() -> None:

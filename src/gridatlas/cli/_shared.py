@@ -1,30 +1,44 @@
 """Arguments, options and output that several commands have in common."""
 
-import csv
 import io
 import json
 import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import IO, TYPE_CHECKING, Any, Literal, TypeVar
 
 import click
 
-from .._files import check_output, is_file, reading, writing
-from .._text import parse_angle, parse_number, text_stream
+from .._encodings import assuming
+from .._files import check_output, is_file, writing
+from .._text import file_lines, parse_angle, parse_number, stream_lines
 from ..errors import InputError
+from ..tables._csv import CsvWriter
 
 if TYPE_CHECKING:
     from ..grids._grid import Grid
     from ..tables._points import Table
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_ALLOW_FORMULAS = "gridatlas.allow_formulas"
 
 
 class Command(click.Command):
-    """A command that takes negative numbers as arguments, and still refuses unknown options."""
+    """A command that takes negative numbers as arguments, and still refuses unknown options.
+
+    Every command may be given text, if only a grid's definition, so each has --encoding.
+    """
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        text = "The code page of text that is not Unicode, such as cp1251."
+        self.params.append(click.Option(["--encoding"], metavar="NAME", help=text))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with assuming(ctx.params.pop("encoding")):
+            return super().invoke(ctx)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # The true minus sign is no option's prefix, and all our number parsers read it.
@@ -73,9 +87,17 @@ overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the output if it exists."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+formulas_option = click.option(
+    "--allow-formulas",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda ctx, _, allowed: ctx.meta.update({_ALLOW_FORMULAS: allowed}),
+    help="In CSV, put no apostrophe before text that a spreadsheet would run.",
+)
 output_options = options(
     click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output."),
     overwrite_option,
+    formulas_option,
 )
 decimal_option = click.option(
     "--decimal", type=click.Choice([".", ","]), help="The decimal mark of numbers in text."
@@ -145,18 +167,9 @@ def early_check(path: str | None, overwrite: bool, inputs: Iterable[str]) -> Non
         check_output(str(path), overwrite, inputs)
 
 
-class _Lines:
-    """Ends rows with \\n, while the csv module, told of \\r\\n, quotes fields that hold either."""
-
-    def __init__(self, stream: IO[str]) -> None:
-        self._stream = stream
-
-    def write(self, row: str) -> None:
-        self._stream.write(row[:-2] + "\n")
-
-
-def csv_writer(stream: IO[str]) -> Any:
-    return csv.writer(_Lines(stream))
+def csv_writer(stream: IO[str]) -> CsvWriter:
+    """A writer that heeds the running command's --allow-formulas."""
+    return CsvWriter(stream, click.get_current_context().meta.get(_ALLOW_FORMULAS, False))
 
 
 def spelled(values: Any) -> list[Any]:
@@ -208,8 +221,8 @@ def describe_cell(grid: "Grid", cell: Any) -> dict[str, Any]:
 def open_table(path: str, **settings: Any) -> Iterator["Table"]:
     from ..tables._points import Table
 
-    if path == "-":
-        yield Table(text_stream(sys.stdin.buffer), "standard input", **settings)
-    else:
-        with reading(path) as stream:
-            yield Table(text_stream(stream), path, **settings)
+    name = "standard input" if path == "-" else path
+    with closing(
+        stream_lines(sys.stdin.buffer, name) if path == "-" else file_lines(path)
+    ) as lines:
+        yield Table(lines, name, **settings)

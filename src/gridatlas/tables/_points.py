@@ -4,13 +4,12 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO, Literal
+from typing import Literal
 
 import numpy as np
 
-from .. import _limits
 from .._arrays import Array
 from .._notices import warn
 from .._text import MISSING, parse_angle, parse_number
@@ -84,7 +83,7 @@ class Table:
 
     def __init__(
         self,
-        stream: IO[str],
+        text: Iterable[str],
         name: str,
         *,
         lon: str | None = None,
@@ -93,7 +92,7 @@ class Table:
         decimal: str | None = None,
     ) -> None:
         self._name, self._decimal, self._number = name, decimal, 0
-        lines = self._lines(stream)
+        lines = iter(text)
         start = list(itertools.islice(lines, _SEARCHED_LINES))
         skip, self._delimiter, self.header, self._lon, self._lat = self._find_header(
             start, lon, lat
@@ -114,11 +113,6 @@ class Table:
             hints[0] & {"w", "west"} and not hints[0] & {"e", "east"}
         )
         self._south = bool(hints[1] & {"s", "south"} and not hints[1] & {"n", "north"})
-
-    def _lines(self, stream: IO[str]) -> Iterator[str]:
-        while line := stream.readline(_limits.LINE_LENGTH.most + 1):
-            _limits.LINE_LENGTH.check(len(line), self._name)
-            yield line.rstrip("\x1a") if line.strip() != "\x1a" else ""
 
     def _counted(self, lines: Iterator[str]) -> Iterator[str]:
         for line in lines:

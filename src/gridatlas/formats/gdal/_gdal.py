@@ -12,7 +12,8 @@ import rasterio.errors
 from rasterio._err import CPLE_BaseError
 
 from ... import _limits
-from ..._files import is_file
+from ..._encodings import ignoring_named_encoding
+from ..._files import is_file, note_inputs
 from ..._text import read_text
 from ...errors import FormatError
 
@@ -31,34 +32,60 @@ def environment() -> Iterator[Any]:
         yield env
 
 
-def _check_sources(path: Path, depth: int) -> None:
-    """Refuse a VRT that names anything but files on this machine."""
+def _vrt_sources(path: Path) -> list[tuple[Path, bool]]:
+    """The files that a VRT names, and whether each is a raster, not bare values.
+
+    A VRT that names anything but files on this machine is refused. Any other file names none.
+    """
     from .._xml import parse_xml
 
-    _limits.NESTING.check(depth, str(path))
-    for parent in parse_xml(read_text(path, _limits.TEXT_BYTES), path).iter():
+    with path.open("rb") as stream:
+        if b"<VRTDataset" not in stream.read(1024):
+            return []
+    with ignoring_named_encoding():  # GDAL knows nothing of it, and must find the same files
+        text = read_text(path, _limits.TEXT_BYTES)
+    found = []
+    for parent in parse_xml(text, path).iter():
         for node in parent:
             if node.tag.lower() not in ("sourcefilename", "sourcedataset"):
                 continue
             name = re.sub(r'^\w+:"([^"]*)":[\w/ .-]*$', r"\1", (node.text or "").strip())
-            relative = {key.lower(): value for key, value in node.items()}.get(
-                "relativetovrt"
-            ) == "1"
+            is_bare = parent.get("subClass") == "VRTRawRasterBand"
+            attributes = {key.lower(): value for key, value in node.items()}
+            # Unless it is told, GDAL looks for bare values beside the VRT, and for rasters here.
+            relative = attributes.get("relativetovrt", "1" if is_bare else "0") == "1"
             source = path.parent / name if relative else Path(name)
             if not is_file(source):
                 raise FormatError(
                     f"{path} points at {name!r:.200}, which is no file on this machine."
                 )
-            if parent.get("subClass") != "VRTRawRasterBand":
-                with opened(source, depth=depth + 1):
-                    pass
+            found.append((source, not is_bare))
+    return list(dict.fromkeys(found))
+
+
+def _check_sources(path: Path, depth: int) -> None:
+    _limits.NESTING.check(depth, str(path))
+    for source, is_raster in _vrt_sources(path):
+        if is_raster:
+            with opened(source, depth=depth + 1):
+                pass
+
+
+def files_of(dataset: Any, path: Path) -> list[str]:
+    """An open raster's files: its sidecars, and the sources of a VRT at any depth with theirs."""
+    files = [str(Path(file).absolute()) for file in dataset.files]
+    for source, is_raster in _vrt_sources(path):
+        files.append(str(source.absolute()))
+        if is_raster:
+            with opened(source) as inner:
+                files += files_of(inner, source)
+    note_inputs(files)
+    return list(dict.fromkeys(files))
 
 
 @contextmanager
 def opened(path: Path, subdataset: str = "", without: str = "", depth: int = 0) -> Iterator[Any]:
-    with path.open("rb") as stream:
-        if b"<VRTDataset" in stream.read(1024):
-            _check_sources(path, depth)
+    _check_sources(path, depth)
     try:
         with environment() as env:
             drivers = [name for name in env.drivers() if name not in _REMOTE and name != without]

@@ -17,7 +17,7 @@ from ...errors import FormatError
 from ...grids._indexing import with_leading_shape
 from ...grids._lazy import LazyArray
 from .._source import Evidence, Source, Stored
-from ._gdal import opened
+from ._gdal import files_of, opened
 from ._nodata import exact_nodata
 from ._own_tag import own_tag, with_own_tag
 
@@ -86,7 +86,7 @@ class RasterSource(Source):
             self._evidence(dataset),
             band_names=[labels[band - 1] for band in bands] if any(labels) else (),
             colors={code: color[:3] for code, color in palette.items()},
-            paths=[str(Path(file).absolute()) for file in dataset.files],
+            paths=files_of(dataset, self.request.path),
         )
         if tag is not None:
             return with_own_tag(stored, dataset, bands, tag)

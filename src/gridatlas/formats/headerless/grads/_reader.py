@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...._arrays import Array
-from ...._files import is_file
+from ...._files import is_file, note_inputs
 from ...._notices import warn
 from ...._threads import Block
 from ....errors import MissingFileError
@@ -37,6 +37,7 @@ class GradsSource(Source):
         number = self.request.pick(variable, self.names())
         chosen, named = descriptor.variables[number], data_files(descriptor)
         maps = _Maps(descriptor, number, _present(descriptor, named))
+        note_inputs(file.path for file in maps.files)
         axes = {
             "member": np.array([member.name for member in descriptor.members]),
             "time": descriptor.times.axis(),
@@ -52,7 +53,7 @@ class GradsSource(Source):
             Evidence(crs=sphere, crs_is_guess=True, y=descriptor.y, x=descriptor.x),
             axes=axes,
             axis_attrs={name: each for name, each in axis_attrs.items() if each and name in axes},
-            paths=[str(file.path) for file in maps.files],
+            paths=[str(file.path.absolute()) for file in maps.files],
         )
 
 

@@ -36,7 +36,10 @@ def marked(grid):
 def test_cells_are_drawn_where_they_are(name):
     grid = ALL.get(name) or ga.get(name)
     ax = ga.plot(
-        marked(grid), overlay=[shapely.box(-90, 0, -80, 10), shapely.Point(0, 0)], graticule=False
+        marked(grid),
+        overlay=[shapely.box(-90, 0, -80, 10), shapely.Point(0, 0)],
+        graticule=False,
+        coastlines=False,
     )
     image = pixels(ax)
     for point, color in (((-60, 35), RED), ((-105, 35), BLUE)):

@@ -37,7 +37,8 @@ _HOMES = {
     "formats._read": "read variables",
     "formats._recover": "grid_from_lonlat",
     "formats.identify._identify": "Candidate identify",
-    "formats.planetary._volume": "Section Volume open_volume",
+    "formats.planetary._section": "Section",
+    "formats.planetary._volume": "Volume open_volume",
     "formats.headerless._vrt": "write_vrt",
     "formats._write": "write",
     "grids._boxes": "BoxGrid",
@@ -46,7 +47,7 @@ _HOMES = {
     "grids._grid": "Grid",
     "grids._raster": "RasterGrid",
     "grids._statistics": "Statistics global_mean stats zonal_mean",
-    "plotting": "plot",
+    "plotting": "plot plot_section",
     "regridding._binning": "Binner",
     "regridding._regrid": "regrid",
     "regridding._regridder": "Regridder",
@@ -68,14 +69,15 @@ if TYPE_CHECKING:
     from .formats._write import write
     from .formats.headerless._vrt import write_vrt
     from .formats.identify._identify import Candidate, identify
-    from .formats.planetary._volume import Section, Volume, open_volume
+    from .formats.planetary._section import Section
+    from .formats.planetary._volume import Volume, open_volume
     from .grids._boxes import BoxGrid
     from .grids._by_region import stats_by_region
     from .grids._field import Field
     from .grids._grid import Grid
     from .grids._raster import RasterGrid
     from .grids._statistics import Statistics, global_mean, stats, zonal_mean
-    from .plotting import plot
+    from .plotting import plot, plot_section
     from .regridding._binning import Binner
     from .regridding._regrid import regrid
     from .regridding._regridder import Regridder
@@ -135,6 +137,7 @@ __all__ = [
     "names",
     "open_volume",
     "plot",
+    "plot_section",
     "read",
     "register_proj",
     "regrid",

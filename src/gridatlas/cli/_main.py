@@ -27,6 +27,7 @@ COMMANDS = (
     "bin",
     "sun",
     "plot",
+    "section",
     "vrt",
 )
 

@@ -3,7 +3,7 @@
 import math
 import mmap
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,18 +23,9 @@ from .._assemble import assemble
 from .._request import Request
 from .._source import Evidence, Source, Stored
 from ._pds import Label, parse_label
+from ._section import Section
 
 _MAPPED_BYTES = 2**25  # of the file at a time: mapped pages count as resident memory
-
-
-class Section(NamedTuple):
-    """A vertical section. `values` is shaped (z, point), and is NaN outside the volume."""
-
-    values: Array
-    z: Array
-    distance: Array  #: metres along the line
-    lon: Array
-    lat: Array
 
 
 def place(label: Label, path: Path) -> RasterGrid:
@@ -278,7 +269,11 @@ class Volume:
         distance = np.linspace(0, along[-1], math.ceil(along[-1] / step) + 1)
         lon = (np.interp(distance, along, path.x) + 180) % 360 - 180
         lat = np.interp(distance, along, path.y)
-        return Section(self.trace(lon, lat), self.z, distance, lon, lat)
+        section = Section(self.trace(lon, lat), self.z, distance, lon, lat)
+        section.name, section.units = self.field.name, self.field.units
+        section.z_name, section.z_unit = self._label.z[0], self.z_unit
+        section.paths = self.field.paths
+        return section
 
     def subvolume(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Field:
         """The window round a polygon, lazily, with NaN in the cells that it does not meet."""

@@ -1,0 +1,150 @@
+"""A field's values, and a bare grid's cell edges."""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .._arrays import Array
+from ..geometry._lonlat import boxes
+from ..geometry._paths import Paths
+from ..grids._bands import Bands
+from ..grids._field import Field
+from ..grids._plane import Plane
+from ..grids._raster import RasterGrid
+from ..regridding._regrid import regrid
+from ._colors import class_colors
+from ._view import View
+
+_MOST_POLYGONS = 20_000
+_MOST_PIXELS = 2400
+_EDGE_STYLE: dict[str, Any] = {"edgecolors": "tab:blue", "linewidths": 0.4, "zorder": 2}
+
+
+def draw_field(
+    view: View, field: Field, cmap: Any, limits: tuple[float | None, float | None]
+) -> tuple[Any, list[Any]]:
+    """Draw one band. Returns what was drawn, and for classes, the codes that it shows."""
+    from matplotlib.colors import ListedColormap
+
+    as_polygons = field.grid.size <= _MOST_POLYGONS and not view.is_cartopy
+    if as_polygons:
+        cells, shapes = _footprints(view)
+        values = field.masked().ravel()[cells]
+    else:
+        field = _as_picture(view, field)
+        values = field.masked()
+
+    codes: list[Any] = []
+    if field._holds_classes:
+        codes = np.unique(values.compressed()).tolist() or [0]
+        cmap, limits = ListedColormap(class_colors(field, codes)), (-0.5, len(codes) - 0.5)
+        values = np.ma.MaskedArray(np.searchsorted(codes, values.data), values.mask)
+    else:
+        values = np.ma.masked_where(field._unusable(values), values)
+        values = values * float(field.scale) + field.offset
+
+    if as_polygons:
+        drawn = view.draw_polygons(shapes, edgecolors="face", linewidths=0.3, cmap=cmap)
+        drawn.set_array(values)
+    else:
+        drawn = _draw_image(view, field, values, cmap)
+    drawn.autoscale_None()
+    drawn.set_clim(*limits)
+    view.clip(drawn)
+    return drawn, codes
+
+
+def _footprints(view: View) -> tuple[Array, Array]:
+    """The cells within the frame, and their shapes in the plane."""
+    grid = view.grid
+    valid = np.flatnonzero(grid.is_valid())
+    shapes = view.repeated(grid.footprint(valid, crs=None if view.crs is None else grid._crs))
+    within = shapely.intersects(view.frame, shapes)
+    return np.resize(valid, len(shapes))[within], shapes[within]
+
+
+def _as_picture(view: View, field: Field) -> Field:
+    """The field, or for one too large or not a raster in this plane, a picture of it."""
+    grid = field.grid
+    upright = isinstance(grid, RasterGrid) and grid.transform.b == grid.transform.d == 0
+    if view.crs is not None and view.is_whole_grid and upright and max(grid.shape) <= _MOST_PIXELS:
+        return field
+    left, bottom, right, top = view.bounds
+    size = view.span / _MOST_PIXELS
+    rows, cols = (max(round(span / size), 1) for span in (top - bottom, right - left))
+    corner = (right - left) / cols, 0, left, 0, (bottom - top) / rows, top
+    if view.crs is None:
+        crs = f"+proj=longlat +R={view.projection.figure.a}"
+    else:
+        crs = view.crs if view.is_cartopy else grid._crs
+    return regrid(field, RasterGrid(crs, corner, (rows, cols)), "nearest")
+
+
+def _draw_image(view: View, field: Field, values: Any, cmap: Any) -> Any:
+    from matplotlib.image import AxesImage
+
+    transform: Any = field.grid.transform
+    rows, cols = field.grid.shape
+    left, top = transform.c, transform.f
+    extent = left, left + transform.a * cols, top + transform.e * rows, top
+    image = AxesImage(view.ax, cmap=cmap, interpolation="nearest", origin="upper", extent=extent)
+    image.set_data(values)
+    image.set_clip_path(view.ax.patch)
+    return view.ax.add_image(image)
+
+
+def draw_grid(view: View) -> str:
+    """Draw the cells, or some of their edges, and say which."""
+    grid = view.grid
+    if grid.size <= _MOST_POLYGONS:
+        if view.is_cartopy:
+            _draw_lonlat_edges(view, grid.footprint(np.flatnonzero(grid.is_valid())))
+        else:
+            view.clip(view.draw_polygons(_footprints(view)[1], facecolors="none", **_EDGE_STYLE))
+        return ""
+    if not isinstance(grid, RasterGrid):
+        return " (its cells are too many to draw)"
+    shapes, across = _blocks(grid)
+    if not view.is_cartopy:
+        view.clip(view.draw_polygons(view.repeated(shapes), facecolors="none", **_EDGE_STYLE))
+    elif isinstance(grid._cells, Bands):
+        _draw_lonlat_edges(view, shapes)
+    else:
+        _draw_plane_edges(view, shapes)
+    return f" (lines every {across} cells)"
+
+
+def _blocks(grid: RasterGrid) -> tuple[Array, int]:
+    """The grid's tiles, or some 64 by 64 blocks, in its plane; and the cells across each."""
+    tiled = grid._block_keys and grid._numbering.block != grid.shape
+    down, across = grid._numbering.block if tiled else (math.ceil(max(grid.shape) / 64),) * 2
+    (top, left), (rows, cols) = grid._numbering.offset, grid.shape
+    corners = np.mgrid[-(top % down) : rows : down, -(left % across) : cols : across]
+    row, col = corners.reshape(2, -1)
+    cells = grid._cells
+    if isinstance(cells, Plane):
+        paths = Paths.of_boxes(col, row, col + across, row + down)
+        return paths.moved(cells.to_plane).polygons()[1], across
+    assert isinstance(cells, Bands)
+    west, east = cells.longitudes(row.clip(0), col.clip(0), np.minimum(col + across, cols))
+    south, north = np.sort(cells.edges[np.clip([row, row + down], 0, rows)], 0)
+    return boxes(west, south, east, north), across
+
+
+def _draw_lonlat_edges(view: View, shapes: Array) -> None:
+    rings = shapely.get_rings(shapely.get_parts(shapes))
+    view.draw_lines(shapely.segmentize(rings, 1), **_EDGE_STYLE)
+
+
+def _draw_plane_edges(view: View, shapes: Array) -> None:
+    """Draw polygons of the grid's plane on another map, as far as they are within the grid."""
+    grid = view.grid
+    outline = grid.outline(crs=grid._crs)
+    edges = shapely.get_parts(shapely.intersection(shapely.boundary(shapes), outline))
+    dense = shapely.segmentize(edges[shapely.length(edges) > 0], outline.length / 4000)
+    lines = shapely.transform(
+        dense, lambda xy: np.stack(grid._cells.projection.inverse(xy[:, 0], xy[:, 1]), 1)
+    )
+    view.draw_lines(lines, **_EDGE_STYLE)

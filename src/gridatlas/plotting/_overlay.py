@@ -1,0 +1,40 @@
+"""The user's own points, lines and outlines, drawn on a map."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .._notices import choose
+from ..geometry._geodesic import is_box, straightened
+from ..geometry._paths import parts
+from ..geometry._region import checked_shapes, parse, to_lonlat
+from ..grids._grid import EDGES
+from ..projections._base import is_plain
+from ._view import View
+
+_KINDS = shapely.GeometryType
+_ACCURACY = 1e-4  # of the map's size: less than a pixel
+_MOST_POINTS = 1e6  # that a long line on a small map is divided into
+
+
+def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
+    """Draw a geometry whose edges are straight in `crs`, or are great circles."""
+    frame = view.grid._frame(crs)
+    metres = _ACCURACY * view.span * view.projection.unit
+    shapes = checked_shapes(geometry, is_plain(frame))
+    # Only edges are drawn, so polygons need not be valid, as coastlines seldom are.
+    rings = shapely.get_rings(parts(shapes, _KINDS.POLYGON)[0])
+    others, _ = parts(shapes, _KINDS.POINT, _KINDS.LINESTRING, _KINDS.LINEARRING)
+    outlines = [*rings, *others]
+    if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
+        outlines = [straightened(outlines, frame, metres)]
+        frame = view.grid._frame(None)
+    region = to_lonlat(parse(outlines, frame), frame, metres)
+
+    lines, _ = parts(region.lines, _KINDS.LINESTRING, _KINDS.LINEARRING)
+    degrees = np.degrees(20 * metres / frame.figure.a)
+    step = max(degrees, shapely.length(lines).sum() / _MOST_POINTS)
+    view.draw_lines(shapely.segmentize(lines, step), color="black", linewidth=1, gid="overlay")
+    x, y = view.to_plane(*region.points.T)
+    view.ax.plot(x, y, "o", color="black", markersize=3, zorder=3, transform=view.ax.transData)

@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 else:
     xr = require("xarray", "xarray")
 
-_LARGE_MAP = 2**24  # cells; a map with more is regridded from disk
-_CHUNK_BYTES = "8MiB"  # for an array that has no chunks, when its result is to have some
+LARGE_MAP = 2**24  # cells; a map with more is regridded from disk
 
 
 @xr.register_dataarray_accessor("gridatlas")  # type: ignore[no-untyped-call]
@@ -65,19 +64,18 @@ class DataArrayAccessor:
         It makes any array lazy.
         """
         from ..regridding._regridder import Regridder  # it loads SciPy
-        from ._chunked import regrid_lazily
+        from ._chunked import has_whole_maps, in_chunks, regrid_lazily
 
-        array = self._array
-        if chunks is not None and array.chunks is None:
-            require("dask.array", "dask")
-            array = array.chunk(dict.fromkeys(array.dims, _CHUNK_BYTES))
-        source = field, data, dims = described(array, grid, self._others)
+        array = self._array if chunks is None else in_chunks(self._array)
+        field, data, dims = described(array, grid, self._others)
         template = like(target) if isinstance(target, xr.DataArray | xr.Dataset) else None
         template = target if isinstance(target, Like) else template
         target = target if template is None else template.grid
         if is_dask(data):
-            return regrid_lazily(array, source, target, template, method, chunks, options)
-        field = field if field.grid.size > _LARGE_MAP else field.load()
+            whole = has_whole_maps(array, dims)
+            lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
+            return lazy.as_array(array, dims, template)
+        field = field if field.grid.size > LARGE_MAP else field.load()
         if isinstance(target, Regridder):
             moved = target(field)
         else:

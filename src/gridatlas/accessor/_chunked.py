@@ -1,8 +1,8 @@
 """Regridding dask arrays."""
 
 import math
-from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from .._arrays import Array
 from .._notices import require
 from ..errors import InputError
 from ..formats.cf._grid_out import dimensions
-from ..formats.cf._xarray import Described
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._indexing import without_dask
@@ -26,23 +25,49 @@ if TYPE_CHECKING:
 
 _MEANING = ("nodata", "scale", "offset", "valid_range")
 _USUAL_CHUNK = 2**20  # cells of a map; a default chunk has no more, unless the source's have
+_CHUNK_BYTES = "8MiB"  # for an array that has no chunks, when its result is to have some
+
+
+def in_chunks(array: "xr.DataArray") -> "xr.DataArray":
+    """The array as a dask array, with the chunks that it has, if any."""
+    require("dask.array", "dask")
+    return array if array.chunks else array.chunk(dict.fromkeys(array.dims, _CHUNK_BYTES))
+
+
+def has_whole_maps(array: "xr.DataArray", dims: Sequence[Hashable]) -> bool:
+    return all(len(array.chunksizes[dim]) == 1 for dim in dims)
+
+
+class Moved(NamedTuple):
+    """A dask array on the target's grid."""
+
+    field: Field  # which describes it
+    data: Any
+    chunks: tuple[tuple[int, ...], ...] = ()  # that the maps are to have, in a template's order
+
+    def as_array(
+        self, source: "xr.DataArray", dims: Sequence[Hashable], template: Like | None
+    ) -> "xr.DataArray":
+        result = as_result(source, dims, self.field, self.data, template)
+        by_axis = dict(enumerate(self.chunks, result.ndim - len(self.chunks)))
+        return result.copy(deep=False, data=result.data.rechunk(by_axis)) if by_axis else result
 
 
 def regrid_lazily(
-    array: "xr.DataArray",
-    source: Described,
+    field: Field,
+    data: Any,
+    has_whole_maps: bool,
     target: Any,
     template: Like | None,
     method: str,
     chunks: Any,
     options: dict[str, Any],
-) -> "xr.DataArray":
-    """The accessor's `regrid` for a dask array."""
-    field, data, dims = source
-    if chunks is None and all(len(array.chunksizes[dim]) == 1 for dim in dims):
+) -> Moved:
+    """The accessor's `regrid` for a dask array, which `field` describes."""
+    if chunks is None and has_whole_maps:
         if not isinstance(target, Regridder):
             target = Regridder(field.grid, target, method, **options)
-        return as_result(array, dims, *_by_whole_maps(field, data, target), template)
+        return Moved(*_by_whole_maps(field, data, target))
 
     if isinstance(target, Regridder):
         grid = target.target
@@ -59,9 +84,7 @@ def regrid_lazily(
     else:  # the template lays the cells out in a way of its own
         usual = _chosen_chunks(None, own, _default_sizes(data, field.grid, grid.shape))
         moved = _by_windows(field, data, grid, usual, method, **options)
-    result = as_result(array, dims, *moved, template)
-    by_axis = dict(enumerate(wanted, result.ndim - len(wanted)))
-    return result.copy(deep=False, data=result.data.rechunk(by_axis))
+    return Moved(*moved, wanted)
 
 
 def _regrid_maps(values: Array, regridder: Regridder, template: dict[str, Any]) -> Array:

@@ -1,12 +1,13 @@
 """The accessor of a Dataset."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
-from .._notices import require, warn
+from .._notices import choose, require, warn
 from ..catalog._names import get
 from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
+from ..grids._components import WORDS
 from ._array import DataArrayAccessor
 from ._conversions import is_mapping, like, maps_of
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import xarray as xr
 else:
     xr = require("xarray", "xarray")
+
+Maps = dict[Hashable, tuple[Hashable, ...]]  # the variables on the grid, and their maps' dimensions
 
 
 @xr.register_dataset_accessor("gridatlas")  # type: ignore[no-untyped-call]
@@ -23,13 +26,20 @@ class DatasetAccessor:
     def __init__(self, dataset: "xr.Dataset") -> None:
         self._dataset = dataset
 
-    def _each(self, method: str, *arguments: Any, **options: Any) -> "xr.Dataset":
-        dataset, grid = self._dataset, options.get("grid")
-        results, spatial = {}, set[Hashable]()
-        for name in maps_of(dataset, None if grid is None else get(grid)):
-            spatial.update(described(dataset[name], grid, dataset.variables).dims)
-            accessor = DataArrayAccessor(dataset[name], dataset.variables)
-            results[name] = getattr(accessor, method)(*arguments, **options)
+    def _maps(self, grid: Any) -> Maps:
+        dataset = self._dataset
+        return {
+            name: described(dataset[name], grid, dataset.variables).dims
+            for name in maps_of(dataset, None if grid is None else get(grid))
+        }
+
+    def _accessor(self, name: Hashable) -> DataArrayAccessor:
+        return DataArrayAccessor(self._dataset[name], self._dataset.variables)
+
+    def _with_maps(self, maps: Maps, new: Callable[[Hashable], "xr.DataArray"]) -> "xr.Dataset":
+        dataset = self._dataset
+        results = {name: new(name) for name in maps}
+        spatial = {dim for dims in maps.values() for dim in dims}
         kept = {
             name: variable
             for name, variable in dataset.variables.items()
@@ -57,13 +67,34 @@ class DatasetAccessor:
         if lost:
             warn(f"These variables lie along the old grid, and are left out: {', '.join(lost)}.")
 
-    def regrid(self, target: Any, method: str = "nearest", **options: Any) -> "xr.Dataset":
+    def regrid(
+        self, target: Any, method: str = "nearest", *, vectors: str = "earth", **options: Any
+    ) -> "xr.Dataset":
+        """Regrid each variable, as the array accessor does.
+
+        Two whose CF standard names make them a vector go together, as in `regrid_vectors`. They
+        come out towards east and north, or with ``vectors="grid"`` along the target's axes.
+        """
+        from ._vectors import regrid_pairs  # it loads SciPy
+
         if isinstance(target, xr.DataArray | xr.Dataset):
             target = like(target)
-        return self._each("regrid", target, method, **options)
+        maps, kind = self._maps(options.get("grid")), choose(vectors, WORDS, "kind of vectors")
+        turned = regrid_pairs(self._dataset, maps, target, method, kind, options)
+
+        def regridded(name: Hashable) -> "xr.DataArray":
+            if name in turned:
+                return turned[name]
+            return self._accessor(name).regrid(target, method, **options)
+
+        return self._with_maps(maps, regridded)
 
     def sel_points(self, lon: Any, lat: Any, **options: Any) -> "xr.Dataset":
-        return self._each("sel_points", lon, lat, **options)
+        maps = self._maps(options.get("grid"))
+        return self._with_maps(
+            maps, lambda name: self._accessor(name).sel_points(lon, lat, **options)
+        )
 
     def clip(self, geometry: Any, **options: Any) -> "xr.Dataset":
-        return self._each("clip", geometry, **options)
+        maps = self._maps(options.get("grid"))
+        return self._with_maps(maps, lambda name: self._accessor(name).clip(geometry, **options))

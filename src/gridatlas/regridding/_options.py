@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import EDGE, Array
 from .._notices import choose, warn
 from ..errors import InputError
+from ..grids._components import warn_of_direction, warn_of_lone_component
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._missing import is_missing, spare_value
@@ -60,7 +61,9 @@ def result(
     fields: Sequence[Field], data: Any, grid: Grid, fill: Array, method: str, totals: bool
 ) -> Field:
     changes: dict[str, Any] = {"data": data, "grid": grid, "nodata": fill.item()}
+    warn_of_lone_component(fields[0], grid)
     if method in AVERAGING:
+        warn_of_direction(fields[0])
         changes |= {"classes": {}, "colors": {}, "valid_range": None}
         changes |= {"scale": 1.0, "offset": 0.0} if totals else {}
     if isinstance(data, np.ndarray) and data.size:

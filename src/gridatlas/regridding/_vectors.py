@@ -89,17 +89,8 @@ def regrid_vectors(
         lazy=lazy,
         progress=progress,
     )
-    first, second = (
-        field.replace(
-            data=data,
-            grid=moved.grid,
-            attrs=component_attrs(field.attrs, kinds[0], result, axis),
-            paths=moved.paths,
-        )
-        for axis, (field, data) in enumerate(
-            zip(pairs[0], on_ground(moved, result, method), strict=True)
-        )
-    )
+    arrays = on_ground(moved, result, method)
+    first, second = as_components(pairs[0], arrays, moved, kinds[0], result)
     if first.axes:  # one vector has one set of axes, though GRIB may name them twice
         second = second.replace(axes=first.axes, axis_attrs=first.axis_attrs, coords=first.coords)
     return first, second
@@ -112,6 +103,21 @@ def checked_choices(method: str, source: str | None, result: str) -> tuple[str, 
         None if source is None else choose(source, WORDS, "source of components"),
         choose(result, WORDS, "result for components"),
     )
+
+
+def as_components(
+    pair: Sequence[Field], arrays: Sequence[Any], moved: Field, was: str, kind: str
+) -> list[Field]:
+    """The `pair` of the kind `was`, with `arrays` of `kind` on the grid of the `moved` vectors."""
+    return [
+        field.replace(
+            data=data,
+            grid=moved.grid,
+            attrs=component_attrs(field.attrs, was, kind, axis),
+            paths=moved.paths,
+        )
+        for axis, (field, data) in enumerate(zip(pair, arrays, strict=True))
+    ]
 
 
 def lifted(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:

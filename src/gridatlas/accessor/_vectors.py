@@ -1,0 +1,158 @@
+"""Regridding the pairs of a Dataset's variables that are vectors."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._notices import require, warn
+from .._threads import Block
+from ..formats.cf._xarray import Described, described
+from ..grids._components import vector_pairs
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._indexing import is_dask, without_dask
+from ..regridding._regrid import regrid
+from ..regridding._regridder import Regridder
+from ..regridding._vector_pair import kind_of, matched
+from ..regridding._vectors import as_components, in_space, lifted, lowered, on_ground
+from ._array import LARGE_MAP
+from ._chunked import Moved, has_whole_maps, in_chunks, regrid_lazily
+from ._conversions import Like, as_result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def regrid_pairs(
+    dataset: "xr.Dataset",
+    maps: Mapping[Hashable, Sequence[Hashable]],
+    target: Any,
+    method: str,
+    result: str,
+    options: Mapping[str, Any],
+) -> dict[Hashable, "xr.DataArray"]:
+    """The regridded components of each vector among `maps`, which gives their dimensions."""
+    ready = isinstance(target, Regridder)
+    method = target.method if ready else str(method).strip().lower()
+    if method == "majority" or (target.totals if ready else options.get("totals")):
+        return {}
+    places = {name: (frozenset(dims), dataset[name].ndim) for name, dims in maps.items()}
+    turned = {}
+    for names in vector_pairs({name: dataset[name].attrs for name in maps}, places):
+        pair = _at_shared_steps(dataset[names[0]], dataset[names[1]])
+        if pair is None:
+            continue
+        arrays = _regrid_pair(pair, dataset.variables, target, method, result, **options)
+        for name, array in zip(names, arrays, strict=True):
+            cut = [d for d in array.dims if d not in maps[name] and d in dataset[name].dims]
+            steps = {dim: dataset[dim] for dim in cut if dim in dataset.indexes}
+            turned[name] = array.reindex(steps, copy=False)
+    return turned
+
+
+def _at_shared_steps(u: "xr.DataArray", v: "xr.DataArray") -> list["xr.DataArray"] | None:
+    """Both with their axes in step, though each may have its own levels; None if none match."""
+    only_u, only_v = ([d for d in one.dims if d not in two.dims] for one, two in ((u, v), (v, u)))
+    twins = dict(zip(only_u, only_v, strict=True))
+    for first, second in twins.items():
+        if first not in u.indexes or second not in v.indexes:
+            return None
+        shared = u.indexes[first].intersection(v.indexes[second], sort=False)
+        if shared.empty:
+            return None
+        if len(shared) < max(u.sizes[first], v.sizes[second]):
+            warn(
+                f"{u.name} and {v.name} share only {len(shared)} steps along {first} and "
+                f"{second}. At the others they are nodata."
+            )
+        u, v = u.sel({first: shared.values}), v.sel({second: shared.values})
+    return [u, v.transpose(*(twins.get(dim, dim) for dim in u.dims))]
+
+
+def _regrid_pair(
+    pair: Sequence["xr.DataArray"],
+    others: Mapping[Any, Any],
+    target: Any,
+    method: str,
+    result: str,
+    *,
+    grid: Any = None,
+    chunks: Any = None,
+    **options: Any,
+) -> list["xr.DataArray"]:
+    if chunks is not None or any(array.chunks for array in pair):
+        pair = [in_chunks(array) for array in pair]
+    u, v = (described(array, grid, others) for array in pair)
+    fields = matched(u.field, v.field)
+    kind = kind_of(*fields, None)
+    template = target if isinstance(target, Like) else None
+    target = target if template is None else template.grid
+
+    if is_dask(u.data):
+        data = _lifted_lazily(u, v, kind)
+        field = Field(without_dask(data), u.field.grid, math.nan)
+        whole = all(has_whole_maps(array, u.dims) for array in pair)
+        lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
+        both = _lowered_lazily(lazy, result, method)
+        parts = as_components(fields, list(map(without_dask, both)), lazy.field, kind, result)
+        return [
+            Moved(part, values, lazy.chunks).as_array(array, u.dims, template)
+            for array, part, values in zip(pair, parts, both, strict=True)
+        ]
+
+    first, second = (each if each.grid.size > LARGE_MAP else each.load() for each in fields)
+    field = in_space(first, second, kind)
+    if isinstance(target, Regridder):
+        moved = target(field)
+    else:
+        moved = regrid(field, target, method, **options)
+    parts = as_components(fields, on_ground(moved.load(), result, method), moved, kind, result)
+    return [
+        as_result(array, u.dims, part, part.data, template)
+        for array, part in zip(pair, parts, strict=True)
+    ]
+
+
+def _physical(source: Described) -> Any:
+    """`Field.physical` for the dask array."""
+    field, stored = source.field, source.data
+    values = stored if stored.dtype.kind == "f" else stored.astype(float)
+    values = values * field.scale + field.offset
+    if field.nodata is not None:
+        values = np.where(stored == field.nodata, np.nan, values)
+    if field.valid_range is not None:
+        low, high = field.valid_range
+        values = np.where((stored < low) | (stored > high), np.nan, values)
+    return values
+
+
+def _block_of(block_info: Any) -> Block:
+    return tuple(slice(*ends) for ends in block_info[0]["array-location"])
+
+
+def _lift(pair: Array, grid: Grid, kind: str, block_info: Any = None) -> Array:
+    return lifted(pair[0], pair[1], grid, _block_of(block_info), kind)
+
+
+def _lower(vectors: Array, grid: Grid, kind: str, method: str, block_info: Any = None) -> Array:
+    return lowered(vectors, grid, _block_of(block_info), kind, method)
+
+
+def _by_blocks(work: Any, data: Any, count: int, **fixed: Any) -> Any:
+    """Map blocks that hold all the components, to blocks that hold `count` of them."""
+    data = data.rechunk({0: -1})
+    meta = np.empty((0,) * data.ndim, data.dtype)
+    return data.map_blocks(work, chunks=((count,), *data.chunks[1:]), meta=meta, **fixed)
+
+
+def _lifted_lazily(u: Described, v: Described, kind: str) -> Any:
+    pair = require("dask.array", "dask").stack([_physical(u), _physical(v)])
+    return _by_blocks(_lift, pair, 3, grid=u.field.grid, kind=kind)
+
+
+def _lowered_lazily(moved: Moved, kind: str, method: str) -> list[Any]:
+    pair = _by_blocks(_lower, moved.data, 2, grid=moved.field.grid, kind=kind, method=method)
+    return [pair[0], pair[1]]

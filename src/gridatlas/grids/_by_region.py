@@ -13,6 +13,7 @@ from .._notices import choose
 from .._threads import BLOCK, get_threads, run
 from ..errors import GeometryError
 from ._areas import SmoothAreas, smooth_areas
+from ._components import warn_of_vector_average
 from ._cover import Overlap
 from ._field import Field
 from ._grid import EDGES
@@ -87,6 +88,7 @@ def stats_by_region(
     array([1. , 0.5])
     """
     check_field(field)
+    warn_of_vector_average(field)
     regions = _listed(geometries)
     zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
     if classes is None:

@@ -138,3 +138,9 @@ def warn_of_direction(field: Field) -> None:
             f"{field.name or 'The field'} holds directions in degrees, and the average of 359° "
             "and 1° comes out as 180°. Use the method nearest, or average the vector's components."
         )
+
+
+def warn_of_vector_average(field: Field) -> None:
+    """Warn if the mean of a field over a region mixes directions."""
+    warn_of_lone_component(field)
+    warn_of_direction(field)

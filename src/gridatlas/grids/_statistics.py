@@ -14,6 +14,7 @@ from .._notices import warn
 from .._threads import blocks
 from ..errors import InputError
 from ._bands import Bands
+from ._components import warn_of_vector_average
 from ._field import Field
 from ._lazy import gather
 from ._missing import is_missing
@@ -77,6 +78,7 @@ def stats(
     (0.25, 1.0)
     """
     check_field(field)
+    warn_of_vector_average(field)
     lead = field._lead
     area, integral, total, coded = (np.zeros(lead) for _ in range(4))
     low, high = np.full(lead, np.nan), np.full(lead, np.nan)

@@ -25,6 +25,7 @@ _NAMES = (
     ("sea_surface_wave_stokes_drift_{}_velocity", "sea_surface_wave_stokes_drift_{}_velocity"),
     ("surface_downward_{}_stress", "surface_downward_{}_stress"),
 )
+_UNNAMED = "{}_component"
 _NOT_VECTORS = re.compile(r"^projection_|square_of_|variance|\s")  # a space starts a modifier
 _DIRECTION = re.compile(r"(?<![a-z])direction(?![a-z])", re.IGNORECASE)
 
@@ -70,6 +71,34 @@ def component_attrs(attrs: Mapping[str, Any], was: str, kind: str, axis: int) ->
     return {"long_name": quantity.replace("{}", word).replace("_", " ")} | kept | {MARK: word}
 
 
+def band_name_of(field: Field) -> str:
+    """One word for a component's bands in a file that holds both, as `named_by_bands` reads it."""
+    component = component_of(field.attrs)
+    if component is None:
+        return field.name
+    word = WORDS[component.kind][component.axis]
+    is_known = any(component.quantity in names for names in _NAMES)
+    return (component.quantity if is_known else _UNNAMED).format(word)
+
+
+def named_by_bands(field: Field) -> Field:
+    """The field with the component that its bands' names give, if its attributes give none."""
+    words = {name.partition(" ")[0] for name in field.band_names}
+    if len(words) != 1 or component_of(field.attrs) is not None:
+        return field
+    name = words.pop()
+    component = component_of({"standard_name": name})
+    if component is None:
+        return field
+    if component.quantity == _UNNAMED:
+        said = {MARK: WORDS[component.kind][component.axis]}
+    elif any(component.quantity in names for names in _NAMES):
+        said = {"standard_name": name}
+    else:
+        return field
+    return field.replace(attrs={**field.attrs, **said}, band_names=())
+
+
 def vector_pairs(
     attrs: Mapping[Hashable, Mapping[Any, Any]], places: Mapping[Hashable, Hashable] | None = None
 ) -> list[tuple[Any, Any]]:
@@ -109,7 +138,7 @@ def _partner_names(name: str) -> set[str]:
 
 def warn_of_lone_component(field: Field, target: Grid | None = None) -> None:
     """Warn if a grid-relative component is averaged, or moved to a `target` with other axes."""
-    component = component_of(field.attrs)
+    component = component_of(named_by_bands(field).attrs)
     if component is None or component.kind != "grid":
         return
     if has_earth_axes(field.grid) if target is None else have_same_axes(field.grid, target):

@@ -8,7 +8,7 @@ from .._arrays import Array
 from .._notices import warn
 from .._threads import Block
 from ..errors import GridMismatchError, InputError
-from ..grids._components import WORDS, component_of
+from ..grids._components import WORDS, component_of, named_by_bands
 from ..grids._directions import has_earth_axes
 from ..grids._field import Field
 from ..grids._lazy import LazyArray
@@ -29,7 +29,7 @@ def matched(u: Field, v: Field) -> tuple[Field, Field]:
     for field in (u, v):
         if field.classes and field.valid_range is None:
             raise InputError(f"{field.name or 'A field'} holds class codes, not a component.")
-    u, v = (field.replace(colors={}).physical() for field in (u, v))
+    u, v = (named_by_bands(field).replace(colors={}).physical() for field in (u, v))
     if len(u.axes) == len(v.axes):
         if list(u.axes) != list(v.axes) and set(u.axes) == set(v.axes):
             raise GridMismatchError(

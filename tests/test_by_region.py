@@ -26,7 +26,7 @@ FINE = {
     "30-m": ga.RasterGrid("EPSG:32633", (30, 0, 3e5, 0, -30, 5e6), (200, 200)),
 }
 GRIDS = FINE | OWN | {"erb": ga.get("nimbus-erb"), "equator": PARTS["3dneph-south:box=28"]}
-FIGURES = ("mean", "sum", "integral", "min", "max", "area")
+FIGURES = ("mean", "sum", "integral", "min", "max", "area", "count", "std", "median")
 
 
 def speckled(grid, lead=(), seed=0):
@@ -55,15 +55,16 @@ def stars_on(grid, rng, count=4):
 
 
 def check_against_stats(field, regions, **options):
-    together = ga.stats_by_region(field, regions, classes=True, **options)
+    together = ga.stats_by_region(field, regions, classes=True, median=True, **options)
     for index, region in enumerate(regions):
-        alone = ga.stats(field, region, classes=True, **options)
+        alone = ga.stats(field, region, classes=True, median=True, **options)
         for name in FIGURES:
             found = getattr(together, name)[index]
-            np.testing.assert_allclose(found, getattr(alone, name), rtol=1e-5, err_msg=name)
+            near = {"rtol": 1e-5, "atol": 1e-5 if name == "std" else 0}
+            np.testing.assert_allclose(found, getattr(alone, name), **near, err_msg=name)
         assert set(alone.shares) <= set(together.shares)
         for code, share in together.shares.items():
-            absent = np.where(alone.area, 0, np.nan)
+            absent = np.where(alone.count, 0, np.nan)
             np.testing.assert_allclose(share[index], alone.shares.get(code, absent), atol=1e-5)
 
 
@@ -105,6 +106,8 @@ def test_awkward_regions_among_plain_ones(name):
         shapely.box(173, 87.01, 173 + 1e-9, 87.01 + 1e-9),
         shapely.MultiPolygon([plain, shapely.box(171, 87, 175, 89)]),  # its parts overlap
         shapely.Point(175, 87),
+        shapely.MultiPoint([(175, 87), (175, 87), (176, 88)]),
+        shapely.LineString([(172, 86), (186, 89)]),
         shapely.Polygon(),
         shapely.box(0, -50, 10, -40),
         shapely.geometry.mapping(plain),
@@ -134,13 +137,13 @@ def test_fitted_areas_are_the_exact_ones(name):
 def test_batches_threads_and_laziness_change_nothing(monkeypatch):
     field = speckled(FINE["lambert"], (2, 3))
     regions = stars_on(field.grid, np.random.default_rng(3), 30)
-    expected = ga.stats_by_region(field, regions, classes=True)
+    expected = ga.stats_by_region(field, regions, classes=True, median=True)
     assert expected.mean.shape == expected.shares[1].shape == (30, 2, 3)
     monkeypatch.setattr(_zones, "_BATCH", 200)
     monkeypatch.setattr(_by_region, "BLOCK", 900)
     lazy = LazyArray(field.data.shape, field.data.dtype, field.data.__getitem__, (64, 64))
     for each in (field, field.replace(data=lazy)):
-        found = ga.stats_by_region(each, regions, classes=True)
+        found = ga.stats_by_region(each, regions, classes=True, median=True)
         for name in FIGURES:
             np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-10)
         np.testing.assert_allclose(found.shares[3], expected.shares[3], atol=1e-10)
@@ -173,7 +176,7 @@ def test_forms_of_the_regions():
     ("regions", "message"),
     [
         (shapely.box(0, 0, 1, 1), "For one region, use ga.stats"),
-        ("counties.geojson", "a list of geometries"),
+        ("counties", "a list of geometries"),
         ((0, 0, 1, 1), "Region 1 of 4: Expected a shapely geometry"),
         ([shapely.box(0, 0, 1, 1), None], "Region 2 of 2: Expected a shapely geometry"),
         ([shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])], "Region 1 of 1: .* is invalid"),

@@ -57,6 +57,8 @@ _HOMES = {
 _supplied.supply("to_xarray", "gridatlas.accessor._conversions", "to_xarray")
 _supplied.supply("from_xarray", "gridatlas.formats.cf._xarray", "from_dataarray")
 _supplied.supply("grid_of_xarray", "gridatlas.accessor._conversions", "grid_of")
+_supplied.supply("read", "gridatlas.formats._read", "read")
+_supplied.supply("read_features", "gridatlas.tables._layers", "read_features")
 _supplied.supply("grid_of_file", "gridatlas.formats._read", "grid_of")
 
 if TYPE_CHECKING:

@@ -6,7 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .._files import DEFINITIONS, PathLike, as_path, is_file
+from .. import _limits
+from .._files import DEFINITIONS, PathLike, as_path, is_file, reading
+from .._supplied import supplied
 from ..errors import GridAtlasError, InputError, UnknownGridError
 from ..grids._grid import Grid
 from ._definition import from_definition, read_definitions
@@ -83,9 +85,10 @@ def remarks_on(grid: Grid) -> dict[str, Any]:
 
 
 def get(name: GridLike, /, **parameters: Any) -> Grid:
-    """A grid from its name in the catalogue, in any letter case, or from a definition file.
+    """A grid from its name in the catalogue, a definition file, or a georeferenced file.
 
-    Parameters come as keywords, or after a colon. ``grid=`` picks one of a file's several grids.
+    Names may be in any letter case. Parameters come as keywords, or after a colon. ``grid=`` picks
+    one of a definition file's several grids, and ``variable=`` one of a georeferenced file's.
 
     >>> import gridatlas as ga
     >>> ga.get("modis-north:h=8,v=7") == ga.get("MODIS-North", h=8, v=7)
@@ -111,6 +114,8 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     if named:
         definition = definition_of(head)
         return _build(definition["name"], definition, parameters)
+    if _holds_data(head):
+        return _grid_of_file(head, parameters)
     if not is_file(head) and not head.lower().endswith(".toml"):
         raise UnknownGridError(
             f"There is no grid or definition file called {head!r:.80}."
@@ -121,6 +126,32 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     if wanted not in grids:
         raise InputError(f"{head} defines {', '.join(grids)}. Choose with {head}:grid=NAME")
     return _build(head, {**grids[wanted], "name": wanted or as_path(head).stem}, parameters)
+
+
+def _holds_data(path: str) -> bool:
+    """Whether a path is that of data, and not of a definition, which states its format."""
+    if not is_file(path):
+        return path.rstrip("/").lower().endswith(".zarr")
+    if path.lower().endswith(".toml"):
+        return False
+    with reading(path) as stream:
+        start = stream.read(_limits.LABEL_BYTES.most)
+    return not re.search(rb"(?m)^\W*format\s*=\s*\d", start.replace(b"\0", b""))
+
+
+def _grid_of_file(path: str, parameters: dict[str, Any]) -> Grid:
+    if others := sorted(parameters.keys() - {"variable"}):
+        raise InputError(f"{path} has its own grid, and takes variable=, not {others[0]}=.")
+    try:
+        if parameters:
+            grid: Grid = supplied("read")(path, lazy=True, **parameters).grid
+        else:
+            grid = supplied("grid_of_file")(as_path(path))
+    except GridAtlasError as error:
+        several = "several grids" in str(error)
+        remedy = f" Or choose with {path}:variable=NAME" if several else ""
+        raise type(error)(f"Cannot take a grid from {path}: {error}{remedy}") from error.__cause__
+    return grid
 
 
 def _build(origin: str, definition: dict[str, Any], parameters: dict[str, Any]) -> Grid:

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from .._endings import format_named_by
 from ..catalog import get
 from ..grids._grid import Grid
 from . import _shared
@@ -64,6 +65,7 @@ def command(
     locate = partial(published_cell, grid) if as_published else grid.locate
     if points is not None and lon is None and not as_json:
         settings = {"lon": lon_column, "lat": lat_column, "west_positive": west_positive}
+        format_named_by(output or "-", ["csv"])
         with _shared.text_output(
             output, overwrite, _shared.definition_files(points, name)
         ) as stream:

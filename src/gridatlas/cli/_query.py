@@ -1,4 +1,3 @@
-import json
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +8,9 @@ from ..catalog import get
 from ..errors import InputError
 from ..grids._grid import PREDICATES, Grid
 from ..grids._raster import RasterGrid
-from . import _regions, _shared
+from ..tables._vectors import footprint_pieces, stated_crs
+from ..tables._write import VECTOR_FORMATS
+from . import _outputs, _regions, _shared
 from ._footprints import write_footprints
 from ._shared import Command
 
@@ -29,7 +30,7 @@ def _rows(grid: Grid, cells: Any, shares: Any) -> Iterator[tuple[Any, ...]]:
 @click.argument("region", required=False)
 @_shared.bbox_option
 @_regions.geodesic_option
-@click.option("--crs", help="The region's CRS; by default longitude and latitude.")
+@click.option("--crs", help="The region's CRS; by default its own, or longitude and latitude.")
 @click.option(
     "--predicate", type=click.Choice(PREDICATES, False), default="intersects", show_default=True
 )
@@ -54,14 +55,16 @@ def command(
 ) -> None:
     """List the cells that a region selects, as CSV.
 
-    REGION is GeoJSON or WKT: a file, the text itself, or standard input. An output that ends in
-    .geojson or .gpkg gets the cells' footprints.
+    REGION is a shapefile or a GeoPackage, or GeoJSON or WKT: a file, the text itself, or standard
+    input. An output that ends in .geojson, .gpkg, .shp or .zip gets the cells' footprints.
     """
     if region is None and not bbox and sys.stdin.isatty():
         raise click.UsageError("Give a REGION or --bbox.")
     if coverage + tiles + (predicate != "intersects") > 1:
         raise click.UsageError("Give one of --predicate, --coverage and --tiles.")
     grid, inputs = get(name), _shared.definition_files(name, region)
+    kind = _outputs.output_format(output, as_json, geometries=not tiles)
+    _outputs.early_check(output, kind, overwrite, inputs)
     found = _regions.features(region or (None if bbox else "-"), bbox, crs)
     assert found is not None
     geometry, crs = _regions.merged(found), found.crs
@@ -77,22 +80,12 @@ def command(
             if coverage
             else (grid.query(geometry, predicate, crs=crs, edges=edges), None)
         )
-        if output and output.lower().endswith((".geojson", ".gpkg")):
-            if coverage:
-                raise click.UsageError("--coverage is written as CSV or JSON, not with footprints.")
-            write_footprints(grid, cells, output, overwrite, inputs, None, None)
+        if kind in VECTOR_FORMATS:
+            pieces = footprint_pieces(grid, cells, None, None, shares)
+            write_footprints(pieces, stated_crs(grid, None), output, kind, overwrite, inputs)
             return
         names, rows = (
             ["cell", *grid.address_keys, "lon", "lat", *["coverage"] * coverage],
             _rows(grid, cells, shares),
         )
-    with _shared.text_output(output, overwrite, inputs) as stream:
-        if as_json:
-            stream.write("[")
-            for n, row in enumerate(rows):
-                stream.write(",\n" * bool(n) + json.dumps(dict(zip(names, row, strict=True))))
-            stream.write("]\n")
-        else:
-            writer = _shared.csv_writer(stream)
-            writer.writerow(names)
-            writer.writerows(rows)
+    _outputs.write_rows(names, rows, output, kind, overwrite, inputs)

@@ -9,7 +9,7 @@ import click
 
 from .. import _limits
 from .._files import is_file
-from .._text import parse_number, read_stream, read_text
+from .._text import parse_number, read_stream
 from ._shared import angle
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ def features(
     region: str | None, bbox: tuple[str, ...] | None, crs: str | None
 ) -> "Features | None":
     """A region from a file, standard input (-), text on the command line, or --bbox."""
+    from ..geometry._sources import chosen_crs
+    from ..tables._layers import read_features
     from ..tables._vectors import Features, parse_features
 
     if bbox and region:
@@ -45,8 +47,8 @@ def features(
     ):
         found = parse_features(region, "The region")
     else:
-        found = parse_features(read_text(region, _limits.TEXT_BYTES), region)
-    return found._replace(crs=crs or found.crs)
+        return read_features(region, crs or None)
+    return found._replace(crs=chosen_crs(crs or None, found.crs, "The region"))
 
 
 def geodesic_option(command: _F) -> _F:
@@ -67,3 +69,17 @@ def merged(found: "Features") -> Any:
 
     shapes = found.geometries
     return shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
+
+
+def as_shape(geometry: Any, crs: str | None) -> Any:
+    """A feature's geometry as it is, or a --bbox as a shape, split at 180° if it is in degrees."""
+    from ..geometry._lonlat import fold
+    from ..geometry._region import bounding_box as box_of
+    from ..projections._base import is_plain
+    from ..projections._select import crs_text, projection_for
+
+    if not isinstance(geometry, tuple):
+        return geometry
+    in_degrees = crs is None or is_plain(projection_for(crs_text(crs)))
+    box = box_of(geometry, in_degrees)
+    return fold(box) if in_degrees else box

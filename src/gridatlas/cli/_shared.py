@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal, TypeVar
 import click
 
 from .._encodings import assuming
+from .._endings import with_sidecars
 from .._files import check_output, is_file, writing
 from .._text import file_lines, parse_angle, parse_number, stream_lines
 from ..errors import InputError
@@ -138,9 +139,8 @@ table_options = options(
 
 def definition_files(*names: str | None) -> list[str]:
     """The files among grid and region arguments, which are inputs too."""
-    return [
-        path for name in names if name for path in (name, name.rpartition(":")[0]) if is_file(path)
-    ]
+    paths = [path for name in names if name for path in (name, name.rpartition(":")[0])]
+    return [part for path in paths if is_file(path) for part in with_sidecars(path)]
 
 
 @contextmanager

@@ -8,40 +8,72 @@ import numpy as np
 from ..formats._read import read
 from ..grids._by_region import stats_by_region
 from ..grids._field import Field
-from ..grids._statistics import stats, zonal_mean
-from . import _regions, _shared
+from ..grids._grid import Grid
+from ..grids._labels import band_labels
+from ..grids._statistics import Statistics, stats, zonal_mean
+from ..tables._vectors import Features, Piece, stated_crs
+from ..tables._write import VECTOR_FORMATS, write_vectors
+from . import _outputs, _regions, _shared
 from ._shared import WHOLE, Command
 
 _FIGURES = ("mean", "sum", "integral", "min", "max", "area")
+_OWN_NAMES = (*_FIGURES, "count", "std", "median", "region", "band", "band_name", "lat")
 
 
 def _bands(field: Field, first: int) -> list[dict[str, Any]]:
-    names = [{"band_name": name} for name in field.band_names] or [{}] * field.count
-    return [{"band": first + n, **name} for n, name in enumerate(names)]
+    """Each band's number, name, date and level. A label never takes a figure's name."""
+    labels = {"band_name": list(field.band_names)} if field.band_names else {}
+    for name, texts in band_labels(field).items():
+        labels[f"band_{name}" if name in _OWN_NAMES else name] = texts
+    return [
+        {"band": first + n, **{name: texts[n] for name, texts in labels.items()}}
+        for n in range(field.count)
+    ]
 
 
-def _by_region(
-    field: Field, found: Any, bands: list[dict[str, Any]], classes: bool, edges: str
+def _rows(
+    result: Statistics, regions: list[dict[str, Any]], bands: list[dict[str, Any]]
 ) -> Iterator[dict[str, Any]]:
-    if found:
-        regions = found.properties
-        result = stats_by_region(
-            field, found.geometries, found.crs, classes=classes or None, edges=edges
-        )
-    else:
-        regions, result = [{}], stats(field, classes=classes or None)
+    """A row for each region and band: the region's attributes, and then ours."""
     figures = {name: getattr(result, name) for name in _FIGURES}
     figures |= {f"share_{code}": share for code, share in result.shares.items()}
+    figures |= {"count": result.count, "std": result.std}
+    if result.median is not None:
+        figures["median"] = result.median
     shape = len(regions), len(bands)
     tables = {name: np.reshape(value, shape).tolist() for name, value in figures.items()}
+    names = _attribute_names(regions, {"region", *figures, *(key for b in bands for key in b)})
     for region, properties in enumerate(regions):
+        theirs = {names[key]: value for key, value in properties.items()}
         for n, band in enumerate(bands):
-            ours = {"region": region + 1, **band}
-            ours |= {name: table[region][n] for name, table in tables.items()}
-            yield {
-                f"property_{key}" if key in ours else key: value
-                for key, value in properties.items()
-            } | ours
+            ours = {name: table[region][n] for name, table in tables.items()}
+            yield {**theirs, "region": region + 1, **band, **ours}
+
+
+def _attribute_names(regions: list[dict[str, Any]], ours: set[str]) -> dict[str, str]:
+    """Each attribute's own name, or if it is one of ours, that name after "property_"."""
+    names = {key: key for properties in regions for key in properties}
+    taken = {*ours, *names}
+    for key in [key for key in names if key in ours]:
+        while names[key] in taken:
+            names[key] = f"property_{names[key]}"
+        taken.add(names[key])
+    return names
+
+
+def _features(
+    rows: list[dict[str, Any]], found: Features | None, grid: Grid
+) -> tuple[Piece, str | None]:
+    """The rows with their regions' geometries, and the CRS that the file must state."""
+    found = found or Features([grid.outline()], [{}], None)
+    shapes = np.array([_regions.as_shape(shape, found.crs) for shape in found.geometries], object)
+    region = [row["region"] - 1 for row in rows]
+    columns = {
+        name: np.fromiter((row.get(name) for row in rows), object, len(rows))
+        for name in dict.fromkeys(name for row in rows for name in row)
+    }
+    ids = [found.ids[index] for index in region] if found.ids else []
+    return Piece(shapes[region], columns, ids), stated_crs(grid, found.crs)
 
 
 def _cell(value: Any) -> Any:
@@ -53,11 +85,14 @@ def _cell(value: Any) -> Any:
 @click.argument("region", required=False)
 @_shared.bbox_option
 @_regions.geodesic_option
-@click.option("--crs", "region_crs", help="The region's CRS; by default longitude and latitude.")
+@click.option(
+    "--crs", "region_crs", help="The region's CRS; by default its own, or longitude and latitude."
+)
 @_shared.variable_option
 @_shared.reading_options
 @click.option("--band", type=WHOLE, help="This band alone, counting from 1.")
 @click.option("--classes", is_flag=True, help="Add each class code's share of the area.")
+@click.option("--median", is_flag=True, help="Add the median, which takes more time and memory.")
 @click.option("--zonal", is_flag=True, help="Give the mean of each latitude zone instead.")
 @_shared.json_option
 @_shared.output_options
@@ -68,6 +103,7 @@ def command(
     geodesic: bool,
     region_crs: str | None,
     classes: bool,
+    median: bool,
     zonal: bool,
     as_json: bool,
     output: str | None,
@@ -76,15 +112,18 @@ def command(
 ) -> None:
     """Area-weighted statistics of each band, over each feature of REGION or the whole grid.
 
-    REGION is GeoJSON or WKT: a file, the text itself, or - for standard input. Areas are in m².
+    REGION is a shapefile or a GeoPackage, or GeoJSON or WKT: a file, the text itself, or - for
+    standard input. An output that ends in .geojson, .gpkg, .shp or .zip keeps the features'
+    geometries. Areas are in m².
     """
+    kind = _outputs.output_format(output, as_json, geometries=not zonal)
     found = _regions.features(region, bbox, region_crs)
     edges = _regions.edges(geodesic, found)
-    if zonal and found:
-        raise click.UsageError("--zonal takes no region.")
+    if zonal and (found or median):
+        raise click.UsageError("--zonal takes no region, and no --median.")
     field = read(path, **options)
     inputs = [*field.paths, *_shared.definition_files(region, options["grid"])]
-    _shared.early_check(output, overwrite, inputs)
+    _outputs.early_check(output, kind, overwrite, inputs)
     bands = _bands(field, options["band"] or 1)
     if zonal:
         lats, means = zonal_mean(field)
@@ -93,12 +132,21 @@ def command(
             for band, zones in zip(bands, means.reshape(len(bands), -1).tolist(), strict=True)
             for lat, mean in zip(lats.tolist(), zones, strict=True)
         ]
+    elif found:
+        result = stats_by_region(
+            field, found.geometries, found.crs, classes=classes or None, edges=edges, median=median
+        )
+        rows = list(_rows(result, found.properties, bands))
     else:
-        rows = list(_by_region(field, found, bands, classes, edges))
+        rows = list(_rows(stats(field, classes=classes or None, median=median), [{}], bands))
     names = list({name: None for row in rows for name in row})
     rows = _shared.jsonable(rows)
+    if output and kind in VECTOR_FORMATS:
+        piece, crs = _features(rows, found, field.grid)
+        write_vectors([piece], crs, output, kind, "stats", overwrite, inputs)
+        return
     with _shared.text_output(output, overwrite, inputs) as stream:
-        if as_json:
+        if kind == "json":
             stream.write(json.dumps(rows, ensure_ascii=False) + "\n")
         else:
             _shared.csv_writer(stream).writerows(

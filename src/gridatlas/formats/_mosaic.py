@@ -111,7 +111,7 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
 
 def _cut(field: Field, subset: Subset) -> Field:
     if subset.region is not None:
-        polygon = hasattr(subset.region, "__geo_interface__") or isinstance(subset.region, dict)
+        polygon = not isinstance(subset.region, list | tuple | np.ndarray)
         return field.crop(subset.region, crs=subset.crs, mask=polygon, edges=subset.edges)
     if not isinstance(field.grid, RasterGrid):
         raise InputError(f"{field.grid} is a box grid, and has no windows. Use --bbox or --region.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
+from .._endings import check_raster_ending
 from .._files import PathLike, as_path, writing
 from .._notices import choose, warn
 from ..errors import FormatError, InputError
@@ -28,7 +29,9 @@ FORMATS = {
 
 def format_of(path: PathLike, format: str | None) -> str:
     if format is not None:
-        return choose(format, FORMATS, "format")
+        kind = choose(format, FORMATS, "format")
+        check_raster_ending(path, kind)
+        return kind
     name = as_path(path).name.lower()
     for kind, suffixes in FORMATS.items():
         if name.endswith(suffixes) and (

@@ -39,13 +39,19 @@ def bounding_box(bounds: Any, degrees: bool) -> shapely.Geometry:
     return shapely.convex_hull(shapely.multipoints(corners))
 
 
+def shape_of(member: Any) -> shapely.Geometry:
+    """A GeoJSON geometry or feature as a shape, which is empty if the feature has none."""
+    geometry = member["geometry"] if member["type"] == "Feature" else member
+    return shapely.Polygon() if geometry is None else shapely.geometry.shape(geometry)
+
+
 def _as_shapes(geometry: Any, degrees: bool) -> Array:
     if hasattr(geometry, "__geo_interface__") and not isinstance(geometry, shapely.Geometry):
         geometry = geometry.__geo_interface__
     if isinstance(geometry, dict):
         try:
             members = geometry.get("features", [geometry])
-            geometry = [shapely.geometry.shape(member) for member in members]
+            geometry = [shape_of(member) for member in members]
         except Exception as error:
             raise GeometryError(f"This mapping is not a GeoJSON geometry: {error}") from error
     elif isinstance(geometry, shapely.Geometry):

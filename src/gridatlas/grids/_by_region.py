@@ -3,15 +3,19 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from shapely.errors import ShapelyError
 
 from .. import _limits
 from .._arrays import Array, ranges
 from .._notices import choose
-from .._threads import BLOCK, get_threads, run
+from .._threads import BLOCK, blocks, get_threads, run
 from ..errors import GeometryError
+from ..geometry._region import shape_of
+from ..geometry._sources import geojson_crs, with_crs
 from ._areas import SmoothAreas, smooth_areas
 from ._components import warn_of_vector_average
 from ._cover import Overlap
@@ -19,6 +23,7 @@ from ._field import Field
 from ._grid import EDGES
 from ._lazy import gather
 from ._missing import is_missing
+from ._spread import Deviations, Medians
 from ._statistics import Statistics, check_codes, check_field
 from ._zones import Zones
 
@@ -32,6 +37,7 @@ class _Runs(NamedTuple):
     start: Array
     length: Array
     share: Array
+    weight: Array | None = None  # for points and lines, whose runs are single cells
 
 
 class _Sums(NamedTuple):
@@ -44,7 +50,11 @@ class _Sums(NamedTuple):
     low: Array
     high: Array
     coded: Array  # the area that is not nodata
+    cell_count: Array
+    mean: Array
+    squares: Array  # weighted, about that mean
     by_class: dict[int, Array]
+    for_median: tuple[Array, Array, Array] | None  # each cell's owner, weight and values
 
 
 def stats_by_region(
@@ -54,6 +64,7 @@ def stats_by_region(
     *,
     classes: bool | None = None,
     edges: str = "straight",
+    median: bool = False,
 ) -> Statistics:
     """Area-weighted statistics over each of many regions, skipping missing cells.
 
@@ -63,15 +74,18 @@ def stats_by_region(
     ----------
     field : Field
         The values.
-    geometries : sequence, or GeoJSON feature collection
-        The regions, which may overlap. Each is a shapely geometry, a GeoJSON mapping or a box
-        (W, S, E, N).
+    geometries : sequence, feature collection, GeoDataFrame, GeoSeries or path
+        The regions, which may overlap, and may be points or lines. Each member of a sequence is a
+        shapely geometry, a GeoJSON mapping or a box (W, S, E, N). A path is that of a shapefile,
+        a GeoPackage or a file of GeoJSON or WKT.
     crs : optional
-        The regions' CRS. By default they are in longitude and latitude.
+        The regions' CRS. By default it is the one that they state, or else longitude and latitude.
     classes : bool, optional
         Whether to give class shares. By default they come with a field that names its classes.
     edges : {"straight", "geodesic"}
         How vertices are joined, as in `Grid.query`.
+    median : bool
+        Whether to give the median, which holds all the regions' values in memory and sorts them.
 
     Returns
     -------
@@ -89,6 +103,7 @@ def stats_by_region(
     """
     check_field(field)
     warn_of_vector_average(field)
+    geometries, crs = with_crs(geometries, crs)
     regions = _listed(geometries)
     zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
     if classes is None:
@@ -98,21 +113,24 @@ def stats_by_region(
     totals, smooth = _Totals(field, len(regions)), smooth_areas(zones.cells)
     most = max((_LAZY_BLOCK if field._is_lazy else BLOCK) // max(field.count, 1), 1)
     pieces = list(_pieces(zones.overlaps(smooth), most))
+    owner, cell, weight = zones.samples()
+    totals.has_area[owner] = False
+    for (some,) in blocks(cell.shape, most) if len(cell) else ():
+        ones = np.ones_like(cell[some])
+        pieces.append(_Runs(owner[some], cell[some], ones, ones, weight[some]))
 
     def summed(runs: _Runs) -> _Sums:
-        return _summed(field, runs, smooth, classes)
+        return _summed(field, runs, smooth, classes, median)
 
     # A file is read by one thread, and so are the shapes that give exact areas at a rim.
     step = 1 if field._is_lazy or zones.cells.spans is not None else 32 * get_threads()
     for first in range(0, len(pieces), step):
         for sums in run(summed, pieces[first : first + step]):
             totals.add(sums)
-    return totals.statistics()
+    return totals.statistics(median)
 
 
 def _listed(geometries: Any) -> list[Any]:
-    if not hasattr(geometries, "__array__") or getattr(geometries, "ndim", 1) > 1:
-        geometries = getattr(geometries, "__geo_interface__", geometries)
     if isinstance(geometries, Mapping):
         geometries = geometries.get("features", geometries)
     if isinstance(geometries, Mapping | str | bytes) or not isinstance(geometries, Iterable):
@@ -120,7 +138,15 @@ def _listed(geometries: Any) -> list[Any]:
             f"Expected a list of geometries or a feature collection, not {geometries!r:.60}. "
             "For one region, use ga.stats."
         )
-    return list(geometries)
+    return [_as_shape(region) for region in geometries]
+
+
+def _as_shape(region: Any) -> Any:
+    """GeoJSON as a shape, to be taken with the others. The rest is left for a query of its own."""
+    if isinstance(region, dict) and geojson_crs([region]) is None:
+        with suppress(ShapelyError, LookupError, TypeError, ValueError, AttributeError):
+            return shape_of(region)
+    return region
 
 
 def _pieces(overlaps: Iterable[Overlap], most: int) -> Iterator[_Runs]:
@@ -134,14 +160,22 @@ def _pieces(overlaps: Iterable[Overlap], most: int) -> Iterator[_Runs]:
             piece = np.cumsum(runs.length) // most
             starts = np.flatnonzero(np.diff(piece, prepend=-1))
             for start, stop in itertools.pairwise([*starts, len(piece)]):
-                yield _Runs(*(part[start:stop] for part in runs))
+                some = slice(start, stop)
+                yield _Runs(runs.owner[some], runs.start[some], runs.length[some], runs.share[some])
 
 
-def _summed(field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool) -> _Sums:
+def _summed(
+    field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool, median: bool
+) -> _Sums:
     grid, layout = field.grid, field.grid._cells
     run_of, cells = ranges(runs.start, runs.length)
     share = runs.share[run_of]
-    weight = share * (grid.area(cells) if smooth is None else smooth.area.at(*layout.split(cells)))
+    if runs.weight is not None:
+        weight = runs.weight
+    elif smooth is None:
+        weight = share * grid.area(cells)
+    else:
+        weight = share * smooth.area.at(*layout.split(cells))
     stored = gather(field.data, grid.shape, cells).reshape(field.count, len(cells))
     new_owner = np.flatnonzero(np.diff(runs.owner, prepend=-1))
     starts = (np.cumsum(runs.length) - runs.length)[new_owner]
@@ -155,8 +189,19 @@ def _summed(field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool
     if (field.scale, field.offset) != (1, 0):
         values = values * field.scale + field.offset
     low, high = np.fmin.reduceat(values, starts, -1), np.fmax.reduceat(values, starts, -1)
-    values[unusable] = 0
-    coded = area = total(np.where(unusable, 0, weight))
+    for_median = (runs.owner[run_of], weight, values.copy()) if median else None
+    lengths = np.diff(starts, append=len(cells))
+    count, usable_weight = np.tile(lengths, (field.count, 1)), np.broadcast_to(weight, values.shape)
+    if unusable.any():
+        values[unusable] = 0
+        count, usable_weight = count - total(unusable), np.where(unusable, 0, weight)
+    coded = area = total(usable_weight)
+    integral, shared = total(values * weight), total(values * share)
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = np.where(area > 0, integral / area, 0)
+        values -= mean.repeat(lengths, -1)
+        values *= values
+        values *= usable_weight
     by_class = {}
     if classes:
         present = ~is_missing(stored, field.nodata)
@@ -164,8 +209,8 @@ def _summed(field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool
         codes = np.unique(stored[present & unusable if field.valid_range else present])
         check_codes(codes)
         by_class = {int(code): total((stored == code) * weight) for code in codes}
-    sums = area, total(values * weight), total(values * share), low, high, coded
-    return _Sums(runs.owner[new_owner], *sums, by_class)
+    sums = area, integral, shared, low, high, coded, count, mean, total(values)
+    return _Sums(runs.owner[new_owner], *sums, by_class, for_median)
 
 
 class _Totals:
@@ -177,6 +222,8 @@ class _Totals:
         self.area, self.integral, self.total, self.coded = (np.zeros(flat) for _ in range(4))
         self.low, self.high = np.full(flat, np.nan), np.full(flat, np.nan)
         self.by_class: dict[int, Array] = {}
+        self.count, self.has_area = np.zeros(flat, np.int64), np.ones((regions, 1), bool)
+        self.deviations, self.medians = Deviations(flat), Medians(flat)
 
     def _check_size(self, codes: int) -> None:
         size = 8 * math.prod(self.shape) * (len(_Sums._fields) + codes)
@@ -189,6 +236,10 @@ class _Totals:
         np.add.at(self.coded, sums.owner, sums.coded.T)
         np.fmin.at(self.low, sums.owner, sums.low.T)
         np.fmax.at(self.high, sums.owner, sums.high.T)
+        np.add.at(self.count, sums.owner, sums.cell_count.T)
+        self.deviations.add(sums.owner, sums.area.T, sums.mean.T, sums.squares.T)
+        if sums.for_median is not None:
+            self.medians.add(*sums.for_median)
         if new := sums.by_class.keys() - self.by_class.keys():
             check_codes(np.array([*self.by_class, *new], float))
             self._check_size(len(self.by_class) + len(new))
@@ -196,17 +247,21 @@ class _Totals:
         for code, area in sums.by_class.items():
             np.add.at(self.by_class[code], sums.owner, area.T)
 
-    def statistics(self) -> Statistics:
+    def statistics(self, median: bool) -> Statistics:
         def share(part: Array, whole: Array) -> Array:
             with np.errstate(invalid="ignore"):
                 return np.reshape(part / whole, self.shape)
 
+        area = np.where(self.has_area, self.area, 0)
         return Statistics(
             mean=share(self.integral, self.area),
             sum=np.where(self.area > 0, self.total, np.nan).reshape(self.shape),
-            integral=np.where(self.area > 0, self.integral, np.nan).reshape(self.shape),
+            integral=np.where(area > 0, self.integral, np.nan).reshape(self.shape),
             min=self.low.reshape(self.shape),
             max=self.high.reshape(self.shape),
-            area=self.area.reshape(self.shape),
+            area=area.reshape(self.shape),
             shares={code: share(self.by_class[code], self.coded) for code in sorted(self.by_class)},
+            count=self.count.reshape(self.shape),
+            std=self.deviations.std(self.area).reshape(self.shape),
+            median=self.medians.medians().reshape(self.shape) if median else None,
         )

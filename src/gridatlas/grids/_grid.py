@@ -359,8 +359,10 @@ class Grid(ABC):
 
     def _query(self, geometry: Any, crs: Any, edges: str = "straight") -> "Query":
         from ..geometry._geodesic import is_box, straightened
+        from ..geometry._sources import with_crs
         from ._overlap import Query
 
+        geometry, crs = with_crs(geometry, crs)
         frame = self._frame(crs)
         if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
             geometry = straightened(geometry, frame, _GEODESIC_ACCURACY * self._cells.metres)
@@ -382,6 +384,9 @@ class Grid(ABC):
         centre is inside it or on its boundary. Edges are straight in the coordinates given.
         With ``edges="geodesic"`` they are great circles, and a ring holds its smaller side; a box
         given as four numbers stays as it is.
+
+        The geometry may also be GeoJSON, a GeoDataFrame, a GeoSeries, or the path of a shapefile or
+        GeoPackage. These are in their own CRS, unless `crs` says otherwise.
 
         >>> import gridatlas as ga, shapely
         >>> len(ga.get("erbe-2.5").query(shapely.box(0, 0, 10, 10)))

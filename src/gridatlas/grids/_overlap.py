@@ -7,11 +7,13 @@ from .._arrays import EDGE, Array, Pair, wrap
 from ..geometry import _lonlat, _region, _scan
 from ..geometry._paths import Paths, parts
 from ..projections._base import Projection
+from ..projections._figure import Figure
 from ._cells import Cells
 from ._cover import Overlap, cover, scan
 from ._shapes import ACCURACY
 
 _TINY = 1e-6  # of a cell's area: a smaller polygon may be lost in the rounding of a scan
+_CHORDS = 4  # for a line's length in a cell: within 1e-4 even where cells are 10° wide
 
 
 class Query:
@@ -71,17 +73,34 @@ class Query:
 
     def touched(self) -> Array:
         """The cells that hold the geometry's points, or that its lines pass through."""
-        cells, (x, y) = self.cells, self.region.points.T
-        if not len(x) and not len(self.region.lines):
+        if not len(self.region.points) and not len(self.region.lines):
             return np.empty(0, np.int64)
         with np.errstate(invalid="ignore"):
-            if self.own is not None:
-                x, y = cells.projection.inverse(x, y)
-            found = np.append(cells.locate(x, y), cells.locate(*self._along_lines()))
+            found = np.append(self._under_points(), self.cells.locate(*self._along_lines(0.5)))
         return np.unique(found[found >= 0])
 
-    def _along_lines(self) -> Pair:
-        """A point on each stretch of line between cell edges, for the grid's edge rule to place."""
+    def samples(self) -> Pair:
+        """The cells on lines and the metres in each, or else those under points and how many."""
+        with np.errstate(invalid="ignore"):
+            if len(self.region.lines):
+                lon, lat = self._along_lines(np.linspace(0, 1, _CHORDS + 1)[:, None])
+                found = self.cells.locate(lon[_CHORDS // 2], lat[_CHORDS // 2])
+                weight = _lengths(lon, lat, self.cells.projection.figure)
+            else:
+                found = self._under_points()
+                weight = np.ones(len(found))
+        real = (found >= 0) & (weight > 0)
+        cells, index = np.unique(found[real], return_inverse=True)
+        return cells, np.bincount(index, weight[real]).astype(float)
+
+    def _under_points(self) -> Array:
+        x, y = self.region.points.T
+        if self.own is not None:
+            x, y = self.cells.projection.inverse(x, y)
+        return self.cells.locate(x, y)
+
+    def _along_lines(self, way: Array | float) -> Pair:
+        """The places this far along each stretch of line between cell edges, from 0 to 1."""
         lines, rows = self.region.lines, self.shapes.rows
         lines = self.shapes.near(lines) if self.own is None else self.own.on_globe(lines)
         kinds = shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING
@@ -93,9 +112,10 @@ class Query:
         pieces = _scan.cut(paths, rows)
         real = np.abs(pieces.u1 - pieces.u0) + np.abs(pieces.v1 - pieces.v0) > 2 * EDGE
         _, row, col, u0, v0, u1, v1 = (part[real] for part in pieces)
-        x = rows.start[row] + rows.step[row] * (col + (u0 + u1) / 2)
-        y = rows.edges[row] + np.diff(rows.edges)[row] * (v0 + v1) / 2
-        return self.shapes.places(x, y)
+        x = rows.start[row] + rows.step[row] * (col + (u0 * (1 - way) + u1 * way))
+        y = rows.edges[row] + np.diff(rows.edges)[row] * (v0 * (1 - way) + v1 * way)
+        lon, lat = self.shapes.places(x.ravel(), y.ravel())
+        return lon.reshape(x.shape), lat.reshape(x.shape)
 
     def holds_centers(self, chosen: Array) -> Array:
         lon, lat = self.cells.center(*self.cells.split(chosen))
@@ -124,3 +144,12 @@ class Query:
         found = self.overlap(error=None)
         single = np.append(found.cell, self.touched())
         return np.append(single, found.run_start), np.append(np.ones_like(single), found.run_count)
+
+
+def _lengths(lon: Array, lat: Array, figure: Figure) -> Array:
+    """Metres along the chords between places, whose first axis runs along each line."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    normal = figure.a / np.sqrt(1 - figure.e2 * np.sin(lat) ** 2)
+    x, y = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
+    points = normal * np.stack([x, y, (1 - figure.e2) * np.sin(lat)])
+    return np.asarray(np.nansum(np.linalg.norm(np.diff(points, axis=1), axis=0), 0))

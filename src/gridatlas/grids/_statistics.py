@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,10 @@ from ._components import warn_of_vector_average
 from ._field import Field
 from ._lazy import gather
 from ._missing import is_missing
+from ._spread import Deviations, Medians
+
+if TYPE_CHECKING:
+    from ._overlap import Query
 
 _MOST_CLASSES = 4096
 
@@ -27,8 +31,9 @@ class Statistics:
     """Each number is a scalar for one map, or an array over the field's leading axes.
 
     From `stats_by_region`, each has a first axis over the regions.
-    Values are physical: scale and offset are applied. Where no cell has data, `area` is 0 and the
-    rest are NaN.
+    Values are physical: scale and offset are applied. Where no cell has data, `area` and `count`
+    are 0 and the rest are NaN. Along a line, length stands for area as the weight, and points weigh
+    the same each; for both, `area` is 0 and `integral` is NaN.
     """
 
     mean: Any  #: weighted by covered area
@@ -38,22 +43,37 @@ class Statistics:
     max: Any
     area: Any  #: m² that are covered and have data
     shares: dict[int, Any]  #: for each class code, its share of the area that is not nodata
+    count: Any = None  #: of the cells that have data and are covered, wholly or in part
+    std: Any = None  #: the standard deviation, weighted as the mean is
+    median: Any = None  #: weighted as the mean is; None unless it was asked for
 
 
-def _pieces(field: Field, geometry: Any, crs: Any, edges: str) -> Iterator[Pair]:
-    """Cells and their covered shares, a few million values at a time."""
-    cells, most = field.grid._cells, max(2**21 // max(field.count, 1), 1)
-    if geometry is None:
+def _weighted(field: Field, query: "Query | None") -> Iterator[tuple[Array, Array, Array]]:
+    """Cells, their covered shares and their weights, a few million values at a time."""
+    most = max(2**21 // max(field.count, 1), 1)
+    if query is not None and query.region.polygon.is_empty:
+        cells, weight = query.samples()
+        for (some,) in blocks(cells.shape, most):
+            yield cells[some], np.ones_like(weight[some]), weight[some]
+    else:
+        for cells, share in _covered(field, query, most):
+            yield cells, share, field.grid.area(cells) * share
+
+
+def _covered(field: Field, query: "Query | None", most: int) -> Iterator[Pair]:
+    """Cells and their covered shares, about `most` at a time."""
+    cells = field.grid._cells
+    if query is None:
         first, stop = cells.spans or (0 * cells.counts, cells.counts)
         start, count = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
     else:
-        found = field.grid._query(geometry, crs, edges).overlap()
+        found = query.overlap()
         for (some,) in blocks(found.cell.shape, most):
             yield found.cell[some], found.share[some]
         start, count = found.run_start, found.run_count
     for (some,) in blocks(start.shape, max(most // max(count.max(initial=0), 1), 1)):
         whole = ranges(start[some], count[some])[1]
-        if cells.spans is not None and geometry is None:  # a map may have gaps within a row
+        if cells.spans is not None and query is None:  # a map may have gaps within a row
             whole = whole[cells.valid(*cells.split(whole))]
         yield whole, np.ones(len(whole))
 
@@ -65,9 +85,12 @@ def stats(
     crs: Any = None,
     classes: bool | None = None,
     edges: str = "straight",
+    median: bool = False,
 ) -> Statistics:
-    """Area-weighted statistics over a polygon, or over the whole grid, skipping missing cells.
+    """Area-weighted statistics over a region, or over the whole grid, skipping missing cells.
 
+    The region is anything that `Grid.query` takes, points and lines included.
+    `median` asks for the median, which holds all the region's values in memory and sorts them.
     `classes` asks for class shares; by default they come with a field that names its classes.
     `edges` is ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
 
@@ -79,24 +102,36 @@ def stats(
     """
     check_field(field)
     warn_of_vector_average(field)
-    lead = field._lead
+    query = None if geometry is None else field.grid._query(geometry, crs, edges)
+    lead, count = field._lead, np.zeros(field._lead, np.int64)
+    deviations, medians = Deviations((1, field.count)), Medians((1, field.count))
     area, integral, total, coded = (np.zeros(lead) for _ in range(4))
     low, high = np.full(lead, np.nan), np.full(lead, np.nan)
     by_class: dict[int, Array] = defaultdict(lambda: np.zeros(lead))
     if classes is None:
         classes = bool(field.classes) or field._holds_classes
     data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
-    for cells, share in _pieces(field, geometry, crs, edges):
+    for cells, share, weight in _weighted(field, query):
         stored = gather(data, field.grid.shape, cells)
-        weight = field.grid.area(cells) * share
         usable = ~field._unusable(stored)
         values = np.where(usable, stored.astype(float) * field.scale + field.offset, np.nan)
         low = np.fmin(low, np.fmin.reduce(values, -1, initial=np.nan))
         high = np.fmax(high, np.fmax.reduce(values, -1, initial=np.nan))
+        if median:
+            owner = np.zeros(len(cells), np.uint8)
+            medians.add(owner, weight, values.reshape(field.count, len(cells)).copy())
         values[~usable] = 0
-        area += usable @ weight
-        integral += values @ weight
+        part_area, part_integral = usable @ weight, values @ weight
+        area += part_area
+        integral += part_integral
         total += values @ share
+        count += np.count_nonzero(usable, -1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            mean = np.asarray(part_integral / part_area)
+            np.subtract(values, mean[..., None], out=values, where=usable)
+            squares = np.square(values, out=values) @ weight
+        sums = (np.reshape(figure, (1, field.count)) for figure in (part_area, mean, squares))
+        deviations.add(np.zeros(1, int), *sums)
         if classes:
             present = ~is_missing(stored, field.nodata)
             coded += present @ weight
@@ -106,9 +141,21 @@ def stats(
                 by_class[int(code)] += (stored == code) @ weight
     with np.errstate(invalid="ignore"):
         blank = np.where(area > 0, 0, math.nan)
-        figures = integral / area, total + blank, integral + blank, low, high, area
+        mean = integral / area
         shares = {code: scalar(by_class[code] / coded) for code in sorted(by_class)}
-    return Statistics(*map(scalar, figures), shares)  # type: ignore[call-arg]
+    has_area = query is None or not query.region.polygon.is_empty
+    return Statistics(
+        mean=scalar(mean),
+        sum=scalar(total + blank),
+        integral=scalar(integral + (blank if has_area else math.nan)),
+        min=scalar(low),
+        max=scalar(high),
+        area=scalar(area if has_area else np.zeros(lead)),
+        shares=shares,
+        count=scalar(count),
+        std=scalar(deviations.std(area.reshape(1, field.count)).reshape(lead)),
+        median=scalar(medians.medians().reshape(lead)) if median else None,
+    )
 
 
 def check_field(field: object) -> None:

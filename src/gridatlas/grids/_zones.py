@@ -22,6 +22,7 @@ from ._cover import Overlap, cover, scan
 from ._grid import Grid
 from ._overlap import Query
 from ._shapes import ACCURACY
+from ._together import by_datum_shift, polygons_in_lonlat
 
 _BATCH = 2**16  # vertices and boundary cells together, so that a batch's arrays fit the cache
 _TINY = 0.01  # of a cell: a query looks after a polygon whose perimeter is below this
@@ -42,6 +43,7 @@ class Zones:
         unit = self.frame.unit if self.own else np.radians(self.cells.projection.figure.a)
         self.cell_size = self.cells.metres / unit  # in the coordinates that are scanned
         self._queries: dict[int, Query] = {}
+        self._points = np.flatnonzero(~shapely.is_missing(self._of_kind(shapely.Point)))
 
     def overlaps(self, smooth: SmoothAreas | None) -> Iterator[Overlap]:
         polygons = self._polygons()
@@ -61,6 +63,37 @@ class Zones:
         for index in np.flatnonzero(~together).tolist():
             yield _owned_by(self._query(index).overlap(), np.array([index]))
 
+    def samples(self) -> tuple[Array, Array, Array]:
+        """Owner, cell and weight for regions that are points or lines. Call `overlaps` first."""
+        owner, cell = self._points, self._under_points()
+        found = [(owner[cell >= 0], cell[cell >= 0], np.ones(np.count_nonzero(cell >= 0)))]
+        for index, query in self._queries.items():
+            if query.region.polygon.is_empty:
+                cell, weight = query.samples()
+                found.append((np.full(len(cell), index), cell, weight))
+        owners, cells, weights = zip(*found, strict=True)
+        return np.concatenate(owners), np.concatenate(cells), np.concatenate(weights)
+
+    def _of_kind(self, *kinds: type) -> Array:
+        """The regions that are sound shapes of these kinds, with None for the rest."""
+        shapes = np.full(len(self.geometries), None, object)
+        if self.edges == "straight":
+            for index, geometry in enumerate(self.geometries):
+                if isinstance(geometry, kinds):
+                    shapes[index] = geometry
+            present = np.flatnonzero(~shapely.is_missing(shapes))
+            shapes[present[~self._need_no_parsing(shapes[present])]] = None
+        return shapes
+
+    def _under_points(self) -> Array:
+        points = np.array([self.geometries[index] for index in self._points.tolist()], object)
+        found, grids = np.full(len(points), -1), self.cells.projection
+        for projection, some in by_datum_shift(points, grids if self.own else self.frame, grids):
+            with np.errstate(invalid="ignore"):
+                places = projection.inverse(*shapely.get_coordinates(points[some]).T)
+                found[some] = self.cells.locate(*places)
+        return found
+
     def _query(self, index: int) -> Query:
         if index not in self._queries:
             try:
@@ -75,12 +108,11 @@ class Zones:
 
     def _polygons(self) -> Array:
         """Each region as one valid polygon in lon/lat or the grid's own plane, or else None."""
-        polygons = np.full(len(self.geometries), None, object)
-        if self.edges == "straight" and (self.own or is_plain(self.frame)):
-            for index, geometry in enumerate(self.geometries):
-                if isinstance(geometry, shapely.Polygon | shapely.MultiPolygon):
-                    polygons[index] = geometry
-            polygons[~self._need_no_parsing(polygons)] = None
+        polygons = self._of_kind(shapely.Polygon, shapely.MultiPolygon)
+        if self.own is None and not is_plain(self.frame):
+            tolerance = 0.1 * ACCURACY * self.cells.metres
+            polygons = polygons_in_lonlat(polygons, self.frame, self.cells.projection, tolerance)
+        polygons[self._points] = shapely.Polygon()
         for index in np.flatnonzero(shapely.is_missing(polygons)).tolist():
             query = self._query(index)
             if (query.own is None) == (self.own is None):
@@ -90,7 +122,7 @@ class Zones:
     def _need_no_parsing(self, polygons: Array) -> Array:
         west, south, east, north = bounds = shapely.bounds(polygons).T
         sound = (np.abs(bounds) < _LARGEST).all(0)
-        if self.own is None:
+        if self.own is None and is_plain(self.frame):
             sound &= (west >= -180) & (east <= 180) & (south >= -90) & (north <= 90)
             sound &= east - west <= _LONG_EDGE
         sound &= shapely.get_num_coordinates(polygons) <= _limits.VERTICES.most

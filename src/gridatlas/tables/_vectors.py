@@ -1,19 +1,18 @@
-"""Geometries in GeoJSON and WKT, and footprints out as GeoJSON or GeoPackage."""
+"""Geometries in GeoJSON and WKT, and features out as GeoJSON."""
 
 import json
 import re
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import shapely
-import shapely.geometry
 
 from .. import _limits
 from .._arrays import Array
-from .._notices import require
 from ..errors import FormatError, GridAtlasError
+from ..geometry._region import shape_of
+from ..geometry._sources import geojson_crs
 from ..grids._grid import Grid
 from ..projections._figure import bodies
 from ..projections._select import crs_text, load_crs
@@ -27,6 +26,11 @@ class Features(NamedTuple):
     geometries: list[Any]
     properties: list[dict[str, Any]]
     crs: str | None  # as the text states it
+    ids: Sequence[Any] = ()  # GeoJSON's, which stand beside the properties
+
+
+class Day(str):
+    """A date in ISO 8601, which is text but for formats that have dates."""
 
 
 def _check_size(text: str, name: str) -> None:
@@ -88,36 +92,38 @@ def _geojson(text: str) -> Features:
         value, at = decoder.raw_decode(text, at)
         objects += value if isinstance(value, list) else [value]
         at += len(space.match(text, at)[0])  # type: ignore[index]
-    systems = {item["crs"]["properties"]["name"] for item in objects if item.get("crs")}
-    if len(systems) > 1:
-        raise FormatError("Its geometries are in different systems.")
     members = [member for item in objects for member in item.get("features", [item])]
-    shapes = [member["geometry"] if member["type"] == "Feature" else member for member in members]
     with np.errstate(all="ignore"):
         return Features(
-            [
-                shapely.Polygon() if shape is None else shapely.geometry.shape(shape)
-                for shape in shapes
-            ],
+            [shape_of(member) for member in members],
             [dict(member.get("properties") or {}) for member in members],
-            str(systems.pop()) if systems else None,
+            geojson_crs(objects),
+            [member.get("id") for member in members],
         )
 
 
-Piece = tuple[Array, dict[str, Array]]
+class Piece(NamedTuple):
+    """Some features to write. A column of objects has None for null."""
+
+    shapes: Array
+    columns: dict[str, Array]
+    ids: Sequence[Any] = ()
 
 
 def footprint_pieces(
-    grid: Grid, cells: Array | None, crs: Any, tolerance: float | None
+    grid: Grid, cells: Array | None, crs: Any, tolerance: float | None, shares: Array | None = None
 ) -> Iterator[Piece]:
     """Footprints and their attributes, some thousands at a time."""
     count = grid.size if cells is None else len(cells)
     for start in range(0, max(count, 1), 4096):
         stop = min(start + 4096, count)
         some = np.arange(start, stop) if cells is None else cells[start:stop]
-        some = some[grid.is_valid(some)]
+        valid = grid.is_valid(some)
+        some = some[valid]
         columns = {"cell": some, **grid.address(some), "area": grid.area(some)}
-        yield grid.footprint(some, crs=crs, tolerance=tolerance), columns
+        if shares is not None:
+            columns["coverage"] = shares[start:stop][valid]
+        yield Piece(grid.footprint(some, crs=crs, tolerance=tolerance), columns)
 
 
 def stated_crs(grid: Grid, crs: Any) -> str | None:
@@ -125,6 +131,8 @@ def stated_crs(grid: Grid, crs: Any) -> str | None:
     if crs is not None:
         loaded = load_crs(crs_text(crs))
         code = loaded.to_authority(min_confidence=100)
+        if code in (("EPSG", "4326"), ("OGC", "CRS84")):
+            return None
         return ":".join(code) if code else loaded.to_wkt()
     if grid.body == "earth":
         return None
@@ -138,28 +146,14 @@ def write_geojson(pieces: Iterable[Piece], crs: str | None, stream: IO[str]) -> 
         head += f'"crs": {json.dumps({"type": "name", "properties": {"name": crs}})}, '
     head += '"features": ['
     comma = ""
-    for shapes, columns in pieces:
+    for shapes, columns, ids in pieces:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         stream.write(head)  # only now, so that a refused request prints nothing
         head = ""
-        for shape, row in zip(shapely.to_geojson(shapes), rows, strict=True):
+        texts = np.where(shapely.is_empty(shapes), "null", shapely.to_geojson(shapes))
+        for shape, row, name in zip(texts, rows, ids or [None] * len(shapes), strict=True):
+            start = '"type": "Feature"' + ("" if name is None else f', "id": {json.dumps(name)}')
             properties = json.dumps(dict(zip(columns, row, strict=True)))
-            stream.write(
-                f'{comma}\n{{"type": "Feature", "properties": {properties}, "geometry": {shape}}}'
-            )
+            stream.write(f'{comma}\n{{{start}, "properties": {properties}, "geometry": {shape}}}')
             comma = ","
     stream.write("\n]}\n")
-
-
-def write_geopackage(pieces: Iterable[Piece], crs: str | None, path: Path) -> None:
-    pyogrio = require("pyogrio.raw", "vector")
-    for number, (shapes, columns) in enumerate(pieces):
-        try:
-            pyogrio.write(
-                str(path), shapely.to_wkb(shapes), list(columns.values()), list(columns),
-                layer="footprints", driver="GPKG", geometry_type="MultiPolygon",
-                promote_to_multi=True, crs=load_crs(crs or "EPSG:4326").to_wkt(), append=number > 0,
-                dataset_options=None if number else {"VERSION": "1.2"},
-            )  # fmt: skip
-        except RuntimeError as error:
-            raise OSError(str(error)) from None

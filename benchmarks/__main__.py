@@ -22,7 +22,7 @@ RACES = [
     points.start,
 ]
 LIMITS = [scaling.growth, scaling.hemisphere, scaling.cluster, scaling.volume, scaling.series]
-LIMITS.append(identify.identify)
+LIMITS += [scaling.archive, identify.identify]
 
 
 def main(wanted: list[str]) -> None:

@@ -200,3 +200,31 @@ def series() -> Iterator[Row]:
         1.2,
         "×",
     )
+
+
+# With room for so few open files, a job that kept each of its inputs open would fail.
+_FEW_FILES = "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); " + _COMMAND
+_ARCHIVE_JOBS = {
+    "to NetCDF": ("out.nc",),
+    "bilinear to 0.5°, Zarr": ("out.zarr", "--to", "lonlat:res=0.5", "--method", "bilinear"),
+    "conservative to 1°, NetCDF": ("out.nc", "--to", "lonlat:res=1", "--method", "conservative"),
+}
+
+
+def archive() -> Iterator[Row]:
+    """Daily headerless files of 1 MB."""
+    reading = "--grid", "3dneph-north", "--dtype", ">f4", "--time-from", "%Y-%m-%d", "--overwrite"
+    with tempfile.TemporaryDirectory() as name:
+        folders = [Path(name, "30"), Path(name, "300")]
+        for folder in folders:
+            folder.mkdir()
+            for day in range(int(folder.name)):
+                values = np.arange(512**2) % 512 + day
+                values.astype(">f4").tofile(folder / f"{np.datetime64('1985-01-01') + day}.bin")
+        for job, (output, *words) in _ARCHIVE_JOBS.items():
+            (few, _), (many, taken) = (
+                resident(_FEW_FILES, "convert", folder, Path(name, output), *reading, *words)
+                for folder in folders
+            )
+            figures = f"{many:.0f} MB, {taken:.0f} s"
+            yield f"series: memory for 300 files ({figures}) over 30, {job}", many / few, 1.2, "×"

@@ -35,6 +35,7 @@ _HOMES = {
     "catalog": "from_definition get names to_definition write_definition",
     "catalog._exports": "register_proj",
     "formats._read": "read variables",
+    "formats._series": "read_series",
     "formats._recover": "grid_from_lonlat",
     "formats.identify._identify": "Candidate identify",
     "formats.planetary._section": "Section",
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from .catalog._exports import register_proj
     from .formats._read import read, variables
     from .formats._recover import grid_from_lonlat
+    from .formats._series import read_series
     from .formats._write import write
     from .formats.headerless._vrt import write_vrt
     from .formats.identify._identify import Candidate, identify
@@ -141,6 +143,7 @@ __all__ = [
     "plot",
     "plot_section",
     "read",
+    "read_series",
     "register_proj",
     "regrid",
     "regrid_vectors",

@@ -6,11 +6,12 @@ from typing import Any
 import click
 
 from ..formats._mosaic import Subset
-from ..formats._write import FORMATS, format_of, write
+from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of, write
 from ..grids._field import Field
-from ..jobs._convert import Inputs, Target, convert
+from ..jobs._convert import Inputs, Target, convert, labelled
 from ..regridding._options import METHODS
 from . import _regions, _shared
+from ._series import expanded, series_options
 from ._shared import NUMBER, WHOLE, Command
 
 
@@ -33,15 +34,23 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield advance
 
 
-def save(field: Field, output: str, inputs: list[str], **options: Any) -> None:
-    """Write a field, and say what was written."""
+def save(result: Field | list[Field], output: str, inputs: list[str], **options: Any) -> None:
+    """Write a field or several, and say what was written."""
+    fields = result if isinstance(result, list) else [result]
+    guarded = [field.replace(paths=[*field.paths, *inputs]) for field in fields]
     with progress_bar("Writing") as progress:
-        write(field.replace(paths=[*field.paths, *inputs]), output, progress=progress, **options)
+        write(guarded, output, progress=progress, **options)
+    field = fields[0]
+    cells = f"{'×'.join(map(str, field.grid.shape))} cells"
+    if field.grid.name:
+        cells += f" on {field.grid.name}"
+    if len(fields) > 1:
+        click.echo(f"Wrote {output}: {', '.join(each.name for each in fields)}; {cells}")
+        return
+    bands = "1 band" if field.count == 1 else f"{field.count} bands"
     nodata = field.nodata if options.get("nodata") is None else options["nodata"]
     click.echo(
-        f"Wrote {output}: {field.count} band{'s' * (field.count != 1)} of "
-        f"{options.get('dtype') or field.data.dtype}, {'×'.join(map(str, field.grid.shape))} cells"
-        + f" on {field.grid.name}" * bool(field.grid.name)
+        f"Wrote {output}: {bands} of {options.get('dtype') or field.data.dtype}, {cells}"
         + (f", nodata {nodata:.10g}" if nodata is not None else "")
     )
 
@@ -61,6 +70,8 @@ def _target(name: str | None, options: dict[str, Any]) -> Target | None:
 
 
 def _check_usage(inputs: Inputs) -> None:
+    if inputs.series and (inputs.stacked or len(inputs.grids) > 1):
+        raise click.UsageError("--series takes at most one --grid, and no --stacked.")
     if inputs.stacked and inputs.subset.given:
         raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
     if inputs.stacked and (len(inputs.grids) != 1 or len(inputs.paths) != 1):
@@ -74,7 +85,11 @@ def _check_usage(inputs: Inputs) -> None:
 @click.command("convert", cls=Command)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.argument("output")
-@click.option("--variable", multiple=True, help="Which variable to read. Several make a mosaic.")
+@click.option(
+    "--variable",
+    multiple=True,
+    help="Which variable to read. Several on different grids make a mosaic.",
+)
 @click.option(
     "--grid",
     "grids",
@@ -82,6 +97,7 @@ def _check_usage(inputs: Inputs) -> None:
     help="The grid of files with no georeferencing: one, or one each.",
 )
 @_shared.file_options
+@series_options
 @click.option(
     "--stacked", is_flag=True, help="The input has both NESDIS hemispheres, north above south."
 )
@@ -119,6 +135,8 @@ def _check_usage(inputs: Inputs) -> None:
     type=click.Choice(list(FORMATS), False),
     help="By default, from OUTPUT's ending.",
 )
+@click.option("--name", help="The name of the output's variable.")
+@click.option("--units", help="Its units. No value is converted.")
 @click.option("--out-dtype", help="The output's type, and for binary its byte order.")
 @click.option("--out-nodata", type=NUMBER, help="The output's nodata value.")
 @click.option(
@@ -132,6 +150,8 @@ def command(
     output: str,
     variable: tuple[str, ...],
     grids: tuple[str, ...],
+    series: bool,
+    time_from: str | None,
     stacked: bool,
     physical: bool,
     window: Any,
@@ -142,30 +162,37 @@ def command(
     region_crs: str | None,
     target: str | None,
     kind: str | None,
+    name: str | None,
+    units: str | None,
     out_dtype: str | None,
     out_nodata: float | None,
     out_order: str | None,
     overwrite: bool,
     **options: Any,
 ) -> None:
-    """Convert, subset, mosaic and regrid. An INPUT may be a folder of tiles."""
+    """Convert, subset, mosaic and regrid. An INPUT may be a folder of tiles, or of a series.
+
+    Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
+    """
     regridding = _target(target, options)
     others = _shared.definition_files(*grids, target, region)
-    _shared.early_check(output, overwrite, [*inputs, *others])
+    series = series or time_from is not None
+    paths = expanded(inputs) if series else inputs
     kind = format_of(output, kind)
+    check_target(output, kind, overwrite, [*paths, *others])
 
     found = _regions.features(region, bbox, region_crs)
     edges = _regions.edges(geodesic, found)
     subset = Subset(window, xy)
     if found:
         subset = Subset(window, xy, _regions.merged(found), found.crs, edges)
-    source = Inputs(inputs, grids, subset, stacked, physical, options)
+    source = Inputs(paths, grids, subset, stacked, physical, options, series, time_from)
     _check_usage(source)
 
     with progress_bar("Weighing") as progress:
-        (result,) = convert(source, variable, regridding, progress)
+        fields = convert(source, variable, regridding, progress, kind in HOLDING_SEVERAL)
     save(
-        result,
+        labelled(fields, name, units),
         output,
         others,
         overwrite=overwrite,

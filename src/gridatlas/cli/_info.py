@@ -1,21 +1,28 @@
 import json
+from pathlib import Path
 from typing import Any
 
 import click
 
 from .._files import existing, is_file
-from .._notices import warn
+from .._notices import quietly, warn
 from ..catalog._names import get, is_named, remarks_on
 from ..errors import InputError, MissingFileError
-from ..formats._read import parts_of, read
+from ..formats._dates import NamePattern
+from ..formats._read import parts_of, paths_of
+from ..formats._series_files import series_paths
 from ..formats.cf._grid_out import grid_mapping
+from ..formats.cf._zarr_store import is_store
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._labels import band_labels
 from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
+from ._series import expanded, read_input, series_options
 from ._shared import Command, json_option, jsonable, reading_options, show, variable_option
 
 _FORMS = ("proj", "wkt2", "projjson", "cf", "geotransform")
+_MOST_LISTED = 8  # values of a coordinate; --json gives them all
 
 
 def _of_grid(grid: Grid) -> dict[str, Any]:
@@ -46,20 +53,45 @@ def _of_field(field: Field) -> dict[str, Any]:
     keys = ("nodata", "units", "scale", "offset", "valid_range", "classes")
     found = {"variable": field.name, "dtype": field.data.dtype.name, "bands": field.count}
     found |= {key: getattr(field, key) for key in keys}
-    return found | {key: field.attrs[key] for key in ("product", "date") if key in field.attrs}
+    found |= {key: field.attrs[key] for key in ("product", "date") if key in field.attrs}
+    return found | {"coordinates": _labels(field)}
+
+
+def _labels(field: Field) -> dict[str, list[str]]:
+    """The dates, levels and the like that the bands have."""
+    return {name: list(dict.fromkeys(texts)) for name, texts in band_labels(field).items()}
+
+
+def _in_brief(texts: list[str]) -> str:
+    if len(texts) <= _MOST_LISTED:
+        return ", ".join(texts)
+    return f"{texts[0]}, {texts[1]}, ... {texts[-1]} ({len(texts)} in all)"
+
+
+def _is_series(options: dict[str, Any]) -> bool:
+    return bool(options["series"] or options["time_from"])
+
+
+def _first_file(path: str, options: dict[str, Any]) -> Path:
+    if not _is_series(options):
+        return paths_of(path)[0]
+    pattern = NamePattern(options["time_from"]) if options["time_from"] else None
+    with quietly():  # the series is about to be read
+        return series_paths(expanded([path]), pattern)[0]
 
 
 def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
-    names = [] if variable or options["dtype"] else parts_of(existing(path))[0]
+    names = [] if variable or options["dtype"] else parts_of(_first_file(path, options))[0]
     if len(names) > 1:
-        fields = [read(path, variable=name, lazy=True, **options) for name in names]
+        fields = [read_input(path, variable=name, lazy=True, **options) for name in names]
         listing = {
             name: f"{f.data.dtype} on {f.grid}" for name, f in zip(names, fields, strict=True)
         }
         shared = _of_grid(fields[0].grid) if len({field.grid for field in fields}) == 1 else {}
-        return {"file": path, "variables": listing, **shared}
+        labels = {name: texts for field in fields for name, texts in _labels(field).items()}
+        return {"file": path, "variables": listing, "coordinates": labels, **shared}
     try:
-        field = read(path, variable=variable, lazy=True, **options)
+        field = read_input(path, variable=variable, lazy=True, **options)
     except MissingFileError as error:
         if not is_file(path) or not path.lower().endswith((".lbl", ".xml")):
             raise
@@ -76,6 +108,7 @@ def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[s
 @click.argument("subject", metavar="GRID|FILE")
 @variable_option
 @reading_options
+@series_options
 @click.option(
     "--as",
     "form",
@@ -90,6 +123,8 @@ def command(
     named = is_named(subject) or ".toml" in subject.lower()
     if named or not (
         is_file(subject)
+        or _is_series(options)
+        or is_store(subject)
         or "/" in subject
         or (subject.rpartition(".")[2].isalpha() and "." in subject)
     ):
@@ -105,6 +140,8 @@ def command(
         return
     if not as_json:
         listing = {f"variable {name}": text for name, text in record.pop("variables", {}).items()}
+        for name, texts in record.pop("coordinates", {}).items():
+            listing[f"coordinate {name}" if name in record else name] = _in_brief(texts)
         record = {"file": record.get("file"), **listing, **record}
         record |= {"projjson": json.dumps(record["projjson"])} if "projjson" in record else {}
         record = {key: value for key, value in record.items() if value not in ("", None, {})}

@@ -7,10 +7,10 @@ import numpy as np
 from .._notices import choose
 from ..catalog._names import get, is_named
 from ..errors import InputError
-from ..formats._read import read
 from ..grids._field import Field
 from ..plotting import plot
 from . import _pictures, _regions, _shared
+from ._series import read_input, series_options
 from ._shared import WHOLE, Command
 
 
@@ -19,6 +19,7 @@ from ._shared import WHOLE, Command
 @click.argument("output")
 @_shared.variable_option
 @_shared.reading_options
+@series_options
 @click.option("--band", type=WHOLE, default=1, show_default=True, help="Counting from 1.")
 @click.option("--classes", is_flag=True, help="The values are class codes: draw a legend.")
 @click.option(
@@ -76,14 +77,14 @@ def command(
         style |= {"overlay": found.geometries, "overlay_crs": found.crs}
 
     variable = options.pop("variable")
-    pair = [read(subject, variable=name, **options) for name in vector or ()]
+    pair = [read_input(subject, variable=name, **options) for name in vector or ()]
     item: Any
     if pair and variable is None:
         item = pair
     elif is_named(subject) or ".toml" in subject.lower():
         item = get(subject)
     else:
-        item = read(subject, variable=variable, **options)
+        item = read_input(subject, variable=variable, **options)
         item = _as_classes(item, style["band"]) if classes and not item.classes else item
         style["vectors"] = pair or None
     inputs += [path for field in (item, *pair) if isinstance(field, Field) for path in field.paths]

@@ -5,7 +5,6 @@ from typing import Any
 import click
 import numpy as np
 
-from ..formats._read import read
 from ..grids._by_region import stats_by_region
 from ..grids._field import Field
 from ..grids._grid import Grid
@@ -14,6 +13,7 @@ from ..grids._statistics import Statistics, stats, zonal_mean
 from ..tables._vectors import Features, Piece, stated_crs
 from ..tables._write import VECTOR_FORMATS, write_vectors
 from . import _outputs, _regions, _shared
+from ._series import read_input, series_options
 from ._shared import WHOLE, Command
 
 _FIGURES = ("mean", "sum", "integral", "min", "max", "area")
@@ -90,6 +90,7 @@ def _cell(value: Any) -> Any:
 )
 @_shared.variable_option
 @_shared.reading_options
+@series_options
 @click.option("--band", type=WHOLE, help="This band alone, counting from 1.")
 @click.option("--classes", is_flag=True, help="Add each class code's share of the area.")
 @click.option("--median", is_flag=True, help="Add the median, which takes more time and memory.")
@@ -121,7 +122,7 @@ def command(
     edges = _regions.edges(geodesic, found)
     if zonal and (found or median):
         raise click.UsageError("--zonal takes no region, and no --median.")
-    field = read(path, **options)
+    field = read_input(path, **options)
     inputs = [*field.paths, *_shared.definition_files(region, options["grid"])]
     _outputs.early_check(output, kind, overwrite, inputs)
     bands = _bands(field, options["band"] or 1)

@@ -16,6 +16,8 @@ from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 from ..regridding._lattice import joined
 
+_TRY_SERIES = " To stack dated files along time, use --series (ga.read_series)."
+
 
 class Subset(NamedTuple):
     window: Sequence[int] | None = None
@@ -42,7 +44,7 @@ def lattices(fields: Sequence[Field]) -> list[list[Field]]:
             if field.attrs.get(key, other.attrs.get(key)) != other.attrs.get(key):
                 raise GridMismatchError(
                     f"A mosaic cannot mix {key}s: {_label(other)} is {other.attrs[key]}, and "
-                    f"{_label(field)} is {field.attrs[key]}."
+                    f"{_label(field)} is {field.attrs[key]}.{_TRY_SERIES if key == 'date' else ''}"
                 )
         for group in groups:
             first = group[0].grid
@@ -119,6 +121,19 @@ def _cut(field: Field, subset: Subset) -> Field:
     return field if window is None else field.window(*window)
 
 
+def mosaics(fields: Sequence[Field], subset: Subset) -> list[Field]:
+    """One field for each lattice that the subset meets."""
+    found, misses = [], []
+    for group in lattices(fields):
+        try:
+            found.append(mosaic(group, subset))
+        except EmptySubsetError as error:  # as for a folder's other hemisphere
+            misses.append(error)
+    if not found:
+        raise misses[0]
+    return found
+
+
 def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
     """Fields of one lattice, cut to a subset. Windows count in the grid that tiles belong to."""
     if subset.given > 1:
@@ -128,6 +143,7 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
         if seen.setdefault(field.grid, field) is not field:
             raise GridMismatchError(
                 f"{_label(seen[field.grid])} and {_label(field)} hold one tile twice: {field.grid}."
+                + _TRY_SERIES
             )
     grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
     if len(fields) == 1 and not (

@@ -17,15 +17,16 @@ from .._files import PathLike, content_size, existing, is_compressed, reading
 from .._notices import warn
 from ..catalog._names import GridLike, get
 from ..errors import GridAtlasWarning, GridMismatchError, InputError
-from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES, LazyArray
 from ._assemble import assemble
-from ._mosaic import Subset, lattices, mosaic
+from ._mosaic import Subset, mosaics
 from ._registry import claimed, head_of, open_source
 from ._request import Layout, Request
 from ._source import Source
+from .cf import open_store
+from .cf._zarr_store import is_store
 
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
 
@@ -33,6 +34,9 @@ _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff
 @contextmanager
 def opened(request: Request) -> Iterator[Source]:
     """The file as a source. A compressed one is unpacked for the readers, which need to seek."""
+    if is_store(request.path):
+        yield open_store(request)
+        return
     if not is_compressed(request.path):
         yield open_source(request)
         return
@@ -79,7 +83,7 @@ def parts_of(path: Path) -> tuple[list[str | None], list[str]]:
 
 def grid_of(path: Path) -> Grid:
     """The grid of a file to match: a georeferenced one, or a definition."""
-    head = head_of(Request(path)).replace(b"\0", b"")
+    head = b"" if is_store(path) else head_of(Request(path)).replace(b"\0", b"")
     if re.search(rb"(?m)^\W*format\s*=\s*\d", head):
         return get(path)
     with opened(Request(path)) as source:
@@ -105,15 +109,21 @@ def _read_one(request: Request, variable: str | None, band: int | None = None) -
     return field.replace(paths=tuple(paths))
 
 
+def named_paths(source: PathLike | Sequence[PathLike]) -> list[Path]:
+    """One path or several as a list. Each exists."""
+    is_one = isinstance(source, str | os.PathLike) or not hasattr(source, "__iter__")
+    items: Any = [source] if is_one else source
+    paths = [existing(item) for item in items]
+    if not paths:
+        raise InputError("There is no file to read.")
+    return paths
+
+
 def paths_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
+    """The files that are named, and the tiles in the folders that are."""
     found = []
-    for item in (
-        [source]
-        if isinstance(source, str | os.PathLike) or not hasattr(source, "__iter__")
-        else source
-    ):
-        path = existing(item)  # type: ignore[arg-type]
-        if path.is_dir():
+    for path in named_paths(source):
+        if path.is_dir() and not is_store(path):
             tiles = [
                 p
                 for p in sorted(path.iterdir())
@@ -121,13 +131,12 @@ def paths_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
             ]
             if not tiles:
                 raise InputError(
-                    f"The folder {path} has no file ending in {', '.join(_TILE_SUFFIXES)}."
+                    f"The folder {path} has no file ending in {', '.join(_TILE_SUFFIXES)}. "
+                    "For dated files of any kind, use --series (ga.read_series)."
                 )
             found += tiles
         else:
             found.append(path)
-    if not found:
-        raise InputError("There is no file to read.")
     return found
 
 
@@ -155,15 +164,7 @@ def read_lattices(
         _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
         for path in paths_of(source)
     ]
-    found, misses = [], []
-    for group in lattices(fields):
-        try:
-            found.append(mosaic(group, subset))
-        except EmptySubsetError as error:  # as for a folder's other hemisphere
-            misses.append(error)
-    if not found:
-        raise misses[0]
-    return found
+    return mosaics(fields, subset)
 
 
 def settled(field: Field, lazy: bool | None, most: int = LAZY_BYTES) -> Field:

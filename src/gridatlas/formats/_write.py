@@ -1,27 +1,32 @@
 """`write`: choosing a format, and keeping the old file whole."""
 
 import gzip
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _limits
+from .._arrays import Array
 from .._endings import check_raster_ending
-from .._files import PathLike, as_path, writing
+from .._files import PathLike, as_path, check_output, writing
 from .._notices import choose, warn
+from .._threads import Block
 from ..errors import FormatError, InputError
 from ..grids._field import Field
+from ..grids._lazy import LazyArray, MapByMap
 from ..grids._statistics import check_field
 from ._retype import converted
 from ._storage import Storage
+from .cf._zarr_store import check_store_output, writing_store
 from .headerless._binary import parse_dtype
 
 FORMATS = {
     "geotiff": (".tif", ".tiff"),
     "cog": (),
     "netcdf": (".nc", ".nc4"),
+    "zarr": (".zarr",),
     "npy": (".npy",),
     "binary": (".bin", ".dat", ".raw", ".gz"),
 }
@@ -39,16 +44,25 @@ def format_of(path: PathLike, format: str | None) -> str:
         ):
             return kind
     raise FormatError(
-        f"Cannot tell the format of {path}. End its name in .tif, .nc, .npy, .bin or .bin.gz, "
-        "or give --format (format=)."
+        f"Cannot tell the format of {path}. End its name in .tif, .nc, .zarr, .npy, .bin or "
+        ".bin.gz, or give --format (format=)."
     )
 
 
 _SELF_DESCRIBING = (*FORMATS["geotiff"], *FORMATS["netcdf"], *FORMATS["npy"])
 
 
+HOLDING_SEVERAL = ("netcdf", "zarr")  # the formats that take several fields
+
+
+def check_target(path: PathLike, kind: str, overwrite: bool, inputs: Iterable[PathLike]) -> None:
+    """Refuse an output before the work, not after it."""
+    check = check_store_output if kind == "zarr" else check_output
+    check(path, overwrite, inputs)
+
+
 def write(
-    field: Field,
+    field: Field | Sequence[Field],
     path: PathLike,
     *,
     overwrite: bool = False,
@@ -59,46 +73,97 @@ def write(
     order: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Path:
-    """Write a field, and return the path.
+    """Write a field, or to NetCDF or Zarr a list of fields on one grid, and return the path.
 
-    `format` is "geotiff", "cog", "netcdf", "npy" or "binary"; by default the name's ending decides.
-    The last two hold bare values in the archive's order, or in `order`, and little-endian unless
-    `dtype` or `byte_order` says otherwise. A `dtype` or `nodata` that would change a value is
-    refused. `progress` is called with the steps done and their total.
+    `format` is "geotiff", "cog", "netcdf", "zarr", "npy" or "binary"; by default the name's ending
+    decides. The last two hold bare values in the archive's order, or in `order`, and little-endian
+    unless `dtype` or `byte_order` says otherwise. A `dtype` or `nodata` that would change a value
+    is refused. `progress` is called with the steps done and their total.
 
     The file takes its name only when whole. One that the field was read from is never replaced.
     """
-    check_field(field)
     kind = format_of(path, format)
-    _limits.OUTPUT_CELLS.check(field.grid.size, str(path))
-    stored, _ = parse_dtype(field.data.dtype if dtype is None else dtype, byte_order)
-    if dtype is not None or nodata is not None:
-        field = converted(field, stored.newbyteorder("="), nodata)
+    fields = _checked(field, path, kind)
+    stored, _ = parse_dtype(fields[0].data.dtype if dtype is None else dtype, byte_order)
+    if dtype is not None:
+        fields = [converted(each, stored.newbyteorder("="), nodata) for each in fields]
+    elif nodata is not None:
+        fields = [converted(each, each.data.dtype, nodata) for each in fields]
     if order is not None and kind not in ("npy", "binary"):
         raise InputError(f"An order applies to binary and .npy files, not to {kind}.")
-    with writing(path, overwrite, field.paths) as draft:
+    inputs = [source for each in fields for source in each.paths]
+    drafting = writing_store if kind == "zarr" else writing
+    with drafting(path, overwrite, inputs) as draft:
         if kind in ("geotiff", "cog"):
             from .gdal import _geotiff
 
-            _geotiff.write(field, draft, kind == "cog", progress)
+            _geotiff.write(_spooled(fields[0], draft), draft, kind == "cog", progress)
         elif kind == "netcdf":
             from .cf import _write_netcdf
 
-            _write_netcdf.write([field], draft, progress)
+            _write_netcdf.write(fields, draft, progress)
+        elif kind == "zarr":
+            from .cf import _zarr
+
+            _zarr.write(fields, draft, progress)
         else:
-            _write_bare(field, draft, kind, stored, order)
+            _write_bare(fields[0], draft, kind, stored, order)
     return as_path(path)
+
+
+def _checked(field: Any, path: PathLike, kind: str) -> list[Field]:
+    fields = list(field) if isinstance(field, list | tuple) and field else [field]
+    for each in fields:
+        check_field(each)
+        _limits.OUTPUT_CELLS.check(each.grid.size, str(path))
+    if len(fields) > 1 and kind not in HOLDING_SEVERAL:
+        raise InputError(
+            f"{path} can hold one variable, not {len(fields)}. End its name in .nc or .zarr."
+        )
+    return fields
+
+
+def _in_parts(field: Field) -> Iterable[Array]:
+    """The values: those of a series a step at a time, and others at once."""
+    if isinstance(field.data, MapByMap) and field.count > 1:
+        return (field.data[n : n + 1] for n in range(len(field.data)))
+    return [np.asarray(field.data)]
+
+
+def _spooled(field: Field, draft: Path) -> Field:
+    """A series with its values in a file beside the draft, which goes with the draft's folder.
+
+    A GeoTIFF takes all bands of one window at a time, and so would read each file many times.
+    """
+    if not isinstance(field.data, MapByMap) or field.count == 1:
+        return field
+    shape, dtype, spool = field.data.shape, field.data.dtype, draft.with_name(draft.name + ".maps")
+    with spool.open("wb") as stream:
+        for values in _in_parts(field):
+            stream.write(np.ascontiguousarray(values).data)
+
+    def fetch(block: Block) -> Array:
+        # Mapped anew for each step, so that the pages of the others do not stay in memory.
+        steps = range(block[0].start, block[0].stop)
+        return np.stack(
+            [np.array(np.memmap(spool, dtype, "r", 0, shape)[n][block[1:]]) for n in steps]
+        )
+
+    return field.replace(data=LazyArray(shape, dtype, fetch))
 
 
 def _write_bare(
     field: Field, path: Path, kind: str, dtype: np.dtype[Any], order: str | None
 ) -> None:
-    values = np.ascontiguousarray(Storage(field.grid, order).pack(np.asarray(field.data)), dtype)
+    storage = Storage(field.grid, order)
     if (field.scale, field.offset) != (1, 0):
         warn(f"{path.name} cannot record the scale {field.scale:g} and offset {field.offset:g}.")
+    lead = field.data.shape[: -len(field.grid.shape)]
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "wb") as stream:
-        if kind == "npy":  # not by np.save, which can miss a full disk
-            np.lib.format.write_array_header_1_0(
-                stream, np.lib.format.header_data_from_array_1_0(values)
-            )
-        stream.write(values.data)
+        for n, part in enumerate(_in_parts(field)):
+            values = np.ascontiguousarray(storage.pack(part), dtype)
+            if kind == "npy" and n == 0:  # not by np.save, which can miss a full disk
+                header = np.lib.format.header_data_from_array_1_0(values)
+                header["shape"] = (*lead, *values.shape[len(lead) :])
+                np.lib.format.write_array_header_1_0(stream, header)
+            stream.write(values.data)

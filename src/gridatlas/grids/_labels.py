@@ -46,7 +46,7 @@ def texts_of(values: Array, attrs: Mapping[str, Any]) -> list[str]:
         return [str(number).removesuffix(".0") + ending for number in values]
     if all(hasattr(value, "isoformat") for value in values):
         return _shortened([value.isoformat() for value in values])
-    return values.astype(str).tolist()
+    return [str(value) for value in values]
 
 
 def _shortened(dates: list[str]) -> list[str]:

@@ -124,6 +124,14 @@ def _unpickled(
     return array
 
 
+class MapByMap(LazyArray):
+    """Lazy data whose maps lie apart, as in a series of files: best read one after the other."""
+
+
+def map_by_map(data: LazyArray) -> MapByMap:
+    return MapByMap(data.shape, data.dtype, data._fetch, data._tiles, data._phase)
+
+
 def part(data: Data, key: tuple[int | slice, ...]) -> Data:
     """``data[key]``, still lazy. The key has an int or a bounded slice for each axis."""
     if not isinstance(data, LazyArray):
@@ -136,10 +144,10 @@ def part(data: Data, key: tuple[int | slice, ...]) -> Data:
 
     kept = [k for k in key if isinstance(k, slice)]
     if data._tiles is None:
-        return LazyArray(tuple(k.stop - k.start for k in kept), data.dtype, fetch)
+        return type(data)(tuple(k.stop - k.start for k in kept), data.dtype, fetch)
     top, left = (np.add(data._phase, [k.start for k in kept[-2:]]) % data._tiles).tolist()
     shape = tuple(k.stop - k.start for k in kept)
-    return LazyArray(shape, data.dtype, fetch, data._tiles, (top, left))
+    return type(data)(shape, data.dtype, fetch, data._tiles, (top, left))
 
 
 def _shifted(inner: slice, by: int) -> slice:
@@ -150,7 +158,7 @@ def mapped(data: Data, work: Callable[[Array, Block], Array], dtype: DTypeLike) 
     """Apply elementwise `work`, which is told the block that it has: lazily, for lazy data."""
     if not isinstance(data, LazyArray):
         return work(data, tuple(slice(0, length) for length in data.shape))
-    return LazyArray(data.shape, dtype, lambda at: work(data[at], at), data._tiles, data._phase)
+    return type(data)(data.shape, dtype, lambda at: work(data[at], at), data._tiles, data._phase)
 
 
 def chunk_spans(data: LazyArray, shape: tuple[int, ...]) -> list[list[slice]]:

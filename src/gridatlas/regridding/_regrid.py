@@ -4,16 +4,22 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from .._arrays import Array
+from .._notices import warn
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._lazy import LAZY_BYTES, Data, MapByMap
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
 from . import _bilinear, _nearest, _options
 from ._by_area import by_area
 from ._sampling import Source, sampled
+from ._streaming import streamed
 from ._target import resolve
+
+_MOST_WEIGHED_CELLS = 2**21  # beyond this, the weights of a series would take hundreds of MB
 
 
 def regrid(
@@ -37,6 +43,7 @@ def regrid(
 
     A nearest or bilinear result is lazy if a source is, or with `lazy`: it is then computed where
     it is indexed or written. The area methods call `progress` with the steps done and their total.
+    A series from `read_series` stays lazy with any method, and is regridded a map at a time.
 
     >>> import gridatlas as ga, numpy as np
     >>> ones = ga.Field(np.ones(2070), ga.get("nimbus-erb"))
@@ -48,7 +55,24 @@ def regrid(
     grid = resolve(target, [each.grid for each in fields], res, bounds)
     fields = [each.replace(grid=each.grid._on_datum_of(grid)) for each in fields]
     fill = _options.blank(fields, method)
-    data: Any
+    data: Data
+    if any(isinstance(each.data, MapByMap) and each.count > 1 for each in fields):
+        data = streamed(fields, grid, fill, _map_mover(fields, grid, method, least, totals, fill))
+    else:
+        data = _moved(fields, grid, method, least, totals, fill, lazy, progress)
+    return _options.result(fields, data, grid, fill, method, totals)
+
+
+def _moved(
+    fields: Sequence[Field],
+    grid: Grid,
+    method: str,
+    least: float,
+    totals: bool,
+    fill: Array,
+    lazy: bool,
+    progress: Callable[[int, int], None] | None = None,
+) -> Data:
     lazy = lazy or any(each._is_lazy for each in fields)
     if method == "nearest":
         nearest = partial(_nearest.sample, fill=fill)
@@ -56,14 +80,29 @@ def regrid(
         sources = [
             Source(each.data, each.grid._cells, nearest, each.nodata, *fitted) for each in fields
         ]
-        data = sampled(sources, grid, fill, lazy)
-    elif method == "bilinear":
+        return sampled(sources, grid, fill, lazy)
+    if method == "bilinear":
         arrays = [_options.averaged(each, False) for each in fields]
         sources = _bilinear.sources(arrays, [each.grid for each in fields], least)
-        data = sampled(sources, grid, fill, lazy)
-    else:
-        data = by_area(fields, grid, method, least, totals, fill, progress)
-    return _options.result(fields, data, grid, fill, method, totals)
+        return sampled(sources, grid, fill, lazy)
+    return by_area(fields, grid, method, least, totals, fill, progress)
+
+
+def _map_mover(
+    fields: Sequence[Field], grid: Grid, method: str, least: float, totals: bool, fill: Array
+) -> Callable[[list[Field]], Data]:
+    """What regrids each map of a series. Overlaps are found once, where they fit in memory."""
+    if method in _options.AVERAGING:
+        _options.averaged(fields[0], totals)  # for its warnings, which each map then leaves out
+    source = fields[0].grid
+    is_small = len(fields) == 1 and max(source.size, grid.size) <= _MOST_WEIGHED_CELLS
+    if method in ("conservative", "majority") and is_small:
+        from ._regridder import Regridder  # it loads SciPy
+
+        weights = Regridder(source, grid, method, min_coverage=least, totals=totals)
+        return lambda maps: weights._apply(maps[0], fill)
+    lazy = grid.size * fill.itemsize > LAZY_BYTES // 4
+    return lambda maps: _moved(maps, grid, method, least, totals, fill, lazy)
 
 
 def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
@@ -81,6 +120,11 @@ def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
                     f"The fields of a mosaic differ in {what.replace('_lead', 'bands')}: "
                     f"{getattr(checked[0], what)!r} and {getattr(each, what)!r}."
                 )
+    if len({each.grid for each in checked}) < len(checked):
+        warn(
+            "Two fields of this mosaic lie on one grid, so they merge into one map. To keep dates "
+            "apart, read the files with ga.read_series (--series), or regrid each field alone."
+        )
     # Polar maps overrun the equator. With one of each pole, each keeps its own side.
     poles = [_pole_held(each.grid) for each in checked]
     if not {1, -1} <= set(poles):

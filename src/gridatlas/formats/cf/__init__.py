@@ -1,4 +1,4 @@
-"""NetCDF and xarray, by the CF conventions."""
+"""NetCDF, Zarr and xarray, by the CF conventions."""
 
 from ..._notices import is_installed
 from ...errors import FormatError
@@ -23,3 +23,12 @@ def open_source(request: Request, head: bytes) -> Source | None:
             return None  # not all HDF5 is NetCDF
         raise
     return BinSource(request, contents) if holds_bins(contents) else CfSource(request, contents)
+
+
+def open_store(request: Request) -> Source:
+    """A Zarr store, which is a folder, and so has no first bytes for the readers to ask about."""
+    from ._interpret import CfSource
+    from ._zarr import contents_of
+
+    request.check_options_apply(takes_layout=False)
+    return CfSource(request, contents_of(request.path))

@@ -12,13 +12,14 @@ import numpy as np
 from ..._threads import Block, tiles
 from ...errors import GridMismatchError
 from ...grids._field import Field
-from ...grids._lazy import Data
+from ...grids._lazy import Data, MapByMap
 from . import _encode, _grid_out
 from ._grid_out import Variables
 from ._lock import LOCK
 
 Progress = Callable[[int, int], None]
 _CHUNK_SIDE = 256
+_BLOCK_SIDE = 1024
 _BLOCK_VALUES = 2**22  # few enough that Ctrl-C, which waits for the block, acts at once
 _CACHE_BYTES = 2**20  # blocks are whole chunks, so a cache would only put off the work
 
@@ -27,17 +28,17 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     """Write fields that share a grid. `progress` gets the blocks done and their total."""
     import netCDF4
 
-    layout = _Layout(fields)
+    layout = Layout(fields)
     jobs: list[tuple[Any, Data, Block]] = []
     with _library():
         dataset = netCDF4.Dataset(path.absolute(), "w", format="NETCDF4")
     try:
         with _library():
-            dataset.setncatts(_global_attributes(layout))
+            dataset.setncatts(global_attributes(layout))
             for name, length in layout.sizes.items():
                 dataset.createDimension(name, length)
             for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
-                chunk, step = _chunk_and_block(dims, values.shape, layout.grid_dims)
+                chunk, step = chunk_and_block(dims, values, layout.grid_dims, _CHUNK_SIDE)
                 variable = _create(dataset, name, dims, values.dtype, attrs, chunk)
                 jobs += [(variable, values, block) for block in tiles(values.shape, step)]
         for done, (variable, values, block) in enumerate(jobs, 1):
@@ -64,13 +65,16 @@ def _library() -> Iterator[None]:
             raise OSError(f"{error}. The disk may be full") from None
 
 
-class _Layout:
+class Layout:
     """The dimensions and variables of a file, under names that are legal and distinct."""
 
     def __init__(self, fields: Sequence[Field]) -> None:
         grid = fields[0].grid
         if any(field.grid != grid for field in fields):
-            raise GridMismatchError("The fields of one file must share a grid. Regrid them first.")
+            raise GridMismatchError(
+                "The fields of one file must share a grid. Regrid them first (--to), or choose "
+                "among them (--variable)."
+            )
         self.grid_dims = _grid_out.dimensions(grid)
         self.coordinates: Variables = _encode.grid_coordinates(grid, bounds=True)
         self.fields: dict[str, tuple[tuple[str, ...], Data, dict[str, Any]]] = {}
@@ -199,7 +203,7 @@ def _described(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
     return {"long_name": name} | attrs
 
 
-def _global_attributes(layout: _Layout) -> dict[str, str]:
+def global_attributes(layout: Layout) -> dict[str, str]:
     return {
         "Conventions": "CF-1.11",
         "title": ", ".join(layout.fields),
@@ -210,27 +214,30 @@ def _global_attributes(layout: _Layout) -> dict[str, str]:
     }
 
 
-def _chunk_and_block(
-    dims: tuple[str, ...], shape: tuple[int, ...], grid_dims: Collection[str]
+def chunk_and_block(
+    dims: tuple[str, ...], values: Data, grid_dims: Collection[str], side: int
 ) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
     """The shape of a variable's chunks, if it has any, and of the blocks that it is written in."""
+    shape = values.shape
     on_grid = [axis for axis, dim in enumerate(dims) if dim in grid_dims]
     if len(on_grid) < len(grid_dims):
         return None, tuple(max(length, 1) for length in shape)
     first = on_grid[0]
-    side = _CHUNK_SIDE if len(on_grid) == 2 else _CHUNK_SIDE**2
+    side = side if len(on_grid) == 2 else side**2
     chunk = [1] * first + [min(length, side) for length in shape[first:]]
     block = list(chunk)
     # Many maps go many at a time in small windows, which is how a volume lies on disk.
-    if math.prod(shape[:first]) <= 16:
+    if math.prod(shape[:first]) <= 16 or isinstance(values, MapByMap):
         for axis in on_grid:
-            block[axis] = min(shape[axis], 4 * side)
+            block[axis] = min(shape[axis], max(side, _BLOCK_SIDE ** (3 - len(on_grid))))
+    if isinstance(values, MapByMap):
+        return tuple(chunk), tuple(block)
     for axis in reversed(range(first)):
         block[axis] = max(1, min(shape[axis], _BLOCK_VALUES // math.prod(block)))
     return tuple(chunk), tuple(block)
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     try:
         array = np.asarray(value)
     except ValueError:  # a ragged list
@@ -266,5 +273,5 @@ def _create(
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
     for key, value in attrs.items():
         if key != "_FillValue":
-            variable.setncattr(_legal(key) or "unnamed", _storable(value))
+            variable.setncattr(_legal(key) or "unnamed", storable(value))
     return variable

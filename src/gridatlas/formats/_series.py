@@ -1,0 +1,283 @@
+"""`read_series`: dated files as one field, whose maps are read when they are needed."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._files import PathLike
+from .._notices import quietly, warn
+from .._threads import Block
+from ..catalog._names import GridLike, get
+from ..errors import FormatError, GridMismatchError, InputError
+from ..grids._coordinates import Coordinate, at_position
+from ..grids._field import Field
+from ..grids._grid import Grid
+from ..grids._lazy import LazyArray, map_by_map
+from ..grids._missing import spare_value
+from . import _dates
+from ._dates import Date, NamePattern, listing, texts
+from ._mosaic import Subset, lattices, mosaics
+from ._read import read, read_lattices
+from ._series_files import DatedFile, check_alike, dated, series_paths, warn_of_doubtful_names
+
+TIME = "time"
+_FILES_HELD = 2  # in memory at a time. None is held open.
+
+
+class Step(NamedTuple):
+    """One date of one file."""
+
+    file: DatedFile
+    position: int  # on the file's axis of time
+
+
+def read_series(
+    paths: PathLike | Sequence[PathLike],
+    grid: GridLike | None = None,
+    *,
+    time_from: str | None = None,
+    **read_options: Any,
+) -> Field:
+    """Stack dated files along a first axis, "time", in order of date.
+
+    Tiles of one date make a mosaic. A repeated date is an error, and a gap a warning. Files that
+    differ in packing or nodata give physical values. Those that differ in grid, units or levels
+    are refused.
+
+    Parameters
+    ----------
+    paths
+        Files, or folders of them.
+    grid
+        The grid of files that have no georeferencing.
+    time_from
+        A `strptime` pattern to find in each name, such as ``"olr_%Y%m"``. By default the dates
+        come from the files' metadata.
+    **read_options
+        Those of `read`. They apply to each file, `band` included.
+
+    Returns
+    -------
+    Field
+        It is lazy unless `lazy` is False, so `regrid` and `write` take one map at a time.
+
+    Examples
+    --------
+    >>> import gridatlas as ga, numpy as np, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     for month in (9, 10):
+    ...         np.full(648, month, ">f4").tofile(f"{folder}/olr_1985{month:02}.bin")
+    ...     olr = ga.read_series(folder, "erbe-10", time_from="%Y%m", dtype=">f4")
+    ...     olr.sample(0, 0).tolist()
+    [9.0, 10.0]
+    >>> olr.axes["time"].astype("datetime64[M]").astype(str).tolist()
+    ['1985-09', '1985-10']
+    """
+    inspect.signature(read).bind(paths, grid, **read_options)  # a TypeError for an unknown option
+    options = dict(read_options)
+    cut = [options.pop(key, None) for key in ("window", "xy", "region", "region_crs")]
+    subset = Subset(*cut)._replace(edges=options.pop("edges", "straight"))
+    variable, physical, lazy = (options.pop(key, None) for key in ("variable", "physical", "lazy"))
+    series, *others = series_lattices(paths, grid, variable, subset, time_from, **options)
+    if others:
+        raise GridMismatchError(
+            f"The files lie on grids that do not line up: {series.grid} and {others[0].grid}. "
+            "Read a series of each, and give the list to ga.regrid."
+        )
+    series = series.physical() if physical else series
+    return series if lazy is None or lazy else series.load()
+
+
+def series_lattices(
+    source: PathLike | Sequence[PathLike],
+    grid: GridLike | None,
+    variable: str | None,
+    subset: Subset,
+    time_from: str | None,
+    **options: Any,
+) -> list[Field]:
+    """The files as one series for each lattice that they lie on. All have the same dates."""
+    pattern = None if time_from is None else NamePattern(time_from)
+    stated = None if grid is None else get(grid)
+
+    def read_file(path: Path) -> Field:
+        return read_lattices(path, stated, variable, Subset(), **options)[0]
+
+    files = _survey(series_paths(source, pattern), read_file, pattern)
+    check_alike(files)
+    if pattern is not None:
+        warn_of_doubtful_names(files, pattern)
+    tiles = _steps_by_tile(_in_one_storage(files))
+    steps = {date: step for of_tile in tiles.values() for date, step in of_tile.items()}
+    steps = dict(sorted(steps.items()))
+    described = _description(steps, is_named=pattern is not None)
+    fields = [_stacked(of_tile, list(steps), described) for of_tile in tiles.values()]
+    _check_tiles(fields, tiles, list(steps))
+    _dates.warn_of_gaps(list(steps))
+    return [field.replace(data=map_by_map(field.data)) for field in mosaics(fields, subset)]
+
+
+def _survey(
+    paths: Sequence[Path], read_file: Callable[[Path], Field], pattern: NamePattern | None
+) -> list[DatedFile]:
+    """Read each file, and keep all of it but its values."""
+
+    @lru_cache(_FILES_HELD)
+    def read_again(path: Path) -> Field:
+        with quietly():
+            return read_file(path)
+
+    grids: dict[Grid, Grid] = {}  # so that equal grids are held once
+    files = []
+    for path in paths:
+        field = read_file(path)
+        data = _on_demand(path.absolute(), field.data.shape, field.data.dtype, read_again)
+        field = field.replace(data=data, grid=grids.setdefault(field.grid, field.grid))
+        files.append(dated(path, field, pattern))
+    return files
+
+
+def _on_demand(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], read_file: Callable[[Path], Field]
+) -> LazyArray:
+    def fetch(block: Block) -> Array:
+        data = read_file(path).data
+        if (data.shape, data.dtype) != (shape, dtype):
+            raise FormatError(f"{path} has changed since the series was opened. Read it again.")
+        return np.asarray(data[block])
+
+    return LazyArray(shape, dtype, fetch)
+
+
+def _in_one_storage(files: list[DatedFile]) -> list[DatedFile]:
+    """As stored if all are stored alike, and else as physical values of one type."""
+
+    def storage(field: Field) -> str:
+        return repr((field.data.dtype, field.nodata, field.scale, field.offset, field.valid_range))
+
+    other = next((file for file in files if storage(file.field) != storage(files[0].field)), None)
+    if other is None:
+        return files
+    unpacked = [file._replace(field=file.field.physical()) for file in files]
+    if any(file.field.classes or file.field.colors for file in unpacked):
+        raise GridMismatchError(
+            f"{files[0].path} and {other.path} hold classes, and differ in type or nodata. "
+            "Convert them to one, with --out-dtype and --out-nodata."
+        )
+    dtype = np.result_type(*{file.field.data.dtype for file in unpacked})
+    return [file._replace(field=_as_type(file.field, dtype)) for file in unpacked]
+
+
+def _as_type(field: Field, dtype: np.dtype[Any]) -> Field:
+    data = field.data
+    return field.replace(data=LazyArray(data.shape, dtype, lambda at: data[at].astype(dtype)))
+
+
+def _steps_by_tile(files: Sequence[DatedFile]) -> dict[Grid, dict[Date, Step]]:
+    tiles: dict[Grid, dict[Date, Step]] = {}
+    for file in files:
+        steps = tiles.setdefault(file.field.grid, {})
+        for position, date in enumerate(file.dates):
+            if date in steps:
+                raise InputError(
+                    f"The date {texts([date])[0]} comes twice: in {steps[date].file.path} and in "
+                    f"{file.path}. Leave one out, or tell them apart with --time-from (time_from=)."
+                )
+            steps[date] = Step(file, position)
+    return tiles
+
+
+def _check_tiles(
+    fields: Sequence[Field], tiles: Mapping[Grid, Mapping[Date, Step]], dates: Sequence[Date]
+) -> None:
+    """Each lattice must have every date. Within one, a tile may lack some."""
+    for group in lattices(fields):
+        held = {date: step for field in group for date, step in tiles[field.grid].items()}
+        for date in set(dates) - set(held):
+            ours = next(iter(held.values())).file
+            other = next(steps[date].file for steps in tiles.values() if date in steps)
+            raise GridMismatchError(
+                f"{ours.path} and {other.path} differ in grid and in date: {ours.field.grid} and "
+                f"{other.field.grid}. Regrid the files to one grid first."
+            )
+    lacking = [date for date in dates if any(date not in steps for steps in tiles.values())]
+    if lacking:
+        warn(
+            f"These dates lack tiles that others have, whose cells are nodata: "
+            f"{listing(texts(lacking))}."
+        )
+
+
+def _description(steps: Mapping[Date, Step], is_named: bool) -> dict[str, Any]:
+    """The series' axes and coordinates, and the attributes that all its files share."""
+    first = next(iter(steps.values())).file
+    fixed = first.fixed_coords
+    levels = {name: fixed.pop(name, None) for name in first.other_axes}
+    time_attrs: Mapping[str, Any] = {"standard_name": "time"}
+    if first.time is not None and not is_named:
+        time_attrs = _dates.coordinates_of(first.field)[first.time].attrs
+    shared = {
+        key: value
+        for key, value in first.field.attrs.items()
+        if key != "date"
+        and all(str(step.file.field.attrs.get(key)) == str(value) for step in steps.values())
+    }
+    names = {tuple(step.file.field.band_names) for step in steps.values()}
+    names_fit = len(names) == 1 and first.axis is None and bool(levels)
+    return {
+        "axes": {TIME: _dates.as_axis(list(steps))}
+        | {name: None if entry is None else entry.values for name, entry in levels.items()},
+        "axis_attrs": {**first.field.axis_attrs, TIME: time_attrs},
+        "coords": fixed if is_named else fixed | _timed_coords(list(steps.values())),
+        "attrs": shared,
+        "band_names": names.pop() * len(steps) if names_fit else (),
+    }
+
+
+def _timed_coords(steps: Sequence[Step]) -> dict[str, Coordinate]:
+    """The bounds, forecast periods and the like that every step has, stacked along time."""
+    of_steps = [
+        at_position(file.timed_coords, {file.axis: position} if file.axis else {})
+        for file, position in steps
+    ]
+    found = {}
+    for name, (dims, values, attrs) in of_steps[0].items():
+        entries = [coords[name] for coords in of_steps if name in coords]
+        kinds = {(each.values.shape, each.values.dtype.kind) for each in entries}
+        units = {str(each.attrs.get("units")) for each in entries}
+        same_units = len(units) == 1 or values.dtype.kind in "mMO"
+        if len(entries) == len(steps) and len(kinds) == 1 and same_units:
+            stack = np.stack([each.values for each in entries])
+            found[name] = Coordinate((TIME, *dims), stack, attrs)
+    return found
+
+
+def _stacked(steps: Mapping[Date, Step], dates: Sequence[Date], described: dict[str, Any]) -> Field:
+    """One tile on all the dates, with nodata for those that it lacks."""
+    first = next(iter(steps.values())).file
+    dtype, nodata = first.field.data.dtype, first.field.nodata
+    if nodata is None and len(steps) < len(dates):
+        dtype, nodata = spare_value(dtype, first.field.data)
+
+    def fetch(block: Block) -> Array:
+        result = np.empty([span.stop - span.start for span in block], dtype)
+        for n, date in enumerate(dates[block[0]]):
+            result[n] = _values(steps[date], block[1:]) if date in steps else nodata
+        return result
+
+    shape = (len(dates), *first.other_axes.values(), *first.field.grid.shape)
+    paths = {path: None for step in steps.values() for path in step.file.field.paths}
+    data = LazyArray(shape, dtype, fetch)
+    return first.field.replace(data=data, nodata=nodata, paths=tuple(paths), **described)
+
+
+def _values(step: Step, block: Block) -> Array:
+    field, key = step.file.field, list[int | slice](block)
+    if step.file.axis is not None:
+        key.insert(list(field.axes).index(step.file.axis), step.position)
+    return np.asarray(field.data[tuple(key)])

@@ -1,0 +1,125 @@
+"""Zarr stores, read and written by the conventions that xarray adds to CF's."""
+
+import base64
+import struct
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._notices import require
+from ..._threads import Block, tiles
+from ...errors import FormatError
+from ...grids._field import Field
+from ...grids._lazy import Data, LazyArray
+from ._model import Contents, Variable
+from ._write_netcdf import Layout, Progress, chunk_and_block, global_attributes, storable
+
+_DIMENSIONS = "_ARRAY_DIMENSIONS"
+_WRITTEN_FORMAT = 2  # which more programs read than 3
+_CHUNK_SIDE = 1024  # larger than NetCDF's, since each chunk is a file
+# JSON has no types of number, and CF gives these that of their variable.
+_IN_STORED_TYPE = ("valid_range", "valid_min", "valid_max", "missing_value")
+
+
+def write(fields: Sequence[Field], path: Path, progress: Progress | None = None) -> None:
+    """Write fields that share a grid. `progress` gets the blocks done and their total."""
+    zarr = require("zarr", "zarr")
+    layout = Layout(fields)
+    group = zarr.open_group(
+        path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=global_attributes(layout)
+    )
+    jobs: list[tuple[Any, Data, Block]] = []
+    for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
+        chunk, step = chunk_and_block(dims, values, layout.grid_dims, _CHUNK_SIDE)
+        plain = {key: np.asarray(storable(value)).tolist() for key, value in attrs.items()}
+        array = group.create_array(
+            name,
+            shape=values.shape,
+            dtype=values.dtype.newbyteorder("="),
+            chunks=chunk or step,
+            fill_value=plain.pop("_FillValue", None),
+            attributes=plain | {_DIMENSIONS: list(dims)},
+            # Without a fill value, a chunk that is left out has no defined content.
+            config={"write_empty_chunks": "_FillValue" not in attrs},
+        )
+        jobs += [(array, values, block) for block in tiles(values.shape, step)]
+    for done, (array, values, block) in enumerate(jobs, 1):
+        array[block] = np.asarray(values[block])
+        if progress:
+            progress(done, len(jobs))
+    zarr.consolidate_metadata(path)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zarr passes on the errors of JSON and of each codec
+        raise FormatError(
+            f"Cannot read the Zarr store {path}; it may be corrupt: {error}"
+        ) from error
+
+
+def contents_of(path: Path) -> Contents:
+    zarr = require("zarr", "zarr")
+    with _reading(path):
+        root = zarr.open(path.absolute(), mode="r")
+        if isinstance(root, zarr.Array):
+            return Contents({path.stem: _variable(path, path.stem, root)})
+        variables, group_attrs = {}, {"": dict(root.attrs)}
+        for name, member in sorted(root.members(max_depth=None), key=lambda pair: pair[0]):
+            if isinstance(member, zarr.Array):
+                variables[name] = _variable(path, name, member)
+            else:
+                group_attrs[name] = dict(member.attrs)
+    return Contents(variables, group_attrs)
+
+
+def _variable(path: Path, name: str, array: Any) -> Variable:
+    attrs = _attributes(array)
+    named = attrs.pop(_DIMENSIONS, None) or getattr(array.metadata, "dimension_names", None)
+    dims = tuple(dim or f"dim_{n}" for n, dim in enumerate(named or [None] * array.ndim))
+    if array.dtype == "S1" and dims:  # the last dimension runs along each text
+        texts = np.ascontiguousarray(array[...]).view(f"S{array.shape[-1]}")[..., 0]
+        return Variable(name, dims[:-1], np.strings.decode(texts, "utf-8", "replace"), attrs)
+    if array.dtype.kind in "OTUS":
+        return Variable(name, dims, np.array(np.asarray(array[...]).tolist(), str), attrs)
+    dtype = array.dtype.newbyteorder("=")
+
+    def fetch(block: Block) -> Array:
+        with _reading(path):
+            return np.asarray(array[block], dtype)
+
+    if array.ndim < 2 or array.shape[-1] == 2:  # a coordinate, or its bounds
+        return Variable(name, dims, np.asarray(array[...], dtype), attrs)
+    return Variable(name, dims, LazyArray(array.shape, dtype, fetch), attrs)
+
+
+def _attributes(array: Any) -> dict[str, Any]:
+    """With the mark of missing cells: format 2 has it as the fill value, and 3 as an attribute."""
+    attrs = {key: _from_json(value) for key, value in array.attrs.items() if key != _DIMENSIONS}
+    attrs[_DIMENSIONS] = array.attrs.get(_DIMENSIONS)
+    if array.dtype.kind not in "iuf":
+        return attrs
+    if array.metadata.zarr_format == 2 and array.metadata.fill_value is not None:
+        attrs.setdefault("_FillValue", array.metadata.fill_value)
+    fill = attrs.get("_FillValue")
+    if isinstance(fill, str):  # xarray's spelling of a float
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.standard_b64decode(fill))
+    for key in attrs.keys() & {*_IN_STORED_TYPE, "_FillValue"}:
+        value = np.asarray(attrs[key])
+        is_float = value.dtype.kind == array.dtype.kind == "f"
+        if is_float or value.dtype.kind in "iu":
+            with np.errstate(over="ignore"):
+                typed = value.astype(array.dtype)
+            attrs[key] = typed[()] if is_float or (typed == value).all() else attrs[key]
+    return attrs
+
+
+def _from_json(value: Any) -> Any:
+    is_numbers = isinstance(value, list) and all(isinstance(item, int | float) for item in value)
+    return np.array(value) if is_numbers else value

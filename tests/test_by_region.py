@@ -205,3 +205,18 @@ def test_the_command_gives_a_row_for_each_region_and_band(cli):
         (2, 1, 1, 0), (2, 2, 3, 0),
         (3, 1, None, None), (3, 2, None, None),
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("name", "crs"),
+    [("polar", 3995), ("degrees-at-pole-and-180", 3413), ("lambert", 4267), ("degrees", 27700)],
+)
+def test_regions_converted_together_round_poles_across_180_and_on_other_datums(name, crs):
+    grid, rng = GRIDS[name], np.random.default_rng(4)
+    project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
+    places = [*zip(*grid.center(rng.choice(grid.size, 4)), strict=True), (180, 87), (0, 89.9)]
+    places = places[:4] if crs in (4267, 27700) else places
+    reach = 0.5 if crs == 4267 else 5e4
+    regions = [star(rng, *project(*place), reach, reach) for place in places]
+    points = [shapely.Point(project(*place)) for place in places]
+    check_against_stats(speckled(grid), [*regions, *points], crs=crs)

@@ -30,8 +30,8 @@ class Product(NamedTuple):
     def at(self, row: Array, col: Array) -> Array:
         values = np.zeros(len(row))
         for of_row, of_col in zip(self.by_row.T, self.by_col.T, strict=True):
-            term = of_row[row]
-            term *= of_col[col]
+            term = of_row.take(row)  # which is quicker than indexing
+            term *= of_col.take(col)
             values += term
         return values
 

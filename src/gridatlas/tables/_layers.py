@@ -119,6 +119,9 @@ def _layer(path: Path, layer: str, name: str) -> Features:
     if not len(shapes):
         raise FormatError(f"{name} holds no geometry.")
     shapes[shapely.is_missing(shapes)] = shapely.Polygon()
+    for field, column, dtype in zip(meta["fields"], columns, meta["dtypes"], strict=True):
+        if dtype == "int64" and column.dtype.kind == "f" and (np.abs(column) >= 2**53).any():
+            warn(f"In {name}, {field} has nulls, so its integers are read to 15 digits only.")
     values = {
         str(field): _plain(column, str(dtype))
         for field, column, dtype in zip(meta["fields"], columns, meta["dtypes"], strict=True)

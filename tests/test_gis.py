@@ -119,7 +119,8 @@ def test_broken_files_and_a_missing_extra(run, monkeypatch):
 
 
 def test_sidecars_are_inputs(run):
-    run("convert", "in.tif", "r.dbf", "--region", "r.shp", "--overwrite", fails="is an input")
+    Path("link.tif").symlink_to("r.dbf")
+    run("convert", "in.tif", "link.tif", "--region", "r.shp", "--overwrite", fails="is an input")
     run("stats", "in.tif", "r.shp", "-o", "r.shp", "--overwrite", fails="is an input")
 
 

@@ -48,11 +48,6 @@ def ignoring_named_encoding() -> Iterator[None]:
         _NAMED.reset(token)
 
 
-def named_encoding() -> str | None:
-    """The encoding that the user has named, as Python spells it."""
-    return _NAMED.get()
-
-
 def _codec(encoding: str) -> str:
     try:
         "0".encode(encoding)  # unlike a look-up, it refuses codecs that are not for text

@@ -16,9 +16,10 @@ from ._shared import NUMBER, Command
 @click.option(
     "--statistic", type=click.Choice(STATISTICS, False), help="Write this one, not five bands."
 )
-@click.option("--nodata", type=NUMBER, help="The value that marks a missing observation.")
+@click.option("--nodata", type=NUMBER, help="The value that marks a missing value or place.")
 @_shared.table_options
 @_shared.decimal_option
+@_shared.formulas_option
 @_shared.overwrite_option
 def command(
     path: str,
@@ -45,6 +46,7 @@ def command(
         "lat": lat_column,
         "west_positive": west_positive,
         "decimal": decimal,
+        "nodata": nodata,
     }
     with _shared.open_table(path, **settings) as table:
         for batch in table.batches(table.value_column(value)):

@@ -39,6 +39,7 @@ def _table(
     "--points", metavar="TABLE", help="Locate each row of a table (- for standard input)."
 )
 @click.option("--as-published", is_flag=True, help="Follow the document's listing, faults and all.")
+@click.option("--nodata", type=_shared.NUMBER, help="The value that marks a missing place.")
 @_shared.table_options
 @_shared.json_option
 @_shared.output_options
@@ -48,6 +49,7 @@ def command(
     lat: str | None,
     points: str | None,
     as_published: bool,
+    nodata: float | None,
     lon_column: str | None,
     lat_column: str | None,
     west_positive: bool,
@@ -64,7 +66,12 @@ def command(
     grid = get(name)
     locate = partial(published_cell, grid) if as_published else grid.locate
     if points is not None and lon is None and not as_json:
-        settings = {"lon": lon_column, "lat": lat_column, "west_positive": west_positive}
+        settings = {
+            "lon": lon_column,
+            "lat": lat_column,
+            "west_positive": west_positive,
+            "nodata": nodata,
+        }
         format_named_by(output or "-", ["csv"])
         with _shared.text_output(
             output, overwrite, _shared.definition_files(points, name)

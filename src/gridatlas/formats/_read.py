@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._encodings import assuming
 from .._files import PathLike, content_size, existing, is_compressed, reading
 from .._notices import warn
 from ..catalog._names import GridLike, get
@@ -154,16 +155,18 @@ def read_lattices(
     order: str | None = None,
     decimal: str | None = None,
     width: int | None = None,
+    encoding: str | None = None,
     nodata: float | None = None,
     crs: Any = None,
 ) -> list[Field]:
     """The files as one lazy field for each lattice that they lie on."""
     layout = Layout(dtype, byte_order, header, decimal, width)
     grid = None if grid is None else get(grid)
-    fields = [
-        _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
-        for path in paths_of(source)
-    ]
+    with assuming(encoding):
+        fields = [
+            _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
+            for path in paths_of(source)
+        ]
     return mosaics(fields, subset)
 
 
@@ -194,6 +197,7 @@ def read(
     order: str | None = None,
     decimal: str | None = None,
     width: int | None = None,
+    encoding: str | None = None,
     lazy: bool | None = None,
 ) -> Field:
     """Read a file, or a list or folder of tiles as one mosaic. The format is told from the content.
@@ -209,7 +213,8 @@ def read(
 
     For headerless files: `dtype` and `byte_order` ("little" or "big"); `header`, the bytes or
     lines to skip; the number of `records`; their `order` ("archive", "top-down" or "bottom-up");
-    and for text the `decimal` mark and a fixed field `width`.
+    and for text the `decimal` mark and a fixed field `width`. `encoding` names the code page of
+    a text grid, descriptor or label that is not Unicode, such as "cp1251".
 
     Data over 256 MB stay on disk until they are indexed; `lazy` overrides that either way.
     """
@@ -221,6 +226,7 @@ def read(
         "order": order,
         "decimal": decimal,
         "width": width,
+        "encoding": encoding,
         "nodata": nodata,
         "crs": crs,
     }

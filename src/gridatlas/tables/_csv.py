@@ -12,12 +12,12 @@ from ..errors import InputError
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 # A sign alone, or a signed number in any country's spelling.
 _NUMBER = re.compile(
-    r"\s*[+\-](?:[\d.,][\d.,'\s]*(?:[ed][+-]?\d+)?%?|inf|infinity|nan|-*)\s*", re.IGNORECASE
+    r"[+\-](?:[\d.,][\d.,'\s]*(?:[ed][+-]?\d+)?%?|inf|infinity|nan|-*)", re.IGNORECASE
 )
 
 
 def _is_formula(text: str) -> bool:
-    if not _FORMULA.match(text) or _NUMBER.fullmatch(text):
+    if not _FORMULA.match(text) or _NUMBER.fullmatch(text.strip()):
         return False
     try:
         parse_angle(text.replace(",", ".").rstrip("NSEWnsew "), "longitude")

@@ -3,44 +3,33 @@
 import csv
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _limits
 from .._arrays import Array
+from .._columns import NAMES, UNITS, Kind, runs_backwards, words_of
 from .._notices import warn
-from .._text import MISSING, parse_angle, parse_number
+from .._text import parse_angle, parse_number
 from ..errors import FormatError, InputError
+from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing
 
-_NAMES = {
-    "longitude": {"lon", "long", "lng", "longitude", "lons"},
-    "latitude": {"lat", "latitude", "lats"},
-}
-_UNITS = {"deg", "degree", "degrees", "dd", "dms", "decimal", "in", "wgs", "positive"}
-_UNITS |= {"e", "east", "w", "west", "n", "north", "s", "south"}
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|!|//)(\s?)")
 _SEARCHED_LINES = 100
 _BATCH = 2**14
 
 
-def _words(name: str) -> set[str]:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    plain = unicodedata.normalize("NFKD", name.replace("º", " ")).encode("ascii", "ignore").decode()
-    return set(re.findall("[a-z]+", plain.lower()))
+def _given(header: list[str], given: str) -> list[int]:
+    """The columns that the user means by a name or a number."""
+    named = [n for n, name in enumerate(header) if name.strip().lower() == given.strip().lower()]
+    return named or [n for n in range(len(header)) if str(n + 1) == given]
 
 
-def _matches(header: list[str], kind: str, given: str | None) -> list[int]:
-    """The columns that could be meant: those named just so, or else those that mention it."""
-    if given is not None:
-        named = [
-            n for n, name in enumerate(header) if name.strip().lower() == given.strip().lower()
-        ]
-        return named or [n for n in range(len(header)) if str(n + 1) == given]
-    loose = [n for n, name in enumerate(header) if _words(name) & _NAMES[kind] and len(name) < 40]
-    return [n for n in loose if _words(header[n]) <= _NAMES[kind] | _UNITS] or loose
+def _matches(header: list[str], kind: Kind, given: str | None) -> list[int]:
+    return degree_columns(header, kind) if given is None else _given(header, given)
 
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
@@ -58,8 +47,33 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _is_unit(text: str) -> bool:
-    return not re.search(r"\d", text) and bool(re.search("deg|°", text, re.I))
+def _is_units_row(row: list[str], x: int, y: int) -> bool:
+    """ERDDAP and loggers put units under the names: degrees or a dash, and never a number."""
+    if len(row) <= max(x, y) or any(map(_is_angle, row)):
+        return False
+    if not (row[x] + row[y]).strip():
+        return not row[0].strip()  # otherwise a named point whose place is unknown
+    return all(
+        not re.match(r"\W*\d", text)
+        and not words_of(text) & (NAMES["longitude"] | NAMES["latitude"])
+        and (words_of(text) <= UNITS or re.search("deg|°", text, re.I))
+        for text in (row[x], row[y])
+    )
+
+
+def _is_comment(line: str, delimiter: str, x: int, y: int) -> bool:
+    """A row whose first field is a name such as #12 is no comment."""
+    if not (mark := _COMMENT.match(line)):
+        return False
+    row = _split(line, delimiter)
+    return bool(mark[1]) or len(row) <= max(x, y) or not (_is_angle(row[x]) and _is_angle(row[y]))
+
+
+def _data_rows(lines: list[str], delimiter: str, x: int, y: int) -> Iterator[tuple[int, list[str]]]:
+    """The lines that are neither empty nor comments, split, each with its index."""
+    for index, line in enumerate(lines):
+        if line.strip(" \t\r\n,;|") and not _is_comment(line, delimiter, x, y):
+            yield index, _split(line, delimiter)
 
 
 def _is_angle(text: str) -> bool:
@@ -68,6 +82,13 @@ def _is_angle(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def _number(text: str) -> float:
+    try:
+        return parse_number(text.replace(",", "."))
+    except InputError:
+        return np.nan
 
 
 @dataclass
@@ -90,34 +111,40 @@ class Table:
         lat: str | None = None,
         west_positive: bool = False,
         decimal: str | None = None,
+        nodata: float | None = None,
     ) -> None:
-        self._name, self._decimal, self._number = name, decimal, 0
+        self._name, self._decimal, self._nodata = name, decimal, nodata
+        csv.field_size_limit(max(csv.field_size_limit(), _limits.LINE_LENGTH.most))
         lines = iter(text)
         start = list(itertools.islice(lines, _SEARCHED_LINES))
-        skip, self._delimiter, self.header, self._lon, self._lat = self._find_header(
-            start, lon, lat
+        skip, self._delimiter, self.header, x, y = self._find_header(start, lon, lat)
+        start += itertools.islice(lines, skip)  # so that the header always has rows under it
+        first = list(_data_rows(start[skip:], self._delimiter, x, y))
+        units = list(itertools.takewhile(lambda pair: _is_units_row(pair[1], x, y), first))
+        sample = [row for _, row in first[len(units) :] if len(row) >= len(self.header)]
+        self._lon, self._lat = (
+            replace(each, backwards=self._is_backwards(each, [row for _, row in units]))
+            for each in angle_columns(self.header, sample, x, y, name)
         )
-        # ERDDAP and loggers put a row of units under the names.
-        units = _split(start[skip], self._delimiter) if skip < len(start) else []
-        hints = [_words(self.header[n]) for n in (self._lon, self._lat)]
-        stated = units[self._lon : self._lon + 1] + units[self._lat : self._lat + 1]
-        if len(stated) == 2 and all(map(_is_unit, stated)):
-            skip, hints = (
-                skip + 1,
-                [hint | _words(unit) for hint, unit in zip(hints, stated, strict=True)],
-            )
-        self._number = skip
-        lines = self._counted(itertools.chain(start[skip:], lines))
+        if west_positive:
+            self._lon = replace(self._lon, backwards=True)
+        self._number = skip + (units[-1][0] + 1 if units else 0)
+        self._is_between_rows, self._has_warned = True, False
+        lines = self._without_comments(itertools.chain(start[self._number :], lines))
         self._reader = _rows(lines, self._delimiter)
-        self._west = west_positive or bool(
-            hints[0] & {"w", "west"} and not hints[0] & {"e", "east"}
-        )
-        self._south = bool(hints[1] & {"s", "south"} and not hints[1] & {"n", "north"})
 
-    def _counted(self, lines: Iterator[str]) -> Iterator[str]:
+    def _is_backwards(self, angle: AngleColumns, units: list[list[str]]) -> bool:
+        labels = (row[angle.degrees] for row in (self.header, *units))
+        return runs_backwards(set().union(*map(words_of, labels)), angle.kind)
+
+    def _without_comments(self, lines: Iterator[str]) -> Iterator[str]:
+        """It counts the lines too. One inside a quoted field is never a comment."""
+        x, y = self._lon.degrees, self._lat.degrees
         for line in lines:
             self._number += 1
-            yield line
+            if not (self._is_between_rows and _is_comment(line, self._delimiter, x, y)):
+                self._is_between_rows = False
+                yield line
 
     def _find_header(
         self, lines: list[str], lon: str | None, lat: str | None
@@ -140,12 +167,8 @@ class Table:
                     return number, delimiter, [f"column{n + 1}" for n in range(len(header))], x, y
                 # A title can mention both too, but the line under a header has its columns.
                 found = number + 1, delimiter, header, x, y
-                following = (
-                    _split(text, delimiter)
-                    for text in lines[number + 1 :]
-                    if text.strip(" \t\r\n,;|")
-                )
-                below = next(following, None)
+                following = (row for _, row in _data_rows(lines[number + 1 :], delimiter, x, y))
+                below = next((row for row in following if not _is_units_row(row, x, y)), None)
                 if below is None or (
                     len(below) > max(x, y) and any(_is_angle(below[n]) for n in (x, y))
                 ):
@@ -160,10 +183,11 @@ class Table:
         )
 
     def value_column(self, given: str | None) -> int:
-        others = [n for n in range(len(self.header)) if n not in (self._lon, self._lat)]
-        found = _matches(self.header, "", given) if given is not None else others
+        taken = [*self._lon.columns, *self._lat.columns]
+        others = [n for n in range(len(self.header)) if n not in taken]
+        found = _given(self.header, given) if given is not None else others
         if given is None and len(found) > 1:
-            found = _matches(self.header, "", "value")
+            found = _given(self.header, "value")
         if len(found) != 1:
             names = ", ".join(self.header[n] for n in others) or "none"
             raise InputError(
@@ -171,33 +195,27 @@ class Table:
             )
         return found[0]
 
-    def _angle(self, text: str, kind: Literal["longitude", "latitude"]) -> float:
-        try:
-            value = float(text) if text.isascii() and "_" not in text else parse_number(text)
-            value = -value if (self._west if kind == "longitude" else self._south) else value
-        except ValueError:
-            if text.strip().strip("*").lower() in MISSING:
-                return np.nan
-            value = parse_angle(text.replace(",", "."), kind, self._west)
-            value = (
-                -value
-                if kind == "latitude" and self._south and not re.search("[NSns]", text)
-                else value
+    def _place(self, row: list[str]) -> tuple[float, float]:
+        if self._nodata is not None and self._is_marked(row, self._nodata):
+            return np.nan, np.nan
+        return self._lon.angle(row), self._lat.angle(row)
+
+    def _is_marked(self, row: list[str], nodata: float) -> bool:
+        """Whether nodata stands for the place. A mark such as 0 or -99 may be a true coordinate."""
+        lon, lat = (_number(row[each.degrees]) == nodata for each in (self._lon, self._lat))
+        if (lon and lat) or (lon and abs(nodata) > 360) or (lat and abs(nodata) > 90):
+            return True
+        if (lon or lat) and nodata and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"{self._name}, line {self._number}: {nodata:g} is the nodata value, but is taken "
+                "as a coordinate, since it can be one. If it is missing, leave it empty."
             )
-        if abs(value) > (90 if kind == "latitude" else 720):
-            raise InputError(
-                f"{text.strip()} is no {kind}. "
-                + (
-                    "It is beyond ±90°: are the columns swapped?"
-                    if kind == "latitude"
-                    else "Leave a missing one empty."
-                )
-            )
-        return value
+        return False
 
     def _value(self, text: str) -> float:
         text = re.sub(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))", "", text.strip())
-        if text.strip("*").lower() in MISSING:
+        if is_missing(text):
             return np.nan
         grouped = re.fullmatch(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}", text)
         usual = "," if self._delimiter == ";" else "."
@@ -221,6 +239,7 @@ class Table:
         numbers, characters = [], 0
         try:
             for row in self._reader:
+                self._is_between_rows = True
                 length = len("".join(row).strip())
                 if not length:
                     continue
@@ -238,10 +257,7 @@ class Table:
                         "it is a total, remove it."
                     )
                 rows.append(row)
-                lon, lat = (
-                    self._angle(row[self._lon], "longitude"),
-                    self._angle(row[self._lat], "latitude"),
-                )
+                lon, lat = self._place(row)
                 numbers.append((lon, lat, 0.0 if value is None else self._value(row[value])))
                 characters += length
                 if len(rows) == _BATCH or characters > 2**23:

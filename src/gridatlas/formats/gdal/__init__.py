@@ -1,7 +1,9 @@
 """GeoTIFF, and whatever else GDAL opens."""
 
+from ..._files import is_file
 from .._request import Request
 from .._source import Source
+from ..headerless._textgrid import names_coordinates
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GRIB", b"\x89PNG", b"<VRTDataset")
 
@@ -13,6 +15,12 @@ def open_source(request: Request, head: bytes) -> Source | None:
     from ._rasters import RasterSource, can_open  # it loads GDAL
 
     is_ascii_grid = head.lstrip().lower().startswith((b"ncols", b"nrows"))
-    if is_raster or is_ascii_grid or can_open(request.path, xyz=request.grid is None):
+    if is_raster or is_ascii_grid or can_open(request.path, xyz=_may_be_xyz(request, head)):
         return RasterSource(request)
     return None
+
+
+def _may_be_xyz(request: Request, head: bytes) -> bool:
+    """GDAL takes x, y and a value in a stated CRS. Named longitudes and latitudes are ours."""
+    has_crs = request.crs is not None or is_file(f"{request.path}.aux.xml")
+    return request.grid is None and has_crs and not names_coordinates(head)

@@ -1,20 +1,25 @@
 """Values that only the user's grid can place."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
-from ..._arrays import Array
+from ... import _limits
 from ..._files import content_size, reading
-from ..._text import decode
+from ..._text import decode, read_text
 from ...errors import InputError
 from ...grids._field import Field
+from ...grids._raster import RasterGrid
 from .._request import Request
 from .._retype import converted
 from .._source import Evidence, Source, Stored
 from .._storage import Storage
 from ._binary import parse_dtype, read_binary, read_npy
 from ._nsidc import HEADER_BYTES, sea_ice_header
-from ._textgrid import looks_like_text, read_text_grid
+from ._table import NAME_THEM
+from ._table_on_grid import on_stated_grid
+from ._table_own_grid import on_own_grid
+from ._textgrid import looks_like_text, text_columns, text_maps
 
 
 class NpySource(Source):
@@ -33,29 +38,58 @@ class BareSource(Source):
     def stored(self, variable: str | None) -> Stored:
         path, layout = self.request.path, self.request.layout
         if self.request.grid is None:
-            raise InputError(
-                f"{path} is in no format that carries its own georeferencing. Name its grid with "
-                "--grid (grid=). For a binary file, `gridatlas identify` lists the grids that fit."
-            )
+            return self._finished(self._with_own_grid(), variable)
         storage = self.request.storage()
         if self._is_text(storage):
-            values = self._text(storage)
-        else:
-            values = read_binary(path, storage, layout.dtype, layout.byte_order, layout.header or 0)
+            return self._finished(self._text(storage), variable)
+        values = read_binary(path, storage, layout.dtype, layout.byte_order, layout.header or 0)
         is_sea_ice = layout.header == HEADER_BYTES and sea_ice_header(self._head) is not None
         product = "NSIDC sea ice binary, as laid out by the user" if is_sea_ice else ""
         return Stored("", values, evidence=Evidence(storage.grid), product=product)
 
-    def _text(self, storage: Storage) -> Array:
-        layout = self.request.layout
-        values = read_text_grid(
-            self.request.path, storage, layout.header, layout.decimal, layout.width
+    def _with_own_grid(self) -> Stored:
+        path, remedy = (
+            self.request.path,
+            "For a binary file, `gridatlas identify` lists the grids that fit.",
         )
-        if layout.dtype is None:
-            return values
-        dtype = parse_dtype(layout.dtype)[0].newbyteorder("=")
-        typed = converted(Field(values, storage.grid), dtype, None)
-        return typed.data if typed.nodata is None else typed.masked()
+        if looks_like_text(self._head) and ends_in_numbers_as_text(path):
+            table = text_columns(
+                read_text(path, _limits.TEXT_BYTES), self.request.layout, None, path
+            )
+            if table is not None and (stored := on_own_grid(table, self.request)) is not None:
+                return stored
+            remedy = (
+                f"If it is a table with coordinates, {NAME_THEM}, or name the CRS of its x and y "
+                "with --source-crs (crs=)."
+            )
+        raise InputError(
+            f"{path} is in no format that carries its own georeferencing. Name its grid with "
+            f"--grid (grid=). {remedy}"
+        )
+
+    def _text(self, storage: Storage) -> Stored:
+        path, layout = self.request.path, self.request.layout
+        text = read_text(path, _limits.TEXT_BYTES)
+        table = text_columns(text, layout, replace(storage, records=None), path)
+        if table is not None and (stored := on_stated_grid(table, storage, path)) is not None:
+            return stored
+        return Stored("", text_maps(text, layout, storage, path), evidence=Evidence(storage.grid))
+
+    def _finished(self, stored: Stored, variable: str | None) -> Stored:
+        """Text's values: only the column that is asked for, and in the type that is."""
+        if variable is not None and stored.band_names:
+            band = self.request.pick(variable, stored.band_names)
+            name, values = stored.band_names[band], stored.values[band]
+            stored = replace(stored, name=name, values=values, band_names=())
+        if self.request.layout.dtype is None:
+            return stored
+        dtype = parse_dtype(self.request.layout.dtype)[0].newbyteorder("=")
+        grid = stored.evidence.grid
+        if grid is None:  # values are converted one by one, so any grid of their shape serves
+            grid = RasterGrid("EPSG:4326", (1e-6, 0, 0, 0, -1e-6, 0), stored.values.shape[-2:])
+        typed = converted(Field(stored.values, grid), dtype, None)
+        values = typed.data if typed.nodata is None else typed.masked()
+        return replace(stored, values=values)
 
     def _is_text(self, storage: Storage) -> bool:
         """Lines of numbers are text, even if their size fits the stated type. Values under a

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: sweep demo test test-lowest lint bench exports catalogue wheel-check
+.PHONY: sweep demo test test-lowest lint bench exports catalogue notebooks wheel-check
 
 demo: $(VENV)/.installed
 	@mkdir -p build
@@ -33,6 +33,10 @@ exports: $(VENV)/.installed
 
 catalogue: $(VENV)/.installed-dev
 	$(BIN)/python examples/make_catalogue.py
+
+# Runs the notebooks and stores their outputs.
+notebooks: $(VENV)/.installed-dev
+	$(BIN)/python examples/run_notebooks.py
 
 # Builds the sdist, builds the wheel from it, and runs the main job away from this folder.
 wheel-check: $(VENV)/.installed-dev

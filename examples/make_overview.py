@@ -15,11 +15,11 @@ figure, axes = plt.subplot_mosaic(
 )
 style = {"cmap": "YlGn", "vmin": -0.15, "vmax": 1}
 ga.plot(land, axes["a"], title="A headerless 3DNEPH file", legend=False, **style)
-for key, name, title in (
-    ("b", "nmc-octagon", "NMC octagon"),
-    ("c", "nimbus-erb", "Nimbus-ERB boxes"),
+for key, name, title, extent in (
+    ("b", "nmc-octagon", "NMC octagon", None),
+    ("c", "nimbus-erb", "Nimbus-ERB boxes", (-180, 0, 180, 90)),
 ):
     moved = ga.regrid(land, name, "conservative")
-    ga.plot(moved, axes[key], title=f"Regridded to the {title}", legend=key == "b", **style)
-axes["c"].set_ylim(0, 90)
+    title = f"Regridded to the {title}"
+    ga.plot(moved, axes[key], title=title, legend=key == "b", extent=extent, **style)
 figure.savefig(HERE.parent / "docs" / "overview.png", dpi=90, bbox_inches="tight")

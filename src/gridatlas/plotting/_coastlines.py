@@ -13,10 +13,12 @@ import shapely
 
 from .._arrays import Array
 from ..errors import InputError
+from ._figure import haloed
 from ._view import View
 
 DATA = Path(__file__).with_suffix(".xz")
 STEPS_PER_DEGREE = 100
+_SHORTEST_LINE = 6  # points on the page: smaller islands and lakes would be mere specks
 _SMALLEST_MAP = 200e3  # metres across: on a smaller map, errors of a few kilometres would mislead
 
 
@@ -38,9 +40,7 @@ def draw_coastlines(view: View, wanted: bool | None) -> None:
     if wanted is None:
         wanted = on_earth and view.span * view.projection.unit >= _SMALLEST_MAP
     if wanted:
-        from matplotlib.patheffects import withStroke
-
-        # The pale edge keeps a line in sight on the dark end of a colour map.
-        edge = withStroke(linewidth=1.1, foreground="white", alpha=0.45)
-        lines = shapely.segmentize(coastlines(), 0.5)
-        view.draw_lines(lines, color="0.1", linewidth=0.45, path_effects=[edge], gid="coastlines")
+        degrees = np.degrees(view.projection.unit / view.projection.figure.a)
+        points = shapely.length(coastlines()) / degrees * view.points_per_unit
+        lines = shapely.segmentize(coastlines()[points > _SHORTEST_LINE], 0.5)
+        view.draw_lines(lines, gid="coastlines", **haloed(0.6))

@@ -55,11 +55,12 @@ def add_legend(ax: "Axes", field: Field, codes: list[Any], left: float, gap: flo
     """A legend `gap` points beyond `left` of the axes. If classes are left out, it says so."""
     from matplotlib.patches import Patch
 
+    letters = min(int(5 * ax.figure.bbox.width / ax.figure.dpi), 32)  # in a line of a label
     entries = [
         Patch(
             facecolor=color,
             edgecolor="0.3",
-            label=literal(textwrap.fill(field.classes.get(code, f"{code:g}"), 32)),
+            label=literal(textwrap.fill(field.classes.get(code, f"{code:g}"), letters)),
         )
         for code, color in zip(codes[:_MOST_ENTRIES], class_colors(field, codes), strict=False)
     ]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _BORDER = 0.08  # inches of white round everything
 _SMALLEST_AXES = 0.3  # inches
+_SHORTEST_BAR = 1.0  # inches
 _MOST_PIXELS = 2**28  # a gibibyte of colours
 _TITLE_SIZE = 11  # points
 
@@ -21,6 +22,14 @@ _TITLE_SIZE = 11  # points
 def literal(text: str) -> str:
     """Text that matplotlib will not take for mathematics."""
     return text.replace("$", r"\$")
+
+
+def haloed(width: float) -> dict[str, Any]:
+    """The style of a black line whose pale edge keeps it in sight on dark colours."""
+    from matplotlib.patheffects import withStroke
+
+    edge = withStroke(linewidth=width + 0.9, foreground="white", alpha=0.3)
+    return {"color": "black", "linewidth": width, "path_effects": [edge]}
 
 
 def check_colors(cmap: Any, vmin: float | None, vmax: float | None) -> None:
@@ -77,7 +86,7 @@ def add_color_bar(ax: "Axes", drawn: Any, label: str, left: float = 1, gap: floa
     extend = [["neither", "max"], ["min", "both"]][under][over]
     box = ax.get_window_extent()
     width, height = box.width / ax.figure.dpi, box.height / ax.figure.dpi
-    share = max(0.7, min(1.2 / height, 2))  # of the axes' height: a low map's bar is no stub
+    share = max(0.7, _SHORTEST_BAR / height)  # of the axes' height
     place = (left, (1 - share) / 2, 0.14 / width, share)
     bar = ax.figure.colorbar(
         drawn, cax=ax.inset_axes(place, transform=beside(ax, gap + 10)), extend=extend
@@ -91,10 +100,13 @@ def add_color_bar(ax: "Axes", drawn: Any, label: str, left: float = 1, gap: floa
 def fit(ax: "Axes", keep_size: bool) -> None:
     """Make room for all that surrounds a figure's only axes, by shrinking them or resizing it."""
     figure: Any = ax.figure
+    to_inches = figure.dpi_scale_trans.inverted()
     # What surrounds the axes moves as they shrink, so one measurement is not always enough.
     for _ in range(6 if keep_size else 1):
-        everything = figure.get_tightbbox().padded(_BORDER)
-        inner = ax.get_window_extent().transformed(figure.dpi_scale_trans.inverted())
+        # In a figure of fixed size, a wide title is moved afterwards, and takes no room here.
+        used: Any = ax.get_tightbbox(for_layout_only=keep_size)
+        everything = used.transformed(to_inches).padded(_BORDER)
+        inner = ax.get_window_extent().transformed(to_inches)
         before, around = inner.p0 - everything.p0, everything.size - inner.size
         if not keep_size:
             figure.set_size_inches(everything.size)
@@ -107,3 +119,11 @@ def fit(ax: "Axes", keep_size: bool) -> None:
                 "legend. Give a larger size."
             )
         ax.set_position((*(before / size), *(room / size)))
+    _move_title_within(ax)
+
+
+def _move_title_within(ax: "Axes") -> None:
+    ax.apply_aspect()
+    title, border = ax.title.get_window_extent(), _BORDER * ax.figure.dpi
+    shift = max(border - title.x0, 0) - max(title.x1 + border - ax.figure.bbox.x1, 0)
+    ax.title.set_x(0.5 + shift / ax.get_window_extent().width)

@@ -37,11 +37,12 @@ class _Line(NamedTuple):
 def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
     """Draw the lines and their labels."""
     west, south, east, north = bounds = _lonlat_bounds(view)
-    inches = view.span * view.points_per_unit / 72
-    across = _spacing(east - west, 5 if inches > 5 or view.crs is not None else 3)
-    if view.crs is not None:
+    across, up = _spacing(east - west, 5), min(_spacing(north - south, 3.5), 30)
+    if view.crs is None:  # each line has a label, and they must not touch
+        across = _at_least(across, 7 * _LETTER / view.points_per_unit)
+        up = _at_least(up, 1.5 * _SIZE / view.points_per_unit)
+    elif (south, north) != (-90, 90):
         across = min(across, 30)
-    up = min(_spacing(north - south, 3.5), 30)
     lons, lats = _multiples(across, west, east), _multiples(up, south, north)
     if view.crs is None:
         _tick_axes(view, lons, lats)
@@ -204,6 +205,10 @@ def _direction(line: shapely.Geometry, place: Array, reach: float) -> Array:
 
 def _spacing(span: float, fewest: float) -> float:
     return next((step for step in _SPACINGS if span >= fewest * step), _SPACINGS[-1])
+
+
+def _at_least(spacing: float, least: float) -> float:
+    return min((step for step in (90, *_SPACINGS) if step >= max(spacing, least)), default=180)
 
 
 def _multiples(step: float, low: float, high: float) -> Array:

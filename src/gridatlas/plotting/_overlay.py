@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
+from .._arrays import Array
 from .._notices import choose
 from ..geometry._geodesic import is_box, straightened
 from ..geometry._paths import parts
 from ..geometry._region import checked_shapes, parse, to_lonlat
 from ..grids._grid import EDGES
 from ..projections._base import is_plain
+from ._figure import haloed
 from ._view import View
 
 _KINDS = shapely.GeometryType
@@ -25,9 +28,12 @@ def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     shapes = checked_shapes(geometry, is_plain(frame))
     # Only edges are drawn, so polygons need not be valid, as coastlines seldom are.
     rings = shapely.get_rings(parts(shapes, _KINDS.POLYGON)[0])
+    geodesic = choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry)
+    if is_plain(frame) and not geodesic:
+        rings = _without_cuts(rings)
     others, _ = parts(shapes, _KINDS.POINT, _KINDS.LINESTRING, _KINDS.LINEARRING)
     outlines = [*rings, *others]
-    if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
+    if geodesic:
         outlines = [straightened(outlines, frame, metres)]
         frame = view.grid._frame(None)
     region = to_lonlat(parse(outlines, frame), frame, metres)
@@ -35,6 +41,21 @@ def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     lines, _ = parts(region.lines, _KINDS.LINESTRING, _KINDS.LINEARRING)
     degrees = np.degrees(20 * metres / frame.figure.a)
     step = max(degrees, shapely.length(lines).sum() / _MOST_POINTS)
-    view.draw_lines(shapely.segmentize(lines, step), color="black", linewidth=1, gid="overlay")
+    view.draw_lines(shapely.segmentize(lines, step), gid="overlay", **haloed(1.2))
     x, y = view.to_plane(*region.points.T)
-    view.ax.plot(x, y, "o", color="black", markersize=3, zorder=3, transform=view.ax.transData)
+    style: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markeredgewidth": 0.5}
+    (dots,) = view.ax.plot(x, y, "o", markersize=4, zorder=3, transform=view.ax.transData, **style)
+    dots.set_in_layout(False)
+
+
+def _without_cuts(rings: Array) -> Array:
+    """Lon/lat rings without the stretches of 180° that have a polygon on both sides."""
+    west, east = (
+        shapely.union_all(shapely.intersection(rings, shapely.LineString([(lon, -90), (lon, 90)])))
+        for lon in (-180, 180)
+    )
+    shared = east & shapely.affinity.translate(west, 360)
+    if not shared.length:
+        return rings
+    cuts = shared | shapely.affinity.translate(shared, -360)
+    return parts(shapely.difference(rings, cuts), _KINDS.LINESTRING)[0]

@@ -155,7 +155,8 @@ def plot(
 
 def _title(field: Field) -> str:
     """What one band is, its date and level, and its grid's name."""
-    words = [field.name, *field.band_names]
+    is_repeated = any(field.name in name.split() for name in field.band_names)
+    words = ["" if is_repeated else field.name, *field.band_names]
     for axis, (text,) in band_labels(field).items():
         is_said = any(text.removesuffix(":00") in name for name in field.band_names)
         if not is_said and _tells_bands_apart(field.coords[axis].attrs):

@@ -3,8 +3,8 @@
     python examples/make_coastlines.py ne_50m_land.shp
 
 Natural Earth (naturalearthdata.com) is in the public domain. The package's file was made from the
-copy in Debian's libmagics++-data 4.13.0, at /usr/share/magics/50m/ne_50m_land.shp, which is version 2.0.0
-with the lakes cut out.
+copy in Debian's libmagics++-data 4.13.0, at /usr/share/magics/50m/ne_50m_land.shp.
+That is version 2.0.0, with the lakes cut out.
 """
 
 import lzma

@@ -13,7 +13,7 @@ land = ga.Field(codes.data == 2, codes.grid, units="land fraction")
 figure, axes = plt.subplot_mosaic(
     "ab;cc", figsize=(9, 7), height_ratios=(2, 1.1), layout="constrained"
 )
-style = {"cmap": "YlGn", "vmin": -0.15, "vmax": 1}
+style = {"cmap": "YlGn", "vmin": -0.15, "vmax": 1, "coastlines": False}
 ga.plot(land, axes["a"], title="A headerless 3DNEPH file", legend=False, **style)
 for key, name, title, extent in (
     ("b", "nmc-octagon", "NMC octagon", None),

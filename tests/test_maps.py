@@ -95,7 +95,12 @@ def test_cartopy_axes_keep_their_extent_and_their_body():
 
 @pytest.mark.parametrize(
     ("grid", "extent"),
-    [(PACIFIC, None), ("erbe-2.5", (160, -20, -150, 20)), ("lonlat:res=1", (160, -20, 210, 20))],
+    [
+        (PACIFIC, None),
+        (ga.RasterGrid("EPSG:4326", (0, 2, 160, -2, 0, 20), (25, 20)), None),
+        ("erbe-2.5", (160, -20, -150, 20)),
+        ("lonlat:res=1", (160, -20, 210, 20)),
+    ],
 )
 def test_a_map_across_180_is_in_one_piece(grid, extent):
     ax = ga.plot(spot(ga.get(grid), -175, 5), extent=extent)
@@ -119,6 +124,11 @@ def test_no_line_is_drawn_across_a_cut_in_the_map():
     assert longest < 2e5
 
 
+def test_an_extent_that_misses_the_grid_is_refused():
+    with pytest.raises(ga.InputError, match="misses"):
+        ga.plot("nmc-octagon", extent=(0, -60, 40, -30))
+
+
 def test_mars_has_no_coastlines():
     mars = "sharad-north:size=8,scale=100000"
     assert "coastlines" not in [each.get_gid() for each in ga.plot(mars).collections]
@@ -133,6 +143,15 @@ def test_an_overlay_may_follow_great_circles():
         for edges in ("straight", "geodesic")
     ]
     assert tops == approx([45, np.degrees(np.arctan(np.sqrt(2)))], abs=0.1)
+
+
+def test_an_overlay_is_in_the_crs_that_it_states():
+    ends = [pyproj.Proj("EPSG:3857")(lon, 30) for lon in (10, 20)]
+    crs = {"type": "name", "properties": {"name": "EPSG:3857"}}
+    ax = ga.plot(
+        "erbe-10", overlay={"type": "LineString", "coordinates": ends, "crs": crs}, **PLAIN
+    )
+    assert drawn(ax, "overlay").bounds == approx((10, 30, 20, 30))
 
 
 def test_a_polar_cap_is_outlined_without_its_cut():

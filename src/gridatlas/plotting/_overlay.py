@@ -11,6 +11,7 @@ from .._notices import choose
 from ..geometry._geodesic import is_box, straightened
 from ..geometry._paths import parts
 from ..geometry._region import checked_shapes, parse, to_lonlat
+from ..geometry._sources import with_crs
 from ..grids._grid import EDGES
 from ..projections._base import is_plain
 from ._figure import haloed
@@ -23,6 +24,7 @@ _MOST_POINTS = 1e6  # that a long line on a small map is divided into
 
 def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     """Draw a geometry whose edges are straight in `crs`, or are great circles."""
+    geometry, crs = with_crs(geometry, crs)
     frame = view.grid._frame(crs)
     metres = _ACCURACY * view.span * view.projection.unit
     shapes = checked_shapes(geometry, is_plain(frame))

@@ -60,7 +60,8 @@ def plot(
     band
         Which of the field's maps, and of the vectors', counting from 1.
     overlay, overlay_crs, edges
-        A geometry or a list of them to outline, its CRS, and ``"straight"`` or ``"geodesic"``.
+        A region to outline, in any form that `Grid.query` takes; its CRS, unless it states one;
+        and ``"straight"`` or ``"geodesic"``.
     vectors, vectors_along
         Two fields (u, v) to draw as arrows, and whether they are along the ``"earth"`` or the
         ``"grid"``. By default their standard names say, and without any it is the grid.

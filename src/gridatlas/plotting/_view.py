@@ -9,10 +9,11 @@ import shapely.affinity
 
 from .._arrays import Array, Pair
 from ..errors import InputError
+from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, checked_shapes
 from ..grids._bands import Bands
 from ..grids._grid import Grid
-from ..projections._base import Projection
+from ..projections._base import Projection, is_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ class View:
     """Axes that show one grid within a `frame`, which is a polygon in the axes' own coordinates.
 
     The plane is that of the axes if they are cartopy's. Otherwise it is the grid's, or lon/lat
-    (`crs` is None) if meridians and parallels bound its cells.
+    (`crs` is None) if that is its plane, or meridians and parallels bound its cells.
     """
 
     def __init__(self, ax: "Axes", grid: Grid, extent: Any = None) -> None:
@@ -39,7 +40,7 @@ class View:
         self.projection: Projection = grid._cells.projection
         if self.is_cartopy:
             self.projection = grid._frame(self.crs)
-        elif not isinstance(grid._cells, Bands):
+        elif not isinstance(grid._cells, Bands) and not is_plain(self.projection):
             self.crs = grid.crs
         self.is_whole_grid = extent is None and not self.is_cartopy
         self.frame = self._find_frame(extent)
@@ -51,8 +52,10 @@ class View:
     def _find_frame(self, extent: Any) -> shapely.Geometry:
         if extent is not None:
             box = _checked_extent(extent)
+            if not self.grid.outline().intersects(fold(box)):
+                raise InputError(f"The extent {extent} misses {self.grid}. Its order is W S E N.")
             frame = box if self.crs is None else self._rectangle_round(*mesh(box.bounds, 181))
-            return frame & self.crs.domain if self.is_cartopy else frame
+            return self._on_cartopy_map(frame) if self.is_cartopy else frame
         if self.is_cartopy:
             return self._cartopy_frame()
         if self.crs is None:
@@ -61,18 +64,20 @@ class View:
 
     def _cartopy_frame(self) -> shapely.Geometry:
         """The extent that the axes were given, or else as much of their map as the grid needs."""
-        domain = self.crs.domain
         if not self.ax.get_autoscale_on():
             (left, right), (bottom, top) = self.ax.get_xlim(), self.ax.get_ylim()
-            return shapely.box(left, bottom, right, top) & domain
+            return self._on_cartopy_map(shapely.box(left, bottom, right, top))
         outline = self.grid.outline()
         lon, lat = mesh(outline.bounds, 361)
         inside = shapely.intersects_xy(outline, lon, lat)
         edge = shapely.get_coordinates(shapely.segmentize(outline, 0.5))
         lon, lat = np.append(lon[inside], edge[:, 0]), np.append(lat[inside], edge[:, 1])
-        frame = self._rectangle_round(lon, lat) & domain
+        return self._on_cartopy_map(self._rectangle_round(lon, lat))
+
+    def _on_cartopy_map(self, rectangle: shapely.Geometry) -> shapely.Geometry:
+        frame = rectangle & self.crs.domain
         if not frame.area:
-            raise InputError(f"{self.grid} lies outside the map that these axes show.")
+            raise InputError(f"What is to be shown of {self.grid} is off the map of these axes.")
         return frame
 
     def _rectangle_round(self, lon: Array, lat: Array) -> shapely.Geometry:

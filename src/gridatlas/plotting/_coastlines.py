@@ -18,7 +18,7 @@ from ._view import View
 
 DATA = Path(__file__).with_suffix(".xz")
 STEPS_PER_DEGREE = 100
-_SHORTEST_LINE = 6  # points on the page: smaller islands and lakes would be mere specks
+_SMALLEST_ISLAND = 3  # points on the page: smaller islands and lakes would be mere specks
 _SMALLEST_MAP = 200e3  # metres across: on a smaller map, errors of a few kilometres would mislead
 
 
@@ -41,6 +41,8 @@ def draw_coastlines(view: View, wanted: bool | None) -> None:
         wanted = on_earth and view.span * view.projection.unit >= _SMALLEST_MAP
     if wanted:
         degrees = np.degrees(view.projection.unit / view.projection.figure.a)
-        points = shapely.length(coastlines()) / degrees * view.points_per_unit
-        lines = shapely.segmentize(coastlines()[points > _SHORTEST_LINE], 0.5)
+        west, south, east, north = shapely.bounds(coastlines()).T
+        across = np.hypot((east - west) * np.cos(np.radians(south)), north - south)
+        points = across / degrees * view.points_per_unit
+        lines = shapely.segmentize(coastlines()[points > _SMALLEST_ISLAND], 0.5)
         view.draw_lines(lines, gid="coastlines", **haloed(0.6))

@@ -120,7 +120,18 @@ def _spaced_cells(view: View, grid: Grid) -> Array:
         np.arange(left + step / 2, right, step), np.arange(bottom + step / 2, top, step)
     )
     cells = np.unique(grid.locate(*view.projection.inverse(x.ravel(), y.ravel())))
-    return cells[cells >= 0]
+    cells = cells[cells >= 0]
+    if len(grid.shape) == 2 and grid == view.grid and not view.is_cartopy:
+        rows, cols = (_evenly_spaced(index) for index in np.unravel_index(cells, grid.shape))
+        cells = np.unique(np.ravel_multi_index((rows, cols), grid.shape))
+    return np.asarray(cells[grid.is_valid(cells)])
+
+
+def _evenly_spaced(index: Array) -> Array:
+    """Rows or columns that are one or two apart by turns would make stripes of the arrows."""
+    steps = np.diff(np.unique(index))
+    stride = int(np.percentile(steps, 80, method="higher")) if len(steps) else 1
+    return np.asarray(index - index % stride)
 
 
 def _direction_on_map(view: View, lon: Array, lat: Array, azimuth: Array) -> Pair:

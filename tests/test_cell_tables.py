@@ -128,6 +128,28 @@ def test_comments_among_the_lines(table):
     np.testing.assert_array_equal(ga.read(path).sample(LON, LAT), CODE)
 
 
+@pytest.mark.parametrize("header", ["lon lat v", "# no names"])
+@pytest.mark.parametrize("line", [1, 2, 648])
+def test_a_damaged_line_is_not_taken_for_a_title(table, header, line):
+    path = table(header, LON, LAT, CODE)
+    lines = path.read_text().split("\n")
+    lines[line] = "#DIV/0! " + lines[line].partition(" ")[2]
+    path.write_text("\n".join(lines))
+    with pytest.raises(ga.FormatError, match=f"line {line + 1}: '#DIV/0!' is not a number"):
+        ga.read(path, "erbe-10")
+
+
+def test_columns_of_text_are_left_out_unless_they_are_hemispheres(tmp_path):
+    path = tmp_path / "t.csv"
+    lines = 'note,lon,lat,v,empty\n"a, b",5,5,1,\nc,15,5,2,\n,5,15,3,\nd,15,15,4,\n'
+    path.write_text(lines)
+    with pytest.warns(ga.GridAtlasWarning, match="left out: note, empty"):
+        assert ga.read(path).data.tolist() == [[3, 4], [1, 2]]
+    path.write_text("lon,lat,NS,v\n5,5,S,1\n15,5,S,2\n5,15,S,3\n15,15,S,4\n")
+    with pytest.raises(ga.FormatError, match="'S' is not a number"):
+        ga.read(path)
+
+
 def test_the_isccp_table_of_cells(data):
     """Its latitudes count from the south pole, so they stay a band."""
     field = ga.read(data / "isccp_d_6596_ctiscp.dat", "isccp-2.5")

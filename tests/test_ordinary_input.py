@@ -74,6 +74,7 @@ def test_letters_beside_one_coordinate_are_only_warned_of(cli):
         ("lat,NS,lon,EW\n-45,N,1,E\n", "contradicts"),
         ("lat,NS,lon,EW\n45,N,1,E\n45,X,1,E\n", "line 3: 'X' is no hemisphere"),
         ("lat,lat_min,lon,lon_min\n45,60,1,0\n", "under 60"),
+        ("lon,lat\n1,2\n#REF!,2\n", "line 3"),
         ("lon,lat\n-999,-999\n", "--nodata"),
     ],
 )

@@ -13,6 +13,8 @@ from ._limits import LINE_LENGTH, Limit
 from .errors import FormatError, InputError
 
 MISSING = ("", "nan", "na", "n/a", "null", "none", "#n/a")  # and FORTRAN's overflow stars
+# The start of a comment, and any space after it. A spreadsheet's #N/A or #DIV/0! is none.
+COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//)(\s?)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "－": "-", "\xa0": " "})
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _PART = r"(\d+(?:\.\d*)?|\.\d+)"

@@ -12,12 +12,11 @@ from .. import _limits
 from .._arrays import Array
 from .._columns import NAMES, UNITS, Kind, runs_backwards, words_of
 from .._notices import warn
-from .._text import parse_angle, parse_number
+from .._text import COMMENT, parse_angle, parse_number
 from ..errors import FormatError, InputError
 from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|!|//)(\s?)")
 _SEARCHED_LINES = 100
 _BATCH = 2**14
 
@@ -63,7 +62,7 @@ def _is_units_row(row: list[str], x: int, y: int) -> bool:
 
 def _is_comment(line: str, delimiter: str, x: int, y: int) -> bool:
     """A row whose first field is a name such as #12 is no comment."""
-    if not (mark := _COMMENT.match(line)):
+    if not (mark := COMMENT.match(line)):
         return False
     row = _split(line, delimiter)
     return bool(mark[1]) or len(row) <= max(x, y) or not (_is_angle(row[x]) and _is_angle(row[y]))

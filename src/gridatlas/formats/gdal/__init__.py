@@ -3,7 +3,7 @@
 from ..._files import is_file
 from .._request import Request
 from .._source import Source
-from ..headerless._textgrid import names_coordinates
+from ..headerless._text_columns import names_coordinates
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GRIB", b"\x89PNG", b"<VRTDataset")
 

@@ -19,7 +19,8 @@ from ._nsidc import HEADER_BYTES, sea_ice_header
 from ._table import NAME_THEM
 from ._table_on_grid import on_stated_grid
 from ._table_own_grid import on_own_grid
-from ._textgrid import looks_like_text, text_columns, text_maps
+from ._text_columns import names_coordinates, text_columns
+from ._textgrid import looks_like_text, text_maps
 
 
 class NpySource(Source):
@@ -52,7 +53,8 @@ class BareSource(Source):
             self.request.path,
             "For a binary file, `gridatlas identify` lists the grids that fit.",
         )
-        if looks_like_text(self._head) and ends_in_numbers_as_text(path):
+        is_text = looks_like_text(self._head)
+        if is_text and (names_coordinates(self._head) or ends_in_numbers_as_text(path)):
             table = text_columns(
                 read_text(path, _limits.TEXT_BYTES), self.request.layout, None, path
             )

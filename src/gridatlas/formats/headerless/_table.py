@@ -21,6 +21,7 @@ class Columns(NamedTuple):
     values: Array  # shaped (lines, columns)
     names: list[str]  # empty where no header names each column
     breaks: list[int]  # the lines, from 0, that follow an empty one
+    fault: str = ""  # of a line that was taken for text, but is much like these
 
     def named_pairs(self) -> list[tuple[int, int]]:
         """Every pair of columns that is named as a longitude and a latitude."""
@@ -60,6 +61,8 @@ def scattered(
     path: Path,
 ) -> Stored:
     """Each line's values in its cell. Cells without a line are masked."""
+    if table.fault:
+        raise FormatError(f"{path}, {table.fault}")
     bands, names = table.bands(without=pair)
     if not len(bands):
         raise FormatError(f"{path} has longitudes and latitudes, but no column of values.")

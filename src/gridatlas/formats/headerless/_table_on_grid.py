@@ -24,14 +24,14 @@ from ._table import (
 # How far a coordinate may lie from its cell's centre, as a share of the way to the edge.
 _NAMED_SLACK, _UNNAMED_SLACK = 0.5, 0.2
 _FEWEST_UNNAMED = 8  # lines; fewer could hit cells' centres by chance
-_SAMPLE = 64  # lines that are tried before all are
+SAMPLE = 64  # lines that are tried before all are
 _CLEARLY = 2  # one step between values is clearly larger than another when this many times so
 
 
 def on_stated_grid(table: Columns, storage: Storage, path: Path) -> Stored | None:
     """The table's bands on the user's grid, or None if its lines are rows of maps."""
     grid, count = storage.grid, len(table.values)
-    placings = _placings(table, grid, path)
+    placings = _placings(table, grid)
     if placings:
         pair, cells = placings[0]
         if any(not np.array_equal(cells, other) for _, other in placings):
@@ -51,21 +51,41 @@ def on_stated_grid(table: Columns, storage: Storage, path: Path) -> Stored | Non
     return Stored("", values, evidence=Evidence(grid), band_names=names)
 
 
-def _placings(table: Columns, grid: Grid, path: Path) -> list[tuple[tuple[int, int], Array]]:
-    """The pairs of columns that hold centres of the grid's cells, each with those cells."""
+def may_be_table(first: Array, count: int, storage: Storage) -> bool:
+    """Whether `count` lines without names are worth reading as a table, by the `first` few."""
+    if any(count % length == 0 for length in storage.lengths):
+        return True
+    shape = storage.grid.shape
+    are_rows = first.shape[1] == shape[-1] > SEARCHED_COLUMNS and count % shape[0] == 0
+    return not are_rows and bool(_likely_pairs(Columns(first, [], []), storage.grid))
+
+
+def _slack(table: Columns) -> float:
+    return _NAMED_SLACK if table.named_pairs() else _UNNAMED_SLACK
+
+
+def _likely_pairs(table: Columns, grid: Grid) -> list[tuple[int, int]]:
+    """The pairs of columns whose first lines hold centres of the grid's cells."""
     count, width = table.values.shape
-    pairs, slack = table.named_pairs(), _NAMED_SLACK
-    is_named = bool(pairs)
-    if not is_named and width > 2 and count >= _FEWEST_UNNAMED:
+    pairs = table.named_pairs()
+    if not pairs and width > 2 and count >= _FEWEST_UNNAMED:
         pairs = list(itertools.permutations(range(min(width, SEARCHED_COLUMNS)), 2))
-        slack = _UNNAMED_SLACK
+    first = table._replace(values=table.values[:SAMPLE])
+    return [
+        pair
+        for pair in pairs
+        if are_angles(*first.angles(pair))
+        and _cells_at(*first.angles(pair), grid, _slack(table)).min() >= 0
+    ]
+
+
+def _placings(table: Columns, grid: Grid) -> list[tuple[tuple[int, int], Array]]:
+    """The pairs of columns that hold centres of the grid's cells, each with those cells."""
+    count, is_named, slack = len(table.values), bool(table.named_pairs()), _slack(table)
     found = []
-    for pair in pairs:
+    for pair in _likely_pairs(table, grid):
         lon, lat = table.angles(pair)
-        if (
-            not are_angles(lon, lat)
-            or _cells_at(lon[:_SAMPLE], lat[:_SAMPLE], grid, slack).min() < 0
-        ):
+        if not are_angles(lon, lat):
             continue
         cells = _cells_at(lon, lat, grid, slack)
         # Values may lie on centres by chance, but then they come again and again.

@@ -27,6 +27,14 @@ def on_own_grid(table: Columns, request: Request) -> Stored | None:
     """The table's bands on the grid that its coordinates show, or None if it has none."""
     path = request.path
     pairs = [pair for pair in table.named_pairs() if are_angles(*table.angles(pair))]
+    if table.named_pairs() and not pairs:
+        lon, lat = table.angles(table.named_pairs()[-1])
+        line = np.argmin((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
+        raise FormatError(
+            f"{path} has longitude {lon[line]:g}, latitude {lat[line]:g}, which is no place. "
+            "Correct or remove that line. If latitudes count from a pole, name the grid with "
+            "--grid (grid=)."
+        )
     if len(pairs) > 1:
         raise FormatError(
             f"Several columns of {path} are named as longitudes or latitudes. Rename the others, "

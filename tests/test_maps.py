@@ -175,7 +175,7 @@ def test_an_east_wind_circles_the_pole_anticlockwise(projection):
 
 def test_components_along_the_grid_point_along_it():
     found = arrows(ga.plot(uniform(ga.get("nmc-octagon"), 3, 4), **PLAIN))
-    assert (approx(3, abs=0.01), approx(4, abs=0.01)) == (found.U, found.V)
+    assert np.allclose([found.U, found.V], [[3], [4]], atol=0.01)
     steps = np.diff(np.unique(found.X.round(-3)))
     assert steps == approx(steps[0], rel=0.01)
 

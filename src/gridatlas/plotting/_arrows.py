@@ -130,7 +130,9 @@ def _spaced_cells(view: View, grid: Grid) -> Array:
 def _evenly_spaced(index: Array) -> Array:
     """Rows or columns that are one or two apart by turns would make stripes of the arrows."""
     steps = np.diff(np.unique(index))
-    stride = int(np.percentile(steps, 80, method="higher")) if len(steps) else 1
+    if not len(steps):
+        return index
+    stride = steps[steps <= np.median(steps) + 1].max()  # a longer step is a jump, as at 180°
     return np.asarray(index - index % stride)
 
 

@@ -270,3 +270,28 @@ def test_real_winds_turn_by_the_convergence_of_meridians(data, name, meridian, c
     turn = np.sin(np.radians(cone)) * np.radians((u.grid.center()[0] - meridian + 180) % 360 - 180)
     expected = (u.data + 1j * v.data) * np.exp(-1j * turn)
     check(ga.regrid_vectors(u, v, u.grid), (expected.real, expected.imag), 1e-3)
+
+
+def test_the_command_turns_variables_bands_and_whole_files(cli):
+    grid, globe = GRIDS["north"], GRIDS["lon/lat"]
+    ga.write(named(grid, along_axes(grid)), "in.nc")
+    regridding = "--to", "lonlat:res=3", "--method", "bilinear"
+    cli("convert", "in.nc", "pair.nc", "--vector", "u", "v", *regridding)
+    cli("convert", "in.nc", "whole.nc", *regridding)
+    cli("convert", "in.nc", "earth.tif", "--vector", "u", "v")
+    cli("convert", "earth.tif", "bands.nc", "--vector", 1, 2, *regridding)  # not turned again
+    for path in ("pair.nc", "whole.nc", "bands.nc"):
+        fields = [ga.read(path, variable=name) for name in "uv"]
+        check(fields, solid_body(globe), 0.5)
+        assert fields[1].attrs["standard_name"] == "northward_wind"
+    cli("convert", "in.nc", "no.nc", "--vector-to", "grid", fails="need --vector")
+
+
+def test_a_series_of_winds(cli):
+    grid = GRIDS["north"]
+    for day in (1, 2):
+        ga.write(named(grid, np.multiply(along_axes(grid), day)), f"w_2000010{day}.nc")
+    options = "--time-from", "%Y%m%d", "--vector", "u", "v", "--method", "conservative"
+    cli("convert", "w_*.nc", "out.nc", "--to", "lonlat:res=3", *options)
+    expected = [np.stack([part, 2 * part]) for part in solid_body(GRIDS["lon/lat"])]
+    check([ga.read("out.nc", variable=name) for name in "uv"], expected, 1.2)

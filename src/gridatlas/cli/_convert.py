@@ -9,10 +9,12 @@ from ..formats._mosaic import Subset
 from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of, write
 from ..grids._field import Field
 from ..jobs._convert import Inputs, Target, convert, labelled
+from ..jobs._vectors import as_bands, convert_vector
 from ..regridding._options import METHODS
 from . import _regions, _shared
 from ._series import expanded, series_options
 from ._shared import NUMBER, WHOLE, Command
+from ._vector import take_vector, vector_options
 
 
 @contextmanager
@@ -129,6 +131,7 @@ def _check_usage(inputs: Inputs) -> None:
 @click.option("--bounds", nargs=4, type=NUMBER, metavar="W S E N", help="The extent, for a CRS.")
 @click.option("--min-coverage", type=NUMBER, help="The valid share, 0 to 1, that a cell needs.")
 @click.option("--totals", is_flag=True, help="The values are counts, to be shared out.")
+@vector_options
 @click.option(
     "--format",
     "kind",
@@ -174,7 +177,7 @@ def command(
 
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """
-    regridding = _target(target, options)
+    regridding, vector = _target(target, options), take_vector(options)
     others = _shared.definition_files(*grids, target, region)
     series = series or time_from is not None
     paths = expanded(inputs) if series else inputs
@@ -190,7 +193,11 @@ def command(
     _check_usage(source)
 
     with progress_bar("Weighing") as progress:
-        fields = convert(source, variable, regridding, progress, kind in HOLDING_SEVERAL)
+        if vector is None:
+            fields = convert(source, variable, regridding, progress, kind in HOLDING_SEVERAL)
+        else:
+            fields = convert_vector(source, variable, vector, regridding, progress)
+            fields = fields if kind in HOLDING_SEVERAL else [as_bands(*fields)]
     save(
         labelled(fields, name, units),
         output,

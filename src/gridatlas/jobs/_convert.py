@@ -17,6 +17,7 @@ from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES
 from ..regridding._regrid import regrid
 from ..regridding._target import resolve
+from ._pairs import turned_pairs
 
 Progress = Callable[[int, int], None]
 _METHOD_FOR_CLASSES = {"bilinear": "nearest", "conservative": "majority"}
@@ -140,14 +141,18 @@ def _each_on_target(
     progress: Progress | None,
 ) -> list[Field]:
     """Several variables on one grid. Those whose names repeat take their group's too."""
+    vectors: dict[str | None, Field] = {}
     if target is not None:
         grid = target.grid_for([piece for group in groups for piece in group])
         target = replace(target, grid=grid, res=None, bounds=None)
+        if target.method != "majority" and not target.totals:
+            vectors = turned_pairs(names, groups, grid, target.method, target.min_coverage)
     short_names = [group[0].name for group in groups]
     fields = []
     for name, group in zip(names, groups, strict=True):
-        pieces = _as_mosaic(group, inputs, 1 / len(groups))
-        moved = on_target(pieces, target and target.suited_to(group[0]), progress)
+        if (moved := vectors.get(name)) is None:
+            pieces = _as_mosaic(group, inputs, 1 / len(groups))
+            moved = on_target(pieces, target and target.suited_to(group[0]), progress)
         is_repeated = short_names.count(moved.name) > 1
         fields.append(moved.replace(name=str(name).replace("/", "_")) if is_repeated else moved)
     return fields

@@ -137,13 +137,11 @@ def lifted(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
 def lowered(vectors: Array, grid: Grid, block: Block, kind: str, method: str) -> Array:
     """The inverse of `lifted`: two components on the first axis, without the upward part."""
     cells = _cells_in(grid, block)
-    east, north = (
-        vectors[0] * unit[0] + vectors[1] * unit[1] + vectors[2] * unit[2]
-        for unit in east_and_north(*grid.center(cells))
-    )
+    units = np.array(east_and_north(*grid.center(cells)), vectors.dtype)
+    east, north = (vectors[0] * x + vectors[1] * y + vectors[2] * z for x, y, z in units)
     if method == "nearest":  # a vector that is only carried a little way keeps its speed
-        level, whole = np.hypot(east, north), np.linalg.norm(vectors, axis=0)
-        stretch = np.divide(whole, level, out=np.ones_like(level), where=level > 0)
+        level, whole = east**2 + north**2, (vectors**2).sum(0)
+        stretch = np.sqrt(np.divide(whole, level, out=np.ones_like(level), where=level > 0))
         east, north = east * stretch, north * stretch
     pair = axis_directions(grid, cells).to_grid(east, north) if kind == "grid" else (east, north)
     return np.stack(pair, dtype=vectors.dtype)
@@ -161,7 +159,8 @@ def in_space(u: Field, v: Field, kind: str) -> Field:
         at = block[1:]
         return lifted(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
 
-    data: Any = LazyArray((3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype), fetch)
+    lazy = type(u.data) if isinstance(u.data, LazyArray) else LazyArray  # a series stays one
+    data: Any = lazy((3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype), fetch)
     if not isinstance(u.data, LazyArray) and not isinstance(v.data, LazyArray):
         data = _computed(data, u.grid)
     return Field(data, u.grid, math.nan, units=u.units, paths=(*u.paths, *v.paths))
@@ -176,8 +175,8 @@ def on_ground(vectors: Field, kind: str, method: str) -> list[Any]:
 
     if isinstance(vectors.data, LazyArray):
         return [
-            LazyArray(shape, dtype, lambda block: both(block)[0]),
-            LazyArray(shape, dtype, lambda block: both(block)[1]),
+            type(vectors.data)(shape, dtype, lambda block: both(block)[0]),
+            type(vectors.data)(shape, dtype, lambda block: both(block)[1]),
         ]
     pair = LazyArray((2, *shape), dtype, lambda block: both(block[1:])[block[0]])
     return list(_computed(pair, vectors.grid))

@@ -1,0 +1,127 @@
+"""Converting the two components of a vector together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._threads import Block
+from ..errors import GridMismatchError, InputError
+from ..grids._components import band_name_of
+from ..grids._field import Field
+from ..grids._labels import band_labels
+from ..grids._lazy import LAZY_BYTES, LazyArray
+from ..regridding._vectors import regrid_vectors
+from ._convert import Inputs, Progress, Target, read_pieces
+
+
+@dataclass(frozen=True)
+class Vector:
+    """Two variables, or two band numbers, and the `source` and `result` of `regrid_vectors`."""
+
+    names: tuple[str, str]
+    source: str | None = None
+    result: str = "earth"
+
+
+def convert_vector(
+    inputs: Inputs,
+    variables: Sequence[str],
+    vector: Vector,
+    target: Target | None,
+    progress: Progress | None,
+) -> list[Field]:
+    """The two components, turned. `variables` hold the bands, where those are given by number."""
+    us, vs = (read_pieces(*each) for each in selections(inputs, variables, vector))
+    return turned(us, vs, vector, target, progress)
+
+
+def selections(
+    inputs: Inputs, variables: Sequence[str], vector: Vector
+) -> list[tuple[Inputs, Sequence[str]]]:
+    """What to read for each component."""
+    if vector.names[0] == vector.names[1]:
+        raise InputError(f"--vector needs two components, and has {vector.names[0]} twice.")
+    if all(name.isdecimal() for name in vector.names):
+        if inputs.options.get("band") is not None:
+            raise InputError("--vector names the bands already. Leave --band out.")
+        bands = [{**inputs.options, "band": int(name)} for name in vector.names]
+        return [(replace(inputs, options=options), variables) for options in bands]
+    if variables:
+        raise InputError("--vector names the variables already. Leave --variable out.")
+    return [(inputs, [name]) for name in vector.names]
+
+
+def turned(
+    us: Sequence[Field],
+    vs: Sequence[Field],
+    vector: Vector,
+    target: Target | None,
+    progress: Progress | None,
+) -> list[Field]:
+    """The pieces of both components as two fields: on the target, or else where they are."""
+    if target is None and len(us) > 1:
+        raise GridMismatchError(
+            f"{us[0].grid} and {us[1].grid} do not line up. Give a target with --to."
+        )
+    if target is not None and target.totals:
+        raise InputError("Vectors are averaged, not shared out. Leave --totals out.")
+    grid = us[0].grid if target is None else target.grid_for(us)
+    pair = regrid_vectors(
+        us,
+        vs,
+        grid,
+        "nearest" if target is None else target.method,
+        source=vector.source,
+        result=vector.result,
+        min_coverage=None if target is None else target.min_coverage,
+        lazy=3 * 8 * grid.size * us[0].count > LAZY_BYTES,
+        progress=progress,
+    )
+    if pair[0].name != pair[1].name:
+        return list(pair)
+    return [  # two bands of one variable
+        field.replace(name=name, band_names=(), coords=_shared_coords(*pair))
+        for field, name in zip(pair, "uv", strict=True)
+    ]
+
+
+def _shared_coords(u: Field, v: Field) -> dict[str, Any]:
+    """Those that do not merely tell the two bands apart."""
+    return {
+        name: entry
+        for name, entry in u.coords.items()
+        if name in v.coords and np.array_equal(entry.values, v.coords[name].values)
+    }
+
+
+def as_bands(u: Field, v: Field) -> Field:
+    """One field with all of u's bands and then v's, for a format that holds one variable."""
+
+    def fetch(block: Block) -> Array:
+        return np.stack([field.data[block[1:]] for field in (u, v)[block[0]]])
+
+    data: Any = LazyArray((2, *u.data.shape), u.data.dtype, fetch)
+    labels = band_labels(u)
+    along_axes = [labels[name] for name in u.axes if name in labels]
+    names = [
+        " ".join([band_name_of(field), *(texts[band] for texts in along_axes)])
+        for field in (u, v)
+        for band in range(u.count)
+    ]
+    has_axes = len(u.axes) == u.data.ndim - len(u.grid.shape)
+    return Field(
+        data if isinstance(u.data, LazyArray) else np.asarray(data),
+        u.grid,
+        math.nan,
+        name="vector",
+        units=u.units,
+        band_names=names,
+        axes={"component": None, **u.axes} if has_axes else {},
+        axis_attrs=u.axis_attrs,
+        coords=u.coords,
+        paths=(*u.paths, *v.paths),
+    )

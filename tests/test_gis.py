@@ -297,3 +297,9 @@ def test_stats_shows_dates_and_levels(cli):
     lines = cli("stats", "t.nc").stdout.splitlines()
     assert lines[0].startswith("region,band,time,level,mean")
     assert lines[3].startswith("1,3,1985-10-01,850 hPa,")
+
+
+def test_a_shapefile_without_a_code_page_takes_the_named_one(run):
+    frame().to_file("old.shp", encoding="cp1250")
+    Path("old.cpg").unlink()
+    assert "Łódź" in run("stats", "in.tif", "old.shp", "--encoding", "cp1250").stdout

@@ -39,6 +39,11 @@ def assuming(encoding: str | None) -> Iterator[None]:
         _NAMED.reset(token)
 
 
+def named_encoding() -> str | None:
+    """The encoding that the user has named for this work, if any."""
+    return _NAMED.get()
+
+
 @contextmanager
 def ignoring_named_encoding() -> Iterator[None]:
     token = _NAMED.set(None)

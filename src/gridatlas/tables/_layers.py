@@ -13,6 +13,7 @@ import shapely
 
 from .. import _limits
 from .._arrays import Array
+from .._encodings import named_encoding
 from .._endings import SHAPEFILE_PARTS
 from .._files import existing, is_file, reading
 from .._notices import require, warn
@@ -108,10 +109,12 @@ def _check_whole(path: Path, name: str) -> None:
 def _layer(path: Path, layer: str, name: str) -> Features:
     pyogrio = require("pyogrio", "vector")
     _check_whole(path, name)
+    is_unlabelled = path.suffix.lower() == ".shp" and not path.with_suffix(".cpg").exists()
+    encoding = named_encoding() if is_unlabelled else None
     try:
         layers = [title for title, kind in pyogrio.list_layers(path) if kind is not None]
         meta, _, wkb, columns = pyogrio.raw.read(
-            path, layer=_chosen(layers, layer, name), datetime_as_string=True
+            path, layer=_chosen(layers, layer, name), datetime_as_string=True, encoding=encoding
         )
         shapes = shapely.from_wkb(wkb)
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:

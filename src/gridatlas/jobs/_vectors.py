@@ -102,7 +102,7 @@ def as_bands(u: Field, v: Field) -> Field:
     """One field with all of u's bands and then v's, for a format that holds one variable."""
 
     def fetch(block: Block) -> Array:
-        return np.stack([field.data[block[1:]] for field in (u, v)[block[0]]])
+        return np.stack([field.data[block[1:]] for field in (u, v)[block[0].start : block[0].stop]])
 
     data: Any = LazyArray((2, *u.data.shape), u.data.dtype, fetch)
     labels = band_labels(u)

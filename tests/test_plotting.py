@@ -79,3 +79,9 @@ def test_the_command_draws_files(cli):
     cli("plot", "x.tif", "x.svg", "--overlay", "coast.wkt")
     assert "W/m²" in Path("x.svg").read_text()
     cli("plot", "x.tif", "y.png", "--cmap", "nope", fails="colour map")
+
+
+def test_one_component_is_drawn_without_a_warning():
+    grid = ga.get("ncep-211")
+    wind = ga.Field(np.ones(grid.shape), grid, attrs={"standard_name": "x_wind"})
+    assert ga.plot(wind, vga=True).has_data()

@@ -11,6 +11,7 @@ from ..geometry._lonlat import boxes
 from ..geometry._paths import Paths
 from ..grids._bands import Bands
 from ..grids._field import Field
+from ..grids._grid import Grid
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 from ..regridding._regrid import regrid
@@ -79,7 +80,7 @@ def _as_picture(view: View, field: Field) -> Field:
         crs = f"+proj=longlat +R={view.projection.figure.a}"
     else:
         crs = view.crs if view.is_cartopy else grid._crs
-    return regrid(field, RasterGrid(crs, corner, (rows, cols)), "nearest")
+    return resampled(field, RasterGrid(crs, corner, (rows, cols)))
 
 
 def _draw_image(view: View, field: Field, values: Any, cmap: Any) -> Any:
@@ -148,3 +149,9 @@ def _draw_plane_edges(view: View, shapes: Array) -> None:
         dense, lambda xy: np.stack(grid._cells.projection.inverse(xy[:, 0], xy[:, 1]), 1)
     )
     view.draw_lines(lines, **_EDGE_STYLE)
+
+
+def resampled(field: Field, grid: Grid) -> Field:
+    """The field's own values on another grid. They are only shown, so no component is turned."""
+    plain = regrid(field.replace(attrs={}, band_names=()), grid, "nearest")
+    return plain.replace(attrs=field.attrs, band_names=field.band_names)

@@ -9,9 +9,8 @@ from ..catalog._names import GridLike, get
 from ..errors import InputError
 from ..grids._field import Field
 from ..grids._labels import band_labels
-from ..regridding._regrid import regrid
 from ._arrows import checked_vectors, draw_arrows
-from ._cells import draw_field, draw_grid
+from ._cells import draw_field, draw_grid, resampled
 from ._coastlines import draw_coastlines
 from ._colors import add_legend, with_colors
 from ._figure import add_color_bar, check_colors, check_no_size, fit, literal, new_axes, set_title
@@ -116,7 +115,7 @@ def plot(
         if any(option is not None for option in (ax, extent, size, dpi)):
             raise InputError("The VGA screen is fixed, so it takes no axes, extent, size or dpi.")
         grid = get("nmc-octagon")
-        field, ax = field and regrid(field, grid), _vga_axes()
+        field, ax = field and resampled(field, grid), _vga_axes()
     elif ax is None:
         ax = new_axes(_USUAL_SIZE if size is None else size, dpi)
     else:

@@ -243,3 +243,48 @@ def test_plain_dates_as_an_axis():
 def test_a_mosaic_of_one_grid_twice_points_to_the_series():
     with pytest.warns(ga.GridAtlasWarning, match="read_series"):
         ga.regrid([ga.Field(np.full(GRID.shape, n), GRID) for n in (1.0, 2.0)], "erbe-5")
+
+
+def test_a_mosaic_of_two_dates_is_warned_of():
+    whole = ga.get("lonlat", res=10)
+    netcdf("west", [day(1)], [1], grid=whole.window(0, 0, 17, 17))
+    netcdf("east", [day(2)], [2], grid=whole.window(18, 0, 35, 17))
+    with pytest.warns(ga.GridAtlasWarning, match="1985-01-02 and 1985-01-01"):
+        ga.read("in")
+    with pytest.warns(ga.GridAtlasWarning, match="differ in time"):
+        ga.regrid([ga.read("in/west.nc"), ga.read("in/east.nc")], GRID)
+
+
+def test_whole_months_count_by_the_calendar():
+    netcdf("a", [1, 2], [1, 2], axis_attrs={"time": {"units": "months since 1984-12-1 00:00:00"}})
+    netcdf("b", [0], [3], axis_attrs={"time": {"units": "years since 1985-03-01"}})
+    found = xr.load_dataset(ga.write(ga.read_series("in"), "all.nc"))
+    assert found.time.dt.strftime("%y%m%d").values.tolist() == ["850101", "850201", "850301"]
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "first", "shape"),
+    [
+        ("nt_20220409_f18_nrt_s.bin", None, "2022-04-09", (1, 332, 316)),
+        (
+            "seaice_conc_daily_nh_20211231_f17_v04r00.nc",
+            "cdr_seaice_conc",
+            "2021-12-31",
+            (1, 448, 304),
+        ),
+        ("test9.ctl", "air", "2013-01-01", (12, 25, 53)),
+        ("reduced_gg.grib", None, "2017-10-18", (1, 13280)),
+    ],
+)
+def test_dates_of_real_files(data, name, variable, first, shape):
+    series = ga.read_series(data / "archive" / name, variable=variable)
+    assert (days(series)[0], series.data.shape) == (first, shape)
+
+
+def test_statistics_and_pictures_of_a_series(cli):
+    monthly(9, 10)
+    series = *ERBE, "--time-from", "%Y%m"
+    rows = json.loads(cli("stats", "in", *series, "--bbox", 0, 0, 30, 30, "--json").stdout)
+    assert [(row["time"], row["max"]) for row in rows] == [("1985-09-01", 9), ("1985-10-01", 10)]
+    cli("plot", "in", "map.svg", *series, "--band", 2)
+    assert "1985-10-01" in Path("map.svg").read_text()

@@ -124,9 +124,27 @@ def stated_dates(field: Field) -> list[Date]:
         values = coordinates_of(field)[name].values.ravel()
         dates = (values.astype("M8[us]") if values.dtype.kind == "M" else values).tolist()
         return [] if None in dates else [_plain(date) for date in dates]
+    for name, entry in coordinates_of(field).items():
+        if name.lower() == "time" and (dates := _whole_months(entry)):
+            return dates
     try:
         return [datetime.fromisoformat(str(field.attrs.get("date"))).replace(tzinfo=None)]
     except ValueError:
+        return []
+
+
+def _whole_months(time: Coordinate) -> list[Date]:
+    """Whole months or years since a midnight, by the calendar. CF gives them no one length."""
+    units = str(time.attrs.get("units", "")).strip().lower()
+    since = re.fullmatch(r"(month|year)s? since (\d{4})-(\d\d?)-(\d\d?)[ t0:.z]*", units)
+    if since is None or time.values.dtype.kind not in "iuf" or (time.values % 1 != 0).any():
+        return []
+    year, month, day = map(int, since.groups()[1:])
+    length = 12 if since[1] == "year" else 1
+    months = [12 * year + month - 1 + length * int(count) for count in time.values.flat]
+    try:
+        return [datetime(count // 12, count % 12 + 1, day) for count in months]
+    except (ValueError, OverflowError):  # as for the 31st of February
         return []
 
 

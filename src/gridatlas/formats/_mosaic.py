@@ -11,6 +11,7 @@ from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
+from ..grids._labels import warn_if_labels_differ
 from ..grids._missing import spare_value
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
@@ -81,6 +82,7 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, boxes: Array) -> Field:
                     f"{what.replace('_lead', 'bands')}: "
                     f"{getattr(first, what)!r} and {getattr(field, what)!r}."
                 )
+    warn_if_labels_differ(fields)
     dtype, nodata = np.result_type(*(field.data.dtype for field in fields)), first.nodata
     if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))

@@ -218,8 +218,9 @@ def _description(steps: Mapping[Date, Step], is_named: bool) -> dict[str, Any]:
     first = next(iter(steps.values())).file
     fixed = first.fixed_coords
     levels = {name: fixed.pop(name, None) for name in first.other_axes}
+    keeps_time = not is_named and all(_dates.time_name(file.field) for file, _ in steps.values())
     time_attrs: Mapping[str, Any] = {"standard_name": "time"}
-    if first.time is not None and not is_named:
+    if first.time is not None and keeps_time:
         time_attrs = _dates.coordinates_of(first.field)[first.time].attrs
     shared = {
         key: value
@@ -233,7 +234,7 @@ def _description(steps: Mapping[Date, Step], is_named: bool) -> dict[str, Any]:
         "axes": {TIME: _dates.as_axis(list(steps))}
         | {name: None if entry is None else entry.values for name, entry in levels.items()},
         "axis_attrs": {**first.field.axis_attrs, TIME: time_attrs},
-        "coords": fixed if is_named else fixed | _timed_coords(list(steps.values())),
+        "coords": fixed | _timed_coords(list(steps.values())) if keeps_time else fixed,
         "attrs": shared,
         "band_names": names.pop() * len(steps) if names_fit else (),
     }
@@ -253,7 +254,8 @@ def _timed_coords(steps: Sequence[Step]) -> dict[str, Coordinate]:
         same_units = len(units) == 1 or values.dtype.kind in "mMO"
         if len(entries) == len(steps) and len(kinds) == 1 and same_units:
             stack = np.stack([each.values for each in entries])
-            found[name] = Coordinate((TIME, *dims), stack, attrs)
+            # Forecasts are stacked by their start, and have the valid times beside it.
+            found["valid_time" if name == TIME else name] = Coordinate((TIME, *dims), stack, attrs)
     return found
 
 

@@ -1,11 +1,12 @@
 """What tells a field's bands apart, as text: dates, levels and the like."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
+from .._notices import warn
 from ._coordinates import Coordinate
 from ._field import Field
 
@@ -31,6 +32,22 @@ def band_labels(field: Field) -> dict[str, list[str]]:
         if not dims and name not in labels:
             labels[name] = texts_of(values, attrs) * field.count
     return labels
+
+
+def warn_if_labels_differ(parts: Sequence[Field]) -> None:
+    """For the parts of a mosaic, which takes the dates and levels of the first."""
+    if len(parts) < 2:
+        return
+    first = band_labels(parts[0])
+    for part in parts[1:]:
+        for name, texts in band_labels(part).items():
+            for ours, theirs in zip(first.get(name, texts), texts, strict=True):
+                if ours != theirs:
+                    warn(
+                        f"The parts of this mosaic differ in {name}: {ours} and {theirs}. It takes "
+                        "the first. To keep dates apart, use --series (ga.read_series)."
+                    )
+                    return
 
 
 def texts_of(values: Array, attrs: Mapping[str, Any]) -> list[str]:

@@ -9,6 +9,7 @@ from .._notices import warn
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._labels import warn_if_labels_differ
 from ..grids._lazy import LAZY_BYTES, Data, MapByMap
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
@@ -125,6 +126,7 @@ def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
             "Two fields of this mosaic lie on one grid, so they merge into one map. To keep dates "
             "apart, read the files with ga.read_series (--series), or regrid each field alone."
         )
+    warn_if_labels_differ(checked)
     # Polar maps overrun the equator. With one of each pole, each keeps its own side.
     poles = [_pole_held(each.grid) for each in checked]
     if not {1, -1} <= set(poles):

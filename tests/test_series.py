@@ -288,3 +288,13 @@ def test_statistics_and_pictures_of_a_series(cli):
     assert [(row["time"], row["max"]) for row in rows] == [("1985-09-01", 9), ("1985-10-01", 10)]
     cli("plot", "in", "map.svg", *series, "--band", 2)
     assert "1985-10-01" in Path("map.svg").read_text()
+
+
+def test_statistics_of_a_long_series_come_in_batches(monkeypatch):
+    monkeypatch.setattr("gridatlas.grids._batches._BATCH_VALUES", 2 * 648)
+    monthly(1, 2, 3)
+    series = read_monthly(nodata=2)
+    np.testing.assert_allclose(ga.stats(series).mean, [1, np.nan, 3])
+    found = ga.stats_by_region(series, [(0, 0, 9, 9), (0, 0, 50, 50)], classes=True, median=True)
+    np.testing.assert_allclose(found.median, [[1, np.nan, 3]] * 2)
+    np.testing.assert_allclose(found.shares[3], [[0, np.nan, 1]] * 2)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..errors import GeometryError
 from ..geometry._region import shape_of
 from ..geometry._sources import geojson_crs, with_crs
 from ._areas import SmoothAreas, smooth_areas
+from ._batches import in_batches, is_long_series
 from ._components import warn_of_vector_average
 from ._cover import Overlap
 from ._field import Field
@@ -106,6 +108,16 @@ def stats_by_region(
     geometries, crs = with_crs(geometries, crs)
     regions = _listed(geometries)
     zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
+    if is_long_series(field):
+        compute = partial(
+            stats_by_region,
+            geometries=regions,
+            crs=crs,
+            classes=classes,
+            edges=edges,
+            median=median,
+        )
+        return in_batches(field, compute, axis=1)
     if classes is None:
         classes = bool(field.classes) or field._holds_classes
     if not field._is_lazy:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._notices import warn
 from .._threads import blocks
 from ..errors import InputError
 from ._bands import Bands
+from ._batches import in_batches, is_long_series
 from ._components import warn_of_vector_average
 from ._field import Field
 from ._lazy import gather
@@ -103,6 +105,11 @@ def stats(
     check_field(field)
     warn_of_vector_average(field)
     query = None if geometry is None else field.grid._query(geometry, crs, edges)
+    if is_long_series(field):
+        compute = partial(
+            stats, geometry=geometry, crs=crs, classes=classes, edges=edges, median=median
+        )
+        return in_batches(field, compute, axis=0)
     lead, count = field._lead, np.zeros(field._lead, np.int64)
     deviations, medians = Deviations((1, field.count)), Medians((1, field.count))
     area, integral, total, coded = (np.zeros(lead) for _ in range(4))

@@ -14,6 +14,7 @@ from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
 from .grids._field import Field
+from .grids._interface import has_lazy_data
 from .grids._lazy import chunk_spans
 
 _DECODERS = (
@@ -87,7 +88,7 @@ def _encoded(fields: dict[str, Field]) -> xarray.Dataset:
 
 def _tile_lengths(field: Field, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
     """The chunks that ``chunks={}`` gives: one for each tile of a mosaic."""
-    if not field._is_lazy or not field.data.is_tiled:
+    if not has_lazy_data(field) or not field.data.is_tiled:
         return {}
     spans = chunk_spans(field.data, field.grid.shape)
     lengths = [tuple(span.stop - span.start for span in axis) for axis in spans]

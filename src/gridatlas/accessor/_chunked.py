@@ -13,6 +13,7 @@ from ..formats.cf._grid_out import dimensions
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._indexing import without_dask
+from ..grids._interface import leading_shape
 from ..grids._statistics import warn_of_classes
 from ..regridding import _options
 from ..regridding._regridder import Regridder
@@ -100,7 +101,7 @@ def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field
     if regridder.method in _options.AVERAGING:
         warn_of_classes(field)
     meaning = {key: getattr(field, key) for key in _MEANING}
-    shape, count = regridder.target.shape, len(field._lead)
+    shape, count = regridder.target.shape, len(leading_shape(field))
     lead, inner, outer = range(count), range(count, data.ndim), range(-len(shape), 0)
     weights = dask.delayed(regridder, name=f"gridatlas-weights-{regridder._token}")
     moved = arrays.blockwise(

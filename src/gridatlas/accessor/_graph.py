@@ -16,6 +16,7 @@ from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 from .._arrays import Array
 from .._threads import Block
 from ..grids._cells import Cells
+from ..grids._interface import cells_of, identity_of
 from ..regridding._block_indices import pasted, shape_of
 from ..regridding._neighbours import Balls, balls_round, neighbours
 from ..regridding._windows import Windowed
@@ -96,7 +97,7 @@ class _Builder:
     def __init__(self, job: Windowed, data: Any, chunks: Chunks) -> None:
         self.job, self.data, self.chunks = job, data, chunks
         options = job.method, job.least, job.totals, job.meaning, job.fill
-        token = tokenize(repr((job.source._key, job.target._key, options)))
+        token = tokenize(repr((identity_of(job.source), identity_of(job.target), options)))
         self.shared = delayed(job, name=f"gridatlas-weights-{token}", traverse=False)
         self.token = tokenize(token, data.name, chunks)
         self.name = f"gridatlas-regrid-{self.token}"
@@ -130,10 +131,10 @@ class _Builder:
         """Each piece of the target takes the source chunks near it."""
         job, name = self.job, f"gridatlas-sample-{self.token}"
         halo = int(job.method == "bilinear")
-        balls = balls_round(job.shifted_source._cells, self.sources, halo)
+        balls = balls_round(cells_of(job.shifted_source), self.sources, halo)
         cell_bytes = math.prod(map(max, self.lead)) * self.data.dtype.itemsize
         loads = _sizes(self.sources) * cell_bytes / _MOST_READ
-        pieces = [p for p in _pieces(job.target._cells, self.targets, balls, loads) if p.others]
+        pieces = [p for p in _pieces(cells_of(job.target), self.targets, balls, loads) if p.others]
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}
         for number, (chunk, block, near) in enumerate(pieces):
@@ -153,11 +154,11 @@ class _Builder:
         """Each piece of the source gives its sums to the target chunks near it."""
         job, name = self.job, f"gridatlas-sum-{self.token}"
         balls, loads = (
-            balls_round(job.target._cells, self.targets),
+            balls_round(cells_of(job.target), self.targets),
             _sizes(self.targets) / _MOST_WEIGHED,
         )
         pieces = [
-            p for p in _pieces(job.shifted_source._cells, self.sources, balls, loads) if p.others
+            p for p in _pieces(cells_of(job.shifted_source), self.sources, balls, loads) if p.others
         ]
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}

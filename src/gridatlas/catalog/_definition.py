@@ -14,6 +14,7 @@ from .._notices import suggest
 from .._text import read_text
 from ..errors import DefinitionError, InputError, LimitError
 from ..grids._grid import Grid
+from ..grids._interface import arguments_of, tile_at, tile_keys_of
 from ..grids._raster import RasterGrid
 from ._boxes import boxes
 from ._keys import need, one_of
@@ -124,12 +125,12 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
     grid = _raster(keys) if kind == "raster" else boxes(keys)
 
     rest = {key: value for key, value in parameters.items() if key not in values}
-    tile_keys = grid._block_keys if isinstance(grid, RasterGrid) else []
+    tile_keys = tile_keys_of(grid) if isinstance(grid, RasterGrid) else []
     for key in sorted(rest.keys() - tile_keys):
         takes = ", ".join([*values, *tile_keys]) or "none"
         raise InputError(f"{name or 'The grid'} has no parameter {key!r}. It takes: {takes}.")
     if rest and isinstance(grid, RasterGrid):
-        return grid._block(resolve(str(grid), {key: {} for key in rest}, rest)[0])
+        return tile_at(grid, resolve(str(grid), {key: {} for key in rest}, rest)[0])
     return grid
 
 
@@ -163,7 +164,7 @@ def _raster(keys: dict[str, Any]) -> RasterGrid:
 def to_definition(grid: Grid) -> dict[str, Any]:
     """A grid as plain data, which JSON or TOML can hold and `from_definition` takes."""
     kind = "raster" if isinstance(grid, RasterGrid) else "boxes"
-    copy: dict[str, Any] = json.loads(json.dumps(grid._arguments()))
+    copy: dict[str, Any] = json.loads(json.dumps(arguments_of(grid)))
     return {"format": FORMAT, "kind": kind, **copy}
 
 

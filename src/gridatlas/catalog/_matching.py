@@ -9,6 +9,15 @@ import numpy as np
 
 from ..grids._boxes import BoxGrid
 from ..grids._grid import Grid
+from ..grids._interface import (
+    arguments_of,
+    cells_of,
+    coefficients_of,
+    have_same_cells,
+    numbering_of,
+    projection_of,
+    raster_with,
+)
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
 from ._boxes import band_count
@@ -22,9 +31,9 @@ _SAME_RADIUS = 1e-5  # NCEP's radii in GRIB 1 and 2 differ by half of this
 
 def offset_in(part: RasterGrid, whole: RasterGrid) -> tuple[int, int] | None:
     """The row and column of `whole` at which `part` starts, if their cells line up."""
-    a, b, c, d, e, f = part._transform
-    step_x, skew_x, left, skew_y, step_y, top = whole._transform
-    if part._projection.key != whole._projection.key or b or d or skew_x or skew_y:
+    a, b, c, d, e, f = coefficients_of(part)
+    step_x, skew_x, left, skew_y, step_y, top = coefficients_of(whole)
+    if projection_of(part).key != projection_of(whole).key or b or d or skew_x or skew_y:
         return None
     first = np.array([(f - top) / step_y, (c - left) / step_x])
     drift = np.array([e / step_y - 1, a / step_x - 1]) * part.shape
@@ -64,7 +73,7 @@ def _holders(grid: RasterGrid) -> Iterator[tuple[RasterGrid, int, int]]:
     alike = [
         (shape != grid.shape, -math.prod(shape), len(name), name)
         for name, width, shape in _fixed_rasters()
-        if math.isclose(width, grid._transform[0], rel_tol=_LINED_UP)
+        if math.isclose(width, coefficients_of(grid)[0], rel_tol=_LINED_UP)
         and rows <= shape[0]
         and cols <= shape[1]
     ]
@@ -93,19 +102,22 @@ def _as_window(grid: RasterGrid) -> RasterGrid | None:
     rows, cols = grid.shape
     for known, row, col in _holders(grid):
         # That a regional lon/lat raster lines up with a known one is no sign that it came from it.
-        if not is_plain(grid._projection) or grid.shape in (known.shape, known._numbering.block):
+        if not is_plain(projection_of(grid)) or grid.shape in (
+            known.shape,
+            numbering_of(known).block,
+        ):
             return known.window(col, row, col + cols - 1, row + rows - 1)
     return None
 
 
 def _rasters_like(grid: RasterGrid) -> Iterator[Grid]:
     """The known rasters of this shape. Many lon/lat grids share cells, so the radius must agree."""
-    radius = grid._projection.figure.a
+    radius = projection_of(grid).figure.a
     for name, _, shape in _fixed_rasters():
         if shape == grid.shape:
             known = _open(name)
-            same_radius = math.isclose(known._projection.figure.a, radius, rel_tol=_SAME_RADIUS)
-            if same_radius or not is_plain(known._projection):
+            same_radius = math.isclose(projection_of(known).figure.a, radius, rel_tol=_SAME_RADIUS)
+            if same_radius or not is_plain(projection_of(known)):
                 yield known
 
 
@@ -116,22 +128,22 @@ def _band_counts() -> dict[str, int]:
 
 
 def _boxes_like(grid: BoxGrid) -> Iterator[Grid]:
-    bands = len(grid._cells.counts)
+    bands = len(cells_of(grid).counts)
     return (_open(name) for name, count in _band_counts().items() if count == bands)
 
 
 def is_namesake(grid: Grid, known: Grid) -> bool:
     """Whether `recognise` gave `grid` the name of `known`, whose cells it has within rounding."""
-    return grid.name == known.name and known._same_cells(grid, _NAMESAKE)
+    return grid.name == known.name and have_same_cells(known, grid, _NAMESAKE)
 
 
 def _as_namesake(grid: Grid, candidates: Iterator[Grid]) -> Grid:
     for known in candidates:
-        if known._same_cells(grid, _NAMESAKE):
+        if have_same_cells(known, grid, _NAMESAKE):
             if _are_same_boxes(grid, known):
                 return known
             labels = {"name": known.name, "title": known.title, "source": known.source}
-            return type(grid)(**grid._arguments() | labels)
+            return type(grid)(**arguments_of(grid) | labels)
     return grid
 
 
@@ -140,21 +152,23 @@ def _are_same_boxes(grid: Grid, known: Grid) -> bool:
     return (
         isinstance(grid, BoxGrid)
         and isinstance(known, BoxGrid)
-        and grid._projection.key == known._projection.key
-        and known._same_cells(grid, _LINED_UP)
-        and np.abs(grid._cells.edges - known._cells.edges).max()
-        < _LINED_UP * np.abs(np.diff(known._cells.edges)).min()
+        and projection_of(grid).key == projection_of(known).key
+        and have_same_cells(known, grid, _LINED_UP)
+        and np.abs(cells_of(grid).edges - cells_of(known).edges).max()
+        < _LINED_UP * np.abs(np.diff(cells_of(known).edges)).min()
     )
 
 
 def whole_of(grid: RasterGrid) -> RasterGrid:
     """The raster that a window or tile was cut from."""
-    (top, left), shape = grid._numbering.offset, grid._numbering.whole_shape
+    (top, left), shape = numbering_of(grid).offset, numbering_of(grid).whole_shape
     if shape == grid.shape:
         return grid
     for known, row, col in _holders(grid):
         if known.shape == shape and (row, col) == (top, left):
             return known
-    a, b, c, d, e, f = grid._transform
+    a, b, c, d, e, f = coefficients_of(grid)
     corner = a, b, c - a * left - b * top, d, e, f - d * left - e * top
-    return grid._changed(name="", shape=shape, transform=corner, part_of=None, valid_columns=None)
+    return raster_with(
+        grid, name="", shape=shape, transform=corner, part_of=None, valid_columns=None
+    )

@@ -2,6 +2,7 @@ import click
 
 from .._text import parse_number
 from ..catalog import get
+from ..grids._interface import checked_cells
 from ._shared import Command, describe_cell, json_option, show
 
 
@@ -15,7 +16,7 @@ def command(name: str, address: tuple[str, ...], as_json: bool) -> None:
     pairs = [item.partition("=") for word in address for item in word.split(",") if item]
     keys = {key.strip().lower(): value for key, equals, value in pairs if equals}
     if len(pairs) == 1 and (not keys or "cell" in keys):
-        cell = int(grid._indices(parse_number(keys.get("cell", pairs[0][0]))))
+        cell = int(checked_cells(grid, parse_number(keys.get("cell", pairs[0][0]))))
     elif len(keys) == len(pairs):
         cell = grid.cell(**{key: parse_number(value) for key, value in keys.items()})
     else:

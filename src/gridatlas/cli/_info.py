@@ -15,6 +15,7 @@ from ..formats.cf._grid_out import grid_mapping
 from ..formats.cf._zarr_store import is_store
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import numbering_of
 from ..grids._labels import band_labels
 from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
@@ -40,7 +41,7 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
         "shape": grid.shape,
         "cells": grid.size,
         "address": grid.address_keys,
-        "storage": grid._numbering.storage if isinstance(grid, RasterGrid) else "by box",
+        "storage": numbering_of(grid).storage if isinstance(grid, RasterGrid) else "by box",
         "proj": proj_string(grid.crs),
         "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
         "cf": cf,

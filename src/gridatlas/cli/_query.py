@@ -7,6 +7,7 @@ import click
 from ..catalog import get
 from ..errors import InputError
 from ..grids._grid import PREDICATES, Grid
+from ..grids._interface import tile_keys_of
 from ..grids._raster import RasterGrid
 from ..tables._vectors import footprint_pieces, stated_crs
 from ..tables._write import VECTOR_FORMATS
@@ -72,7 +73,7 @@ def command(
     if tiles:
         if not isinstance(grid, RasterGrid):
             raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")
-        names = [*grid._block_keys, "col0", "row0", "col1", "row1"]
+        names = [*tile_keys_of(grid), "col0", "row0", "col1", "row1"]
         rows = iter([tuple(tile.values()) for tile in grid.tiles(geometry, crs=crs, edges=edges)])
     else:
         cells, shares = (

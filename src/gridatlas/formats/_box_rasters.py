@@ -12,6 +12,7 @@ from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._indexing import taken
+from ..grids._interface import cells_of, coefficients_of, crs_text_of, projection_of, with_all_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
 from ..regridding._regrid import regrid
@@ -33,15 +34,17 @@ def _common_step(values: Array) -> float:
 def raster_for(grid: Grid) -> RasterGrid | None:
     """The raster on which a GIS should see a grid: within -180..180, with every edge in place."""
     if isinstance(grid, RasterGrid):
-        a, b, c, d, e, f = grid._transform
-        if not is_plain(grid._projection) or b or d or a < 0:
+        a, b, c, d, e, f = coefficients_of(grid)
+        if not is_plain(projection_of(grid)) or b or d or a < 0:
             return grid
         left = c - 360 * math.floor((c + a / 2 + 180) / 360)
         if abs(a * grid.shape[1] - 360) < 1e-3 * a:
             left -= a * math.floor((left + 180) / a + 0.5 + 1e-9)
-        return grid if left == c else RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
+        return (
+            grid if left == c else RasterGrid(crs_text_of(grid), (a, b, left, d, e, f), grid.shape)
+        )
 
-    bands = grid._cells
+    bands = cells_of(grid)
     assert isinstance(bands, Bands)
     rows = np.arange(len(bands.counts))
     west, east = bands.longitudes(rows, 0 * rows, bands.counts)
@@ -69,19 +72,19 @@ def _with_thin_rows(grid: Grid, bands: Bands, west: float) -> RasterGrid | None:
 def _raster(grid: Grid, bounds: tuple[float, ...], dx: float, dy: float) -> RasterGrid:
     left, bottom, right, top = map(float, bounds)
     shape = round((top - bottom) / dy), round((right - left) / dx)
-    return RasterGrid(grid._crs, (dx, 0, left, 0, -dy, top), shape)
+    return RasterGrid(crs_text_of(grid), (dx, 0, left, 0, -dy, top), shape)
 
 
 def columns_of(turned: Grid, grid: Grid) -> Array:
     """For two grids of the same lon/lat cells: the column of `grid` for each one of `turned`."""
     middle_row = turned.shape[0] // 2 * turned.shape[1]
-    lon, lat = turned._uncut().center(middle_row + np.arange(turned.shape[1]))
-    return np.asarray(grid._uncut().locate(lon, lat) % grid.shape[1])
+    lon, lat = with_all_cells(turned).center(middle_row + np.arange(turned.shape[1]))
+    return np.asarray(with_all_cells(grid).locate(lon, lat) % grid.shape[1])
 
 
 def _fine_enough(grid: Grid) -> float:
     """A round size in degrees for the cells of a raster that loses none of a grid's boxes."""
-    degrees = math.degrees(grid._cells.metres / grid._projection.figure.a)
+    degrees = math.degrees(cells_of(grid).metres / projection_of(grid).figure.a)
     return next((size for size in (0.25, 0.1, 0.05, 0.04, 0.02, 0.01) if size <= degrees), 0.005)
 
 
@@ -99,10 +102,10 @@ def as_raster(field: Field) -> Field:
     if isinstance(field.grid, RasterGrid):
         data = taken(field.data, columns_of(raster, field.grid), -1)
         return field.replace(data=data, grid=raster)
-    rows = (field.grid._cells.edges - raster._transform[5]) / raster._transform[4]  # type: ignore[attr-defined]
+    rows = (cells_of(field.grid).edges - coefficients_of(raster)[5]) / coefficients_of(raster)[4]  # type: ignore[attr-defined]
     if (miss := np.abs(rows - np.rint(rows)).max()) > 1e-6:
         warn(
             f"A GeoTIFF has even rows, so it has the edges of {field.grid} only to "
-            f"{miss * abs(raster._transform[4]):.2g}°. NetCDF holds them as they are."
+            f"{miss * abs(coefficients_of(raster)[4]):.2g}°. NetCDF holds them as they are."
         )
     return regrid(field.load(), raster)

@@ -11,6 +11,15 @@ from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
+from ..grids._interface import (
+    coefficients_of,
+    crs_text_of,
+    leading_shape,
+    numbering_of,
+    options_of,
+    projection_of,
+    tile_keys_of,
+)
 from ..grids._labels import warn_if_labels_differ
 from ..grids._missing import spare_value
 from ..grids._plane import Plane
@@ -66,9 +75,9 @@ def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
     high = np.maximum((corners + [grid.shape for grid in grids]).max(0), whole.shape)
     if tuple(high - low) == whole.shape:
         return whole
-    a, b, c, d, e, f = whole._transform
+    a, b, c, d, e, f = coefficients_of(whole)
     return RasterGrid(
-        whole._crs, (a, b, c + a * low[1], d, e, f + e * low[0]), (high - low).tolist()
+        crs_text_of(whole), (a, b, c + a * low[1], d, e, f + e * low[0]), (high - low).tolist()
     )
 
 
@@ -87,9 +96,9 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, boxes: Array) -> Field:
     if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
 
-    tile = whole._numbering.block if whole._block_keys else None
+    tile = numbering_of(whole).block if tile_keys_of(whole) else None
     tiles = [(field.data, field.nodata) for field in fields]
-    data = joined(tiles, boxes[:, 0], (*first._lead, *whole.shape), dtype, nodata, tile)
+    data = joined(tiles, boxes[:, 0], (*leading_shape(first), *whole.shape), dtype, nodata, tile)
     paths = tuple(path for field in fields for path in field.paths)
     return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
 
@@ -105,7 +114,7 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
         )
     if subset.window is not None:
         return list(subset.window)
-    flat = Plane(grid._projection, grid._transform, grid.shape, None, None)
+    flat = Plane(projection_of(grid), coefficients_of(grid), grid.shape, None, None)
     u, v = np.floor(np.sort(flat.from_plane(numbers[::2], numbers[1::2])) + 0.5)
     (col0, col1), (row0, row1) = np.clip(u, 0, grid.shape[1]), np.clip(v, 0, grid.shape[0])
     if col0 == col1 or row0 == row1:
@@ -149,7 +158,7 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
             )
     grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
     if len(fields) == 1 and not (
-        subset.given and grids and grids[0]._options["part_of"] and grids[0]._block_keys
+        subset.given and grids and options_of(grids[0])["part_of"] and tile_keys_of(grids[0])
     ):
         return _cut(fields[0], subset) if subset.given else fields[0]
 
@@ -162,16 +171,16 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
     result = _cut(_joined(fields, whole, boxes), subset)
     grid = result.grid
     assert isinstance(grid, RasterGrid)
-    if whole._block_keys:
+    if tile_keys_of(whole):
         if subset.region is None:
-            tiles = grid.tiles(grid.outline(crs=grid._crs), crs=grid._crs)
+            tiles = grid.tiles(grid.outline(crs=crs_text_of(grid)), crs=crs_text_of(grid))
         else:
             tiles = grid.tiles(subset.region, crs=subset.crs, edges=subset.edges)
-        held = {tuple(part.address(0)[key] for key in whole._block_keys) for part in grids}
+        held = {tuple(part.address(0)[key] for key in tile_keys_of(whole)) for part in grids}
         needed = [tuple(tile.values())[:-4] for tile in tiles]
         names = [
             "".join(
-                f"{key}{number:02d}" for key, number in zip(whole._block_keys, tile, strict=True)
+                f"{key}{number:02d}" for key, number in zip(tile_keys_of(whole), tile, strict=True)
             )
             for tile in needed
             if tile not in held

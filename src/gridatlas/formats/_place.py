@@ -18,6 +18,7 @@ from ..grids._indexing import (
     taken,
     without_dask,
 )
+from ..grids._interface import coefficients_of, crs_text_of, have_same_cells, with_all_cells
 from ..grids._missing import spare_value
 from ..grids._raster import RasterGrid
 from ..projections._figure import bodies
@@ -85,7 +86,7 @@ def _with_other_crs(placed: Placed, request: Request) -> Placed:
 
 
 def _crs(evidence: Evidence, request: Request) -> str:
-    stated_grid = None if request.grid is None else request.grid._crs
+    stated_grid = None if request.grid is None else crs_text_of(request.grid)
     # A CRS that the file only implies, as bare longitudes and latitudes do, yields to the grid's.
     implied = evidence.crs == bodies()["earth"]["sphere"] and evidence.crs_is_guess
     if implied and stated_grid and projection_for(stated_grid).period == 360:
@@ -220,10 +221,10 @@ def _by_places(
         raster = grid_from_lonlat(lon, lat, crs=body)
     except FormatError as error:
         raise FormatError(f"{request.path}: {error}") from error
-    a, b, c, d, e, f = raster._transform
+    a, b, c, d, e, f = coefficients_of(raster)
     if not (a or e):
         data, (a, b, d, e) = rows_and_columns_swapped(data), (b, a, e, d)
-    grid, rows, columns = _upright(raster._crs, (a, b, c, d, e, f), data.shape[-2:])
+    grid, rows, columns = _upright(crs_text_of(raster), (a, b, c, d, e, f), data.shape[-2:])
     return _arranged(Placed(data, grid, nodata), rows, columns, request)
 
 
@@ -269,16 +270,16 @@ def _fitted_to(
 def _on_same_cells(placed: Placed, grid: Grid) -> Placed | None:
     """The values on `grid`, if that is the same cells, in whatever order or fineness."""
     data, own, nodata = placed
-    if grid._same_cells(own):
+    if have_same_cells(grid, own):
         return Placed(data, grid, nodata)
     if not isinstance(own, RasterGrid):
         return _on_same_bands(placed, grid)
     wanted = raster_for(grid)
-    if wanted is None or not wanted._same_cells(raster_for(own) or own):
+    if wanted is None or not have_same_cells(wanted, raster_for(own) or own):
         return None
     if isinstance(grid, RasterGrid):
         return Placed(taken(data, columns_of(grid, own), -1), grid, nodata)
-    moved = gathered(data, own.shape, np.maximum(own.locate(*grid._uncut().center()), 0))
+    moved = gathered(data, own.shape, np.maximum(own.locate(*with_all_cells(grid).center()), 0))
     if own.size > grid.size:  # an edited file may no longer have one value in each box
         boxes = grid.locate(*own.center())
         again = np.asarray(gathered(moved, grid.shape, np.maximum(boxes, 0)))

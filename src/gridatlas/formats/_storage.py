@@ -8,6 +8,7 @@ from .._arrays import Array
 from .._notices import choose, warn
 from ..errors import GridMismatchError, InputError
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, numbering_of, record_lengths, unpacked
 from ..grids._raster import RasterGrid
 
 ORDERS = ("archive", "top-down", "bottom-up")
@@ -34,11 +35,11 @@ class Storage:
         """The name of the order in force."""
         if self.order not in (None, "archive"):
             return str(self.order)
-        return self.grid._numbering.storage if isinstance(self.grid, RasterGrid) else "top-down"
+        return numbering_of(self.grid).storage if isinstance(self.grid, RasterGrid) else "top-down"
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        return self.grid._record_lengths if self.order in (None, "archive") else (self.grid.size,)
+        return record_lengths(self.grid) if self.order in (None, "archive") else (self.grid.size,)
 
     def fits(self, count: float) -> list[tuple[int, int]]:
         """The numbers and lengths of records that hold exactly `count` values."""
@@ -63,13 +64,13 @@ class Storage:
     def unpack(self, values: Array) -> Array:
         """Arrays of the grid's shape from records along the last axis."""
         if self.order in (None, "archive"):
-            return self.grid._unpack(values)
+            return unpacked(self.grid, values)
         values = values.reshape(*values.shape[:-1], *self.grid.shape)
         return values[..., ::-1, :] if self.order == "bottom-up" else values
 
     def from_flat(self, values: Array, name: object) -> Array:
         records, length = self.fit(values.size, name)
-        hemispheric = getattr(self.grid._cells, "hemispheric", False)
+        hemispheric = getattr(cells_of(self.grid), "hemispheric", False)
         if hemispheric and records == 2 and self.records is None and self.layout == "top-down":
             warn(
                 f"{name} is read as two maps of {self.grid}. If it is one stacked array of both "

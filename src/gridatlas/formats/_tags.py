@@ -14,6 +14,7 @@ from ..catalog._definition import check_format
 from ..errors import FormatError, GridAtlasError
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
+from ..grids._interface import leading_shape
 from ._times import dates_of, seconds_of
 
 FORMAT = 1
@@ -84,7 +85,7 @@ def _from_column(column: dict[str, Any]) -> Array:
 
 def axes(field: Field) -> dict[str, Any]:
     return {
-        "leading_shape": list(field._lead),
+        "leading_shape": list(leading_shape(field)),
         "axes": {
             name: None if values is None else _column(values) for name, values in field.axes.items()
         },

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ._overlap import Query
 
 PREDICATES = ("intersects", "within", "center")
+SAME_CELLS = 1e-3  # of a cell: more than the rounding of a file's coordinates
 EDGES = ("straight", "geodesic")
 _GEODESIC_ACCURACY = 1e-5  # of a cell: a tenth of the error that a query may have in all
 
@@ -411,7 +412,7 @@ class Grid(ABC):
         """The grid with every cell of its array, whole."""
         return self
 
-    def _same_cells(self, other: "Grid", slack: float = 1e-3) -> bool:
+    def _same_cells(self, other: "Grid", slack: float = SAME_CELLS) -> bool:
         """Whether arrays on the two mean the same places, to `slack` of a cell."""
         if self == other:
             return True

@@ -30,11 +30,11 @@ class LazyArray(NDArrayOperatorsMixin):
         """`fetch` gives one block. It is cheapest for `chunks`, of which the first is short of
         its rows and columns by `phase`."""
         self.shape, self.dtype = shape, np.dtype(dtype)
-        self._fetch, self._tiles, self._phase = fetch, chunks, phase
+        self.fetch, self.tile_shape, self.phase = fetch, chunks, phase
         # A unique name, and a function that pickles and makes this array again.
         self.recipe: tuple[str, Callable[[], Any]] | None = None
         side = max(1, min(1024, math.isqrt(2**23 // max(math.prod(shape[:-2]), 1))))
-        self._chunks = chunks or (side, side)
+        self.block_shape = chunks or (side, side)
 
     @property
     def ndim(self) -> int:
@@ -47,7 +47,7 @@ class LazyArray(NDArrayOperatorsMixin):
     @property
     def is_tiled(self) -> bool:
         """Whether the maps are stored in blocks, which `chunk_blocks` then gives."""
-        return self._tiles is not None
+        return self.tile_shape is not None
 
     def __getattr__(self, name: str) -> Any:
         """Any other array method, such as `max`, reads the whole."""
@@ -58,7 +58,7 @@ class LazyArray(NDArrayOperatorsMixin):
     def __reduce__(self) -> tuple[Any, ...]:
         if self.recipe is None:
             return np.asarray, (np.asarray(self),)
-        return _unpickled, (self.shape, self.dtype, self._tiles, self._phase, self.recipe)
+        return _unpickled, (self.shape, self.dtype, self.tile_shape, self.phase, self.recipe)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -94,7 +94,7 @@ class LazyArray(NDArrayOperatorsMixin):
             rest.append(slice(None, None, part.step) if isinstance(part, slice) else wanted - low)
         shape = [part.stop - part.start for part in block]
         _limits.ARRAY_BYTES.check(math.prod(shape) * self.dtype.itemsize, f"An array of {shape}")
-        array = self._fetch(tuple(block)) if all(shape) else np.empty(shape, self.dtype)
+        array = self.fetch(tuple(block)) if all(shape) else np.empty(shape, self.dtype)
         return array[tuple(rest)]
 
 
@@ -129,7 +129,7 @@ class MapByMap(LazyArray):
 
 
 def map_by_map(data: LazyArray) -> MapByMap:
-    return MapByMap(data.shape, data.dtype, data._fetch, data._tiles, data._phase)
+    return MapByMap(data.shape, data.dtype, data.fetch, data.tile_shape, data.phase)
 
 
 def part(data: Data, key: tuple[int | slice, ...]) -> Data:
@@ -143,11 +143,11 @@ def part(data: Data, key: tuple[int | slice, ...]) -> Data:
         return np.asarray(data[tuple(outer)])
 
     kept = [k for k in key if isinstance(k, slice)]
-    if data._tiles is None:
+    if data.tile_shape is None:
         return type(data)(tuple(k.stop - k.start for k in kept), data.dtype, fetch)
-    top, left = (np.add(data._phase, [k.start for k in kept[-2:]]) % data._tiles).tolist()
+    top, left = (np.add(data.phase, [k.start for k in kept[-2:]]) % data.tile_shape).tolist()
     shape = tuple(k.stop - k.start for k in kept)
-    return type(data)(shape, data.dtype, fetch, data._tiles, (top, left))
+    return type(data)(shape, data.dtype, fetch, data.tile_shape, (top, left))
 
 
 def _shifted(inner: slice, by: int) -> slice:
@@ -158,14 +158,14 @@ def mapped(data: Data, work: Callable[[Array, Block], Array], dtype: DTypeLike) 
     """Apply elementwise `work`, which is told the block that it has: lazily, for lazy data."""
     if not isinstance(data, LazyArray):
         return work(data, tuple(slice(0, length) for length in data.shape))
-    return type(data)(data.shape, dtype, lambda at: work(data[at], at), data._tiles, data._phase)
+    return type(data)(data.shape, dtype, lambda at: work(data[at], at), data.tile_shape, data.phase)
 
 
 def chunk_spans(data: LazyArray, shape: tuple[int, ...]) -> list[list[slice]]:
     """The rows, and the columns, of the blocks that `chunk_blocks` gives."""
     return [
         [slice(max(start, 0), min(start + step, length)) for start in range(-phase, length, step)]
-        for length, step, phase in zip(shape, data._chunks, data._phase, strict=True)
+        for length, step, phase in zip(shape, data.block_shape, data.phase, strict=True)
     ]
 
 
@@ -186,7 +186,7 @@ def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
     result = np.zeros((*lead, cells.size), data.dtype)
     wanted = np.flatnonzero(cells >= 0)
     row, col = np.divmod(cells.ravel()[wanted], shape[1])
-    (down, across), (top, left) = data._chunks, data._phase
+    (down, across), (top, left) = data.block_shape, data.phase
     chunk = (row + top) // down * (shape[1] // across + 2) + (col + left) // across
     order = np.argsort(chunk, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1) if len(order) else ():

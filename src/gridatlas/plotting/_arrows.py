@@ -13,6 +13,7 @@ from ..grids._components import WORDS
 from ..grids._directions import axis_directions
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import cells_of
 from ..regridding._vector_pair import kind_of, matched
 from ._figure import literal
 from ._view import View
@@ -55,7 +56,9 @@ def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
     from matplotlib.quiver import Quiver
 
     grid = vectors.u.grid
-    view.projection.figure.check_same_body(grid._cells.projection.figure, "the map", "the vectors")
+    view.projection.figure.check_same_body(
+        cells_of(grid).projection.figure, "the map", "the vectors"
+    )
     cells = _spaced_cells(view, grid)
     (lon, lat), (u, v) = grid.center(cells), vectors.on_earth(cells)
     speed = np.hypot(u, v)

@@ -12,6 +12,14 @@ from ..geometry._paths import Paths
 from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import (
+    cells_of,
+    crs_text_of,
+    holds_classes,
+    numbering_of,
+    tile_keys_of,
+    unusable_mask,
+)
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 from ..regridding._regrid import regrid
@@ -38,12 +46,12 @@ def draw_field(
         values = field.masked()
 
     codes: list[Any] = []
-    if field._holds_classes:
+    if holds_classes(field):
         codes = np.unique(values.compressed()).tolist() or [0]
         cmap, limits = ListedColormap(class_colors(field, codes)), (-0.5, len(codes) - 0.5)
         values = np.ma.MaskedArray(np.searchsorted(codes, values.data), values.mask)
     else:
-        values = np.ma.masked_where(field._unusable(values), values)
+        values = np.ma.masked_where(unusable_mask(field, values), values)
         values = values * float(field.scale) + field.offset
 
     if as_polygons:
@@ -61,7 +69,9 @@ def _footprints(view: View) -> tuple[Array, Array]:
     """The cells within the frame, and their shapes in the plane."""
     grid = view.grid
     valid = np.flatnonzero(grid.is_valid())
-    shapes = view.repeated(grid.footprint(valid, crs=None if view.crs is None else grid._crs))
+    shapes = view.repeated(
+        grid.footprint(valid, crs=None if view.crs is None else crs_text_of(grid))
+    )
     within = shapely.intersects(view.frame, shapes)
     return np.resize(valid, len(shapes))[within], shapes[within]
 
@@ -79,7 +89,7 @@ def _as_picture(view: View, field: Field) -> Field:
     if view.crs is None:
         crs = f"+proj=longlat +R={view.projection.figure.a}"
     else:
-        crs = view.crs if view.is_cartopy else grid._crs
+        crs = view.crs if view.is_cartopy else crs_text_of(grid)
     return resampled(field, RasterGrid(crs, corner, (rows, cols)))
 
 
@@ -110,7 +120,7 @@ def draw_grid(view: View) -> str:
     shapes, across = _blocks(grid)
     if not view.is_cartopy:
         view.clip(view.draw_polygons(view.repeated(shapes), facecolors="none", **_EDGE_STYLE))
-    elif isinstance(grid._cells, Bands):
+    elif isinstance(cells_of(grid), Bands):
         _draw_lonlat_edges(view, shapes)
     else:
         _draw_plane_edges(view, shapes)
@@ -119,12 +129,12 @@ def draw_grid(view: View) -> str:
 
 def _blocks(grid: RasterGrid) -> tuple[Array, int]:
     """The grid's tiles, or some 64 by 64 blocks, in its plane; and the cells across each."""
-    tiled = grid._block_keys and grid._numbering.block != grid.shape
-    down, across = grid._numbering.block if tiled else (math.ceil(max(grid.shape) / 64),) * 2
-    (top, left), (rows, cols) = grid._numbering.offset, grid.shape
+    tiled = tile_keys_of(grid) and numbering_of(grid).block != grid.shape
+    down, across = numbering_of(grid).block if tiled else (math.ceil(max(grid.shape) / 64),) * 2
+    (top, left), (rows, cols) = numbering_of(grid).offset, grid.shape
     corners = np.mgrid[-(top % down) : rows : down, -(left % across) : cols : across]
     row, col = corners.reshape(2, -1)
-    cells = grid._cells
+    cells = cells_of(grid)
     if isinstance(cells, Plane):
         paths = Paths.of_boxes(col, row, col + across, row + down)
         return paths.moved(cells.to_plane).polygons()[1], across
@@ -142,11 +152,11 @@ def _draw_lonlat_edges(view: View, shapes: Array) -> None:
 def _draw_plane_edges(view: View, shapes: Array) -> None:
     """Draw polygons of the grid's plane on another map, as far as they are within the grid."""
     grid = view.grid
-    outline = grid.outline(crs=grid._crs)
+    outline = grid.outline(crs=crs_text_of(grid))
     edges = shapely.get_parts(shapely.intersection(shapely.boundary(shapes), outline))
     dense = shapely.segmentize(edges[shapely.length(edges) > 0], outline.length / 4000)
     lines = shapely.transform(
-        dense, lambda xy: np.stack(grid._cells.projection.inverse(xy[:, 0], xy[:, 1]), 1)
+        dense, lambda xy: np.stack(cells_of(grid).projection.inverse(xy[:, 0], xy[:, 1]), 1)
     )
     view.draw_lines(lines, **_EDGE_STYLE)
 

@@ -13,6 +13,7 @@ from .._arrays import EDGE, Array, picked
 from .._fit import product
 from ..grids._cells import Cells
 from ..grids._grid import Grid
+from ..grids._interface import cells_of
 from ..grids._lazy import Data, LazyArray, gather
 from ..grids._stencils import Stencil, open_stencil
 from ._fitted import Patch, places, ranges_by_strip
@@ -38,7 +39,7 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list
     found = []
     for first, run in groupby(range(len(grids)), first_of_sheet):
         if first not in sheet_of:
-            cells, method = grids[first]._cells, partial(sample, least=least)
+            cells, method = cells_of(grids[first]), partial(sample, least=least)
             fitted = partial(sample_patch, least=least) if cells.mask is None else None
             tolerance = _DOUBLE_TOLERANCE if arrays[first].dtype == float else _TOLERANCE
             found.append(Source(arrays[first], cells, method, None, fitted, tolerance))
@@ -47,7 +48,7 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list
         (sheet, data), numbers = sheet_of[first], list(run)
         shown = Sheet(sheet.grid, [tile for tile in sheet.tiles if tile.number in numbers])
         method = partial(sample, least=least, sheet=sheet, shown=shown)
-        found.append(Source(data, sheet.grid._cells, method))
+        found.append(Source(data, cells_of(sheet.grid), method))
     return found
 
 
@@ -55,15 +56,15 @@ def _sheet_data(sheet: Sheet, arrays: Sequence[Data]) -> Data:
     parts = [arrays[tile.number] for tile in sheet.tiles]
     corners = np.array([(tile.top, tile.left) for tile in sheet.tiles])
     chunks, phase = None, (0, 0)
-    if isinstance(parts[0], LazyArray) and (chunks := parts[0]._tiles):
-        top, left = ((parts[0]._phase - corners[0]) % chunks).tolist()
+    if isinstance(parts[0], LazyArray) and (chunks := parts[0].tile_shape):
+        top, left = ((parts[0].phase - corners[0]) % chunks).tolist()
         phase = top, left
     shape = (*parts[0].shape[:-2], *sheet.grid.shape)
     dtype = np.result_type(*(part.dtype for part in parts))
     data = joined([(part, None) for part in parts], corners, shape, dtype, np.nan, chunks, phase)
     in_memory = not any(isinstance(part, LazyArray) for part in parts)
     if in_memory and data.size <= _SPARSEST * sum(part.size for part in parts):
-        return data._fetch(tuple(slice(0, length) for length in shape))
+        return data.fetch(tuple(slice(0, length) for length in shape))
     return data
 
 

@@ -11,6 +11,7 @@ from .._notices import choose
 from .._threads import Block
 from ..catalog._names import GridLike, get
 from ..grids._field import Field
+from ..grids._interface import cells_of
 from ..grids._lazy import LazyArray
 
 STATISTICS = ("count", "mean", "std", "min", "max")
@@ -76,7 +77,7 @@ class Binner:
         On a grid of more than 16 million cells the field is lazy.
         """
         names = STATISTICS if statistic is None else (choose(statistic, STATISTICS, "statistic"),)
-        table, layout = self.table(), self.grid._cells
+        table, layout = self.table(), cells_of(self.grid)
         cells = np.append(table["cell"], -1)
         columns = np.array([[*table[name], 0 if name == "count" else math.nan] for name in names])
 

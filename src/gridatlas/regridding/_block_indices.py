@@ -33,7 +33,7 @@ def pasted(result: Array, block: Block, windows: Sequence[Block], arrays: Sequen
     return result
 
 
-def cells_of(block: Block, shape: tuple[int, ...]) -> Array:
+def flat_indices(block: Block, shape: tuple[int, ...]) -> Array:
     """The flat index in the whole array of each of a block's cells."""
     return np.asarray(np.ravel_multi_index(np.ogrid[block], shape)).ravel()
 

@@ -10,10 +10,10 @@ from .._arrays import Array, distinct
 from .._threads import tiles
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, has_lazy_data, leading_shape, steradians
 from ..grids._lazy import LazyArray, chunk_blocks
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
-from ..projections._figure import UNIT_SPHERE
 from . import _options
 
 Progress = Callable[[int, int], None]
@@ -23,12 +23,14 @@ FITTED_SLACK = 2e-4  # of a cell: the most that the cover of fitted cells errs, 
 def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tuple[Grid, Array]]:
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
-    if not isinstance(grid, RasterGrid) or (grid.size <= 2**18 and not field._is_lazy):
+    if not isinstance(grid, RasterGrid) or (grid.size <= 2**18 and not has_lazy_data(field)):
         yield grid, np.asarray(data).reshape(field.count, grid.size)
         return
     nodata = field.nodata if data is field.data else None
     chunks = (
-        chunk_blocks(data, grid.shape) if field._is_lazy else list(tiles(grid.shape, (512, 512)))
+        chunk_blocks(data, grid.shape)
+        if has_lazy_data(field)
+        else list(tiles(grid.shape, (512, 512)))
     )
     for done, (rows, cols) in enumerate(chunks, 1):
         chunk = np.asarray(data[..., rows, cols])
@@ -36,7 +38,7 @@ def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tupl
             values = chunk[..., down, across].reshape(field.count, -1)
             top, left = rows.start + down.start, cols.start + across.start
             bottom, right = rows.start + down.stop, cols.start + across.stop
-            valid = grid._cells.valid(np.arange(top, bottom)[:, None], np.arange(left, right))
+            valid = cells_of(grid).valid(np.arange(top, bottom)[:, None], np.arange(left, right))
             if (valid.ravel() & ~is_missing(values, nodata)).any():
                 yield grid.window(left, top, right - 1, bottom - 1), values
         if progress:
@@ -58,7 +60,7 @@ def by_area(
         result = _commonest(fields, target, least, fill, progress)
     else:
         result = _averaged(fields, target, least, totals, progress).astype(fill.dtype, copy=False)
-    return result.reshape(*fields[0]._lead, *target.shape)
+    return result.reshape(*leading_shape(fields[0]), *target.shape)
 
 
 def _commonest(
@@ -72,7 +74,7 @@ def _commonest(
         for grid, values in _pieces(field, field.data, progress):
             cell, source, area = _conservative.overlaps(grid, target)
             hit, row = distinct(cell)
-            share = area / target._area(hit, UNIT_SPHERE)[row]
+            share = area / steradians(target, hit)[row]
             for band, codes in zip(votes, values, strict=True):
                 valid = ~is_missing(codes, field.nodata)[source]
                 band.append(_majority.tally(cell[valid], codes[source[valid]], share[valid]))
@@ -109,13 +111,13 @@ def _averaged(
                 np.add.at(total[band], sums.cells, sums.total[band])
                 np.add.at(cover[band], sums.cells, sums.cover[band])
     if totals:
-        total *= target._area(None, UNIT_SPHERE).ravel()
+        total *= steradians(target, None).ravel()
     return _conservative.finish(total, cover, enough, totals)
 
 
 def _in_chunks(field: Field) -> Field:
     """The field as a lazy one, so that only a chunk at a time is turned into floats."""
-    if field._is_lazy:
+    if has_lazy_data(field):
         return field
     data = np.asarray(field.data)
     return field.replace(data=LazyArray(data.shape, data.dtype, data.__getitem__))

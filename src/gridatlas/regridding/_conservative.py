@@ -8,9 +8,9 @@ from .._arrays import Array
 from .._threads import Block, run
 from ..grids._bands import Bands
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, on_datum_of, projection_of, steradians
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
-from ..projections._figure import UNIT_SPHERE
 from . import _net, _overlap_bands, _overlap_fitted, _overlap_polar
 from ._gaps import zero_unless
 from ._overlap_bands import Triples
@@ -23,18 +23,19 @@ _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
 
 
 def is_exact(a: Grid, b: Grid) -> bool:
-    kinds = {type(a._cells), type(b._cells)}
+    kinds = {type(cells_of(a)), type(cells_of(b))}
     return Bands in kinds and Plane not in kinds
 
 
 def _pieces(a: Grid, b: Grid) -> list[Triples]:
-    if isinstance(a._cells, Bands) and isinstance(b._cells, Bands):
-        return _overlap_bands.overlaps(a._cells, b._cells)
-    if isinstance(a._cells, PolarPlane) and isinstance(b._cells, Bands):
-        return _overlap_polar.overlaps(a._cells, b._cells)
+    first, second = cells_of(a), cells_of(b)
+    if isinstance(first, Bands) and isinstance(second, Bands):
+        return _overlap_bands.overlaps(first, second)
+    if isinstance(first, PolarPlane) and isinstance(second, Bands):
+        return _overlap_polar.overlaps(first, second)
     if a == b:
         cells = np.arange(a.size)
-        return [(cells, cells, a._area(cells, UNIT_SPHERE))]
+        return [(cells, cells, steradians(a, cells))]
     from ._overlap_general import overlaps
 
     return overlaps(a, b)
@@ -42,7 +43,7 @@ def _pieces(a: Grid, b: Grid) -> list[Triples]:
 
 def _rank(grid: Grid) -> tuple[bool, float]:
     """The grid that ranks higher is laid over the other: a plane over bands, coarse over fine."""
-    return isinstance(grid._cells, Plane), grid._cells.metres
+    return isinstance(cells_of(grid), Plane), cells_of(grid).metres
 
 
 def plain_overlaps(source: Grid, target: Grid) -> Triples:
@@ -57,7 +58,7 @@ def plain_overlaps(source: Grid, target: Grid) -> Triples:
 
 def overlaps(source: Grid, target: Grid) -> Triples:
     """Target cell, source cell and shared steradians, for each pair that shares any."""
-    source = source._on_datum_of(target)
+    source = on_datum_of(source, target)
     fine, coarse = sorted((source, target), key=_fineness)
     if not is_exact(source, target) and can_fit(fine, coarse):
         found = _fitted_overlaps(fine, coarse, fine is target)
@@ -69,26 +70,27 @@ def overlaps(source: Grid, target: Grid) -> Triples:
 
 def _fineness(grid: Grid) -> tuple[bool, float, int]:
     """The grid to fit sorts first."""
-    return not isinstance(grid._cells, Plane), grid._cells.metres, grid.size
+    return not isinstance(cells_of(grid), Plane), cells_of(grid).metres, grid.size
 
 
 def can_fit(fine: Grid, coarse: Grid) -> bool:
     """Whether to carry the corners of `fine` to `coarse` by polynomials."""
     return (
-        isinstance(fine._cells, Plane)
-        and has_lattice(coarse._cells)
+        isinstance(cells_of(fine), Plane)
+        and has_lattice(cells_of(coarse))
         and fine.size >= _FEWEST_FITTED
-        and fine._cells.metres <= 2 * coarse._cells.metres
+        and cells_of(fine).metres <= 2 * cells_of(coarse).metres
         and fine != coarse
     )
 
 
 def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, least_side: int) -> Patcher:
     """For grids that `can_fit`."""
-    assert isinstance(fine._cells, Plane)
+    plane = cells_of(fine)
+    assert isinstance(plane, Plane)
     if not is_exact(fine, coarse):
-        _ = fine._cells.shapes, coarse._cells.shapes  # these refuse a map that has no areas
-    return Patcher(fine._cells, coarse._cells, fine_is_target, least_side)
+        _ = cells_of(fine).shapes, cells_of(coarse).shapes  # these refuse a map that has no areas
+    return Patcher(plane, cells_of(coarse), fine_is_target, least_side)
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
@@ -111,7 +113,7 @@ def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples 
 
 def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
     """The flat indices of some blocks of a raster."""
-    found = [np.ravel_multi_index(grid._cells.of_block(block), grid.shape) for block in blocks]
+    found = [np.ravel_multi_index(cells_of(grid).of_block(block), grid.shape) for block in blocks]
     return np.concatenate([np.empty(0, np.int64), *(cells.ravel() for cells in found)])
 
 
@@ -137,17 +139,17 @@ def _summed(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
     i, j, area = _merged(i, j, area, b.size)
     keep = area > 0
     for grid, cells in ((a, i), (b, j)):
-        if grid._cells.spans is not None:
-            keep &= grid._cells.valid(*grid._cells.split(cells))
+        if cells_of(grid).spans is not None:
+            keep &= cells_of(grid).valid(*cells_of(grid).split(cells))
     # Pairs that only touch are left with rounding noise, which must not pass for cover.
     small = np.flatnonzero(keep & (area < 1e-7 * _largest(a, b)))
-    least = np.minimum(a._area(i[small], UNIT_SPHERE), b._area(j[small], UNIT_SPHERE))
+    least = np.minimum(steradians(a, i[small]), steradians(b, j[small]))
     keep[small] = area[small] > (1e-10 if is_exact(a, b) else 1e-8) * least
     return i[keep], j[keep].astype(np.int64), area[keep]
 
 
 def _largest(*grids: Grid) -> float:
-    return min(grid._cells.metres / grid._projection.figure.a for grid in grids) ** 2
+    return min(cells_of(grid).metres / projection_of(grid).figure.a for grid in grids) ** 2
 
 
 def sums(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:

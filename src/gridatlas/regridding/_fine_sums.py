@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, distinct
 from .._threads import SMALL_CALLS, Block, run
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, on_datum_of, steradians
 from ..grids._lazy import LazyArray, chunk_blocks
 from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
@@ -38,11 +39,11 @@ def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, total
 
     cell, source_cell, area = pairs
     hit, row = distinct(cell)
-    share = area / target._area(hit, UNIT_SPHERE)[row]
+    share = area / steradians(target, hit)[row]
     matrix = scipy.sparse.csr_array((share, (row, source_cell)), (len(hit), source.size))
     whole = matrix @ np.ones(source.size)
     if totals:
-        maps = _conservative.densities(maps, source._area(None, UNIT_SPHERE).ravel())
+        maps = _conservative.densities(maps, steradians(source, None).ravel())
     total, cover = np.empty((2, len(maps), len(hit)))
     for band, values in enumerate(maps):
         total[band], cover[band] = _conservative.sums(matrix, values, whole)
@@ -52,7 +53,7 @@ def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, total
 def suits(source: Grid, target: Grid) -> bool:
     """Whether `FineSums` is the quickest way."""
     fewest = _FEWEST_IF_EXACT if _conservative.is_exact(source, target) else _FEWEST
-    is_fine = _FINER * source._cells.metres <= target._cells.metres
+    is_fine = _FINER * cells_of(source).metres <= cells_of(target).metres
     return source.size > fewest and is_fine and _conservative.can_fit(source, target)
 
 
@@ -129,12 +130,12 @@ class FineSums:
     def _plainly(self, block: Block, maps: Array) -> Sums:
         rows, cols = block
         window = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
-        window = window._on_datum_of(self.target)
+        window = on_datum_of(window, self.target)
         cell, source_cell, area = _conservative.plain_overlaps(window, self.target)
         hit, index = distinct(cell)
-        share = area / self.target._area(hit, UNIT_SPHERE)[index]
+        share = area / steradians(self.target, hit)[index]
         if self.totals:
-            maps = _conservative.densities(maps, window._area(None, UNIT_SPHERE))
+            maps = _conservative.densities(maps, steradians(window, None))
         total, cover = np.empty((2, len(maps), len(hit)))
         for band, values in enumerate(maps):
             values = values.take(source_cell)

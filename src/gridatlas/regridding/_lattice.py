@@ -10,6 +10,7 @@ from .._arrays import Array
 from .._threads import Block
 from ..errors import DefinitionError
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, coefficients_of, crs_text_of, options_of, projection_of
 from ..grids._lazy import Data, LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
@@ -39,8 +40,8 @@ class Sheet(NamedTuple):
         for _, grid, top, left in self.tiles:
             height, width = grid.shape
             within = (rows >= top) & (rows < top + height) & (cols >= left) & (cols < left + width)
-            if grid._cells.mask is not None:
-                within[within] = grid._cells.valid(rows[within] - top, cols[within] - left)
+            if cells_of(grid).mask is not None:
+                within[within] = cells_of(grid).valid(rows[within] - top, cols[within] - left)
             held |= within
         return held
 
@@ -62,7 +63,7 @@ def sheets(grids: Sequence[Grid]) -> Iterator[Sheet]:
 
 def _steps(grid: RasterGrid) -> Array:
     """The matrix from rows and columns to x and y."""
-    a, b, _, d, e, _ = grid._transform
+    a, b, _, d, e, _ = coefficients_of(grid)
     return np.array([[b, a], [e, d]])
 
 
@@ -70,13 +71,13 @@ def _corner(grid: RasterGrid, first: RasterGrid) -> list[int] | None:
     """The row and column of `first` at which `grid` starts, if their cells line up."""
     if grid is first:
         return [0, 0]
-    if grid._projection.key != first._projection.key:
+    if projection_of(grid).key != projection_of(first).key:
         return None
     to_cells = np.linalg.inv(_steps(first))
     if np.abs((to_cells @ _steps(grid) - np.eye(2)) * grid.shape).max() > SLACK:
         return None
-    dx, dy = np.subtract(grid._transform[2::3], first._transform[2::3])
-    period = first._projection.period or 0
+    dx, dy = np.subtract(coefficients_of(grid)[2::3], coefficients_of(first)[2::3])
+    period = projection_of(first).period or 0
     for shift in (0, -period, period):
         corner = to_cells @ [dx + shift, dy]
         if np.abs(corner - np.rint(corner)).max() <= SLACK:
@@ -86,7 +87,7 @@ def _corner(grid: RasterGrid, first: RasterGrid) -> list[int] | None:
 
 def _turn(grid: RasterGrid) -> Array:
     """The rows and columns after which the lattice has gone round the globe; 0 if it does not."""
-    turn = np.abs(np.linalg.solve(_steps(grid), [grid._projection.period or 0, 0]))
+    turn = np.abs(np.linalg.solve(_steps(grid), [projection_of(grid).period or 0, 0]))
     whole = np.rint(turn).astype(np.int64)
     if np.abs(turn - whole).max() > SLACK or whole.all():
         return np.zeros(2, np.int64)
@@ -117,11 +118,13 @@ def _sheet(tiles: list[Tile], turn: Array) -> Sheet | None:
     shape = (corners + [tile.grid.shape for tile in tiles]).max(0)
     shape = np.where(turn > 0, np.minimum(shape, turn), shape)
     first = tiles[0].grid
-    a, b, c, d, e, f = first._transform
+    a, b, c, d, e, f = coefficients_of(first)
     x, y = ([c, f] - _steps(first) @ corners[0]).tolist()
-    hemispheric = any(tile.grid._options["hemispheric"] for tile in tiles)
+    hemispheric = any(options_of(tile.grid)["hemispheric"] for tile in tiles)
     try:
-        grid = RasterGrid(first._crs, (a, b, x, d, e, y), shape.tolist(), hemispheric=hemispheric)
+        grid = RasterGrid(
+            crs_text_of(first), (a, b, x, d, e, y), shape.tolist(), hemispheric=hemispheric
+        )
     except DefinitionError:  # they lap the globe, and their cells do not line up where they do
         return None
     placed = []

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array, distinct
 from ..errors import GeometryError
 from ..grids._grid import Grid
-from ..projections._figure import UNIT_SPHERE
+from ..grids._interface import cells_of, projection_of, steradians
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
 _SAMPLE = 2**12  # about how many fitted cells are measured again
@@ -36,16 +36,18 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     `area` is the steradians that each of `cells` shares with the one of `others` beside it.
     """
     hit, index = distinct(cells)
-    covered, whole = np.bincount(index, area, len(hit)), grid._area(hit, UNIT_SPHERE)
+    covered, whole = np.bincount(index, area, len(hit)), steradians(grid, hit)
     at_edge = np.zeros(len(hit), bool)
     pairs = np.flatnonzero((covered < whole - _slack(grid, whole))[index])
     if len(pairs):
-        at_edge[index[pairs[other._cells.is_at_edge(*other._cells.split(others[pairs]))]]] = True
+        at_edge[index[pairs[cells_of(other).is_at_edge(*cells_of(other).split(others[pairs]))]]] = (
+            True
+        )
     check_covered(grid, other, hit, covered, whole, at_edge)
 
 
 def _slack(grid: Grid, whole: Array) -> Array:
-    usual = (grid._cells.metres / grid._projection.figure.a) ** 2
+    usual = (cells_of(grid).metres / projection_of(grid).figure.a) ** 2
     return np.asarray(_SLACK * np.maximum(whole, usual))
 
 
@@ -65,8 +67,10 @@ def check_none_missed(grid: Grid, other: Grid, cells: Array) -> None:
     sample = sample[~np.isin(sample, cells)]
     found = other.locate(*grid.center(sample))
     sample, found = sample[found >= 0], found[found >= 0]
-    missed = ~other._cells.is_at_edge(*other._cells.split(found))
-    missed &= ~grid._cells.is_cut(*grid._cells.split(sample))  # a sliver may be too thin to weigh
+    missed = ~cells_of(other).is_at_edge(*cells_of(other).split(found))
+    missed &= ~cells_of(grid).is_cut(
+        *cells_of(grid).split(sample)
+    )  # a sliver may be too thin to weigh
     for cell in sample[missed][:1]:
         _refuse(grid, other, cell, 0)
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..grids._components import warn_of_direction, warn_of_lone_component
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import floats_to_average
 from ..grids._missing import is_missing, spare_value
 from ..grids._statistics import warn_of_classes
 
@@ -43,7 +44,9 @@ def with_slack(least: float, method: str, source: Grid, target: Grid) -> float:
 def averaged(field: Field, totals: bool) -> Any:
     """The floats to average. Totals are of physical values, since offsets do not add."""
     warn_of_classes(field)
-    return field._floats(field.scale, field.offset) if totals else field._floats()
+    return (
+        floats_to_average(field, field.scale, field.offset) if totals else floats_to_average(field)
+    )
 
 
 def blank(fields: Sequence[Field], method: str) -> Array:

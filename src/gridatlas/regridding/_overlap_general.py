@@ -9,6 +9,7 @@ from .._threads import Block, blocks, run
 from ..geometry._lonlat import WORLD, areas
 from ..grids._cover import cover, scan
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, steradians
 from ..grids._shapes import ACCURACY
 from ..projections._figure import UNIT_SPHERE
 from ._overlap_bands import Triples
@@ -17,10 +18,10 @@ _ERROR = 1e-7  # to which the scale is followed within a cell
 
 
 def _some(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
-    chosen, shapes, below = candidates[span], drawn._cells.shapes, under._cells.shapes
-    row, col = drawn._cells.split(chosen)
-    finest = min(drawn._cells.metres, under._cells.metres)
-    near = max(min(0.3 * ACCURACY * drawn._cells.metres, 3 * ACCURACY * finest), 1e-3)
+    chosen, shapes, below = candidates[span], cells_of(drawn).shapes, cells_of(under).shapes
+    row, col = cells_of(drawn).split(chosen)
+    finest = min(cells_of(drawn).metres, cells_of(under).metres)
+    near = max(min(0.3 * ACCURACY * cells_of(drawn).metres, 3 * ACCURACY * finest), 1e-3)
 
     def footprints(owners: Array) -> Array:
         return shapes.footprints(row[owners], col[owners], near)
@@ -36,16 +37,16 @@ def _some(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
         which, more_cells, more = cover(below, polygons, UNIT_SPHERE, _ERROR).expanded()
         # Chords have taken a little from each footprint, or added it. Its shares make up for that.
         drawn_area = np.maximum(areas(polygons, UNIT_SPHERE), 1e-300)
-        more *= (drawn._area(chosen[owners], UNIT_SPHERE) / drawn_area)[which]
+        more *= (steradians(drawn, chosen[owners]) / drawn_area)[which]
         owner, cell = np.append(owner, owners[which]), np.append(cell, more_cells)
         share = np.append(share, more)
     unique, index = distinct(cell)
-    return chosen[owner], cell, share * under._area(unique, UNIT_SPHERE)[index]
+    return chosen[owner], cell, share * steradians(under, unique)[index]
 
 
 def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triples]:
     """`drawn` must be a raster in a plane. `only` chooses some of its cells."""
-    window = under._cells.shapes.window
+    window = cells_of(under).shapes.window
     if not window.equals(WORLD):
         candidates = drawn.query(window)
         candidates = candidates if only is None else candidates[np.isin(candidates, only)]
@@ -53,5 +54,5 @@ def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triple
         candidates = np.flatnonzero(drawn.is_valid())
     else:
         candidates = only[drawn.is_valid(only)]
-    batch = int(np.clip(4096 * under._cells.metres / drawn._cells.metres, 1, 4096))
+    batch = int(np.clip(4096 * cells_of(under).metres / cells_of(drawn).metres, 1, 4096))
     return run(partial(_some, drawn, under, candidates), blocks(candidates.shape, batch))

@@ -9,6 +9,7 @@ from .._notices import warn
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, has_lazy_data, on_datum_of, raster_with
 from ..grids._labels import warn_if_labels_differ
 from ..grids._lazy import LAZY_BYTES, Data, MapByMap
 from ..grids._polar import PolarPlane
@@ -54,7 +55,7 @@ def regrid(
     method, least = _options.checked(method, min_coverage, totals)
     fields = _mosaic(field)
     grid = resolve(target, [each.grid for each in fields], res, bounds)
-    fields = [each.replace(grid=each.grid._on_datum_of(grid)) for each in fields]
+    fields = [each.replace(grid=on_datum_of(each.grid, grid)) for each in fields]
     fill = _options.blank(fields, method)
     data: Data
     if any(isinstance(each.data, MapByMap) and each.count > 1 for each in fields):
@@ -74,12 +75,12 @@ def _moved(
     lazy: bool,
     progress: Callable[[int, int], None] | None = None,
 ) -> Data:
-    lazy = lazy or any(each._is_lazy for each in fields)
+    lazy = lazy or any(has_lazy_data(each) for each in fields)
     if method == "nearest":
         nearest = partial(_nearest.sample, fill=fill)
         fitted = partial(_nearest.sample_patch, fill=fill), _nearest.TOLERANCE
         sources = [
-            Source(each.data, each.grid._cells, nearest, each.nodata, *fitted) for each in fields
+            Source(each.data, cells_of(each.grid), nearest, each.nodata, *fitted) for each in fields
         ]
         return sampled(sources, grid, fill, lazy)
     if method == "bilinear":
@@ -132,7 +133,7 @@ def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
     if not {1, -1} <= set(poles):
         return checked
     return [
-        each.replace(grid=each.grid._changed(hemispheric=True))
+        each.replace(grid=raster_with(each.grid, hemispheric=True))
         if pole and isinstance(each.grid, RasterGrid)
         else each
         for each, pole in zip(checked, poles, strict=True)
@@ -140,5 +141,5 @@ def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
 
 
 def _pole_held(grid: Grid) -> int:
-    cells = grid._cells
+    cells = cells_of(grid)
     return cells.projection.pole if isinstance(cells, PolarPlane) and cells.nearest == 0 else 0

@@ -18,8 +18,16 @@ from ..catalog._definition import check_format, from_definition, to_definition
 from ..errors import FormatError, GridAtlasError, GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import (
+    cells_of,
+    floats_to_average,
+    have_same_cells,
+    identity_of,
+    leading_shape,
+    on_datum_of,
+    steradians,
+)
 from ..grids._missing import is_missing
-from ..projections._figure import UNIT_SPHERE
 from . import _bilinear, _conservative, _majority, _options
 from ._target import as_grid, resolve
 
@@ -77,16 +85,16 @@ class Regridder:
         if self.method in ("conservative", "majority"):
             row, column, area = _conservative.overlaps(self.source, self.target)
             hit, index = distinct(row)
-            return row, column, area / self.target._area(hit, UNIT_SPHERE)[index]
-        source = self.source._on_datum_of(self.target)
+            return row, column, area / steradians(self.target, hit)[index]
+        source = on_datum_of(self.source, self.target)
         lon, lat = (angle.ravel() for angle in self.target.center())
         if self.method == "nearest":
             cells = source.locate(lon, lat)
             row = np.flatnonzero(cells >= 0)
             return row, cells[row], np.ones(len(row))
         with np.errstate(invalid="ignore"):
-            at = source._cells.stencil(lon, lat)
-        column, weight = _bilinear.weights(self.source._cells, at, at.inside)
+            at = cells_of(source).stencil(lon, lat)
+        column, weight = _bilinear.weights(cells_of(self.source), at, at.inside)
         row = np.broadcast_to(np.flatnonzero(at.inside), weight.shape)
         return row[weight > 0], column[weight > 0], weight[weight > 0]
 
@@ -97,8 +105,8 @@ class Regridder:
 
     @cached_property
     def _areas(self) -> tuple[Array, Array]:
-        source = self.source._area(None, UNIT_SPHERE).ravel() if self.totals else np.ones(0)
-        return source, self.target._area(None, UNIT_SPHERE).ravel()
+        source = steradians(self.source, None).ravel() if self.totals else np.ones(0)
+        return source, steradians(self.target, None).ravel()
 
     @cached_property
     def _cover(self) -> Array:
@@ -115,7 +123,7 @@ class Regridder:
     def _field(self, data: Any, nodata: float | None) -> Field:
         if not isinstance(data, Field):
             return Field(data, self.source, nodata)
-        if not data.grid._same_cells(self.source):
+        if not have_same_cells(data.grid, self.source):
             raise GridMismatchError(
                 f"These weights are for data on {self.source}, and the field is on {data.grid}. "
                 "Build a Regridder for that grid."
@@ -126,7 +134,7 @@ class Regridder:
         maps = np.asarray(whole).reshape(field.count, self.source.size)
         if self.method != "bilinear":
             return maps
-        poles = _bilinear.pole_values(np.asarray(whole), self.source._cells)
+        poles = _bilinear.pole_values(np.asarray(whole), cells_of(self.source))
         return np.concatenate([maps, poles.reshape(field.count, 2)], 1)
 
     def coverage(self, data: Any = None, nodata: float | None = None) -> Array:
@@ -136,8 +144,8 @@ class Regridder:
         field = self._field(data, nodata)
         if self.method not in _options.AVERAGING:
             field = field.replace(valid_range=None)
-        cover = ~np.isnan(self._maps(field, field._floats())) @ self._matrix.T
-        return np.asarray(np.minimum(cover, 1).reshape(*field._lead, *self.target.shape))
+        cover = ~np.isnan(self._maps(field, floats_to_average(field))) @ self._matrix.T
+        return np.asarray(np.minimum(cover, 1).reshape(*leading_shape(field), *self.target.shape))
 
     def __call__(self, data: Any, nodata: float | None = None) -> Any:
         """Regrid. In an array of floats, cells without data come out as NaN or `nodata`; in one of
@@ -169,13 +177,19 @@ class Regridder:
                 else:
                     shares = self._matrix.data[valid]
                     _majority.winners(row[valid], codes[valid], shares, least, chosen)
-        return out.reshape(*field._lead, *self.target.shape)
+        return out.reshape(*leading_shape(field), *self.target.shape)
 
     @cached_property
     def _token(self) -> str:
         """Names these weights in a dask graph."""
         described = repr(
-            (self.source._key, self.target._key, self.method, self.min_coverage, self.totals)
+            (
+                identity_of(self.source),
+                identity_of(self.target),
+                self.method,
+                self.min_coverage,
+                self.totals,
+            )
         )
         return hashlib.sha256(described.encode()).hexdigest()[:32]
 

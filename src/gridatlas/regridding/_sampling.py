@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._threads import BLOCK, SMALL_CALLS, Block, blocks, run, tiles
 from ..grids._cells import Cells
 from ..grids._grid import Grid
+from ..grids._interface import cells_of
 from ..grids._lazy import Data, LazyArray, part
 from ..grids._missing import is_missing
 from ._fitted import Patch, can_fit, patches
@@ -32,7 +33,7 @@ class Source(NamedTuple):
 
 def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -> Data:
     """The first source with data wins. With `defer`, the result is lazy."""
-    lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], target._cells
+    lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], cells_of(target)
     lazy = any(isinstance(source.data, LazyArray) for source in sources)
     fitting = any(source.patch_method and can_fit(source.cells, cells) for source in sources)
     sources = [

@@ -15,6 +15,7 @@ from ..catalog._names import get, is_named
 from ..errors import InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import cells_of, projection_of
 from ..grids._raster import RasterGrid
 from ..projections._base import Projection
 from ..projections._select import crs_text, projection_for
@@ -50,9 +51,9 @@ def resolve(
     elif res is not None or bounds is not None:
         raise InputError(f"--res and --bounds go with a CRS. {grid} has its own cells.")
     else:
-        projection = grid._projection
+        projection = projection_of(grid)
     for source in sources:
-        source._projection.figure.check_same_body(projection.figure, str(source), "the target")
+        projection_of(source).figure.check_same_body(projection.figure, str(source), "the target")
     grid = grid or _fitted(crs, sources, res, bounds)
     _limits.OUTPUT_CELLS.check(grid.size, f"The target, {grid}")
     return grid
@@ -77,7 +78,7 @@ def _fitted(crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float]
     projection = projection_for(crs)
     degrees = _is_in_degrees(projection)
     if res is None:
-        res = _round_size(min(grid._cells.metres for grid in sources) / projection.unit, degrees)
+        res = _round_size(min(cells_of(grid).metres for grid in sources) / projection.unit, degrees)
     (size,) = floats(res=res)
     if size.shape not in ((), (2,)) or not ((size > 0) & (size < math.inf)).all():
         raise InputError(f"--res must be a positive cell size in the CRS's units, not {res}.")

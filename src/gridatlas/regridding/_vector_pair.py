@@ -11,6 +11,7 @@ from ..errors import GridMismatchError, InputError
 from ..grids._components import WORDS, component_of, named_by_bands
 from ..grids._directions import has_earth_axes
 from ..grids._field import Field
+from ..grids._interface import have_same_cells
 from ..grids._lazy import LazyArray
 from ..grids._statistics import check_field
 
@@ -19,7 +20,7 @@ def matched(u: Field, v: Field) -> tuple[Field, Field]:
     """The components in physical values, at the times and levels that both have."""
     for field in (u, v):
         check_field(field)
-    if not u.grid._same_cells(v.grid):
+    if not have_same_cells(u.grid, v.grid):
         raise GridMismatchError(
             f"The components lie on different cells: {u.grid} and {v.grid}. If the grids are "
             "staggered, first regrid each to the cells' centres."

@@ -20,12 +20,12 @@ from ..errors import GeometryError
 from ..grids._boxes import BoxGrid
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import arguments_of, cells_of, on_datum_of, steradians
 from ..grids._lazy import LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
-from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _fine_sums, _majority, _options
-from ._block_indices import cells_of, pasted, places_in, shape_of
+from ._block_indices import flat_indices, pasted, places_in, shape_of
 from ._by_area import FITTED_SLACK
 from ._neighbours import rows_of
 from ._regrid import regrid
@@ -61,7 +61,7 @@ class Windowed:
 
     @cached_property
     def shifted_source(self) -> Grid:
-        return self.source._on_datum_of(self.target)
+        return on_datum_of(self.source, self.target)
 
     def _values(self, windows: Sequence[Block], arrays: Sequence[Array]) -> LazyArray:
         """Whole source maps along one axis, as the method takes them; arbitrary off the windows."""
@@ -143,7 +143,7 @@ class Windowed:
         if isinstance(self.source, BoxGrid):
             yield window
             return
-        cells = self.source._cells
+        cells = cells_of(self.source)
         for down, across in tiles(shape_of(window), (_WEIGHED, _WEIGHED)):
             top, left = window[0].start, window[1].start
             part = (
@@ -157,14 +157,14 @@ class Windowed:
         if isinstance(self.source, RasterGrid):
             cell, column, area = _conservative.overlaps(_window_of(self.source, block), self.target)
         else:
-            rows = rows_of(self.source._cells, block)
+            rows = rows_of(cells_of(self.source), block)
             cell, column, area = _conservative.overlaps(_bands_of(self.source, rows), self.target)
             column = places_in(
-                block, column + self.source._cells.offsets[rows.start], self.source.shape
+                block, column + cells_of(self.source).offsets[rows.start], self.source.shape
             )
             cell, column, area = (each[column >= 0] for each in (cell, column, area))
         hit, row = distinct(cell)
-        share = area / self.target._area(hit, UNIT_SPHERE)[row]
+        share = area / steradians(self.target, hit)[row]
         shape = len(hit), math.prod(shape_of(block))
         return Weights(block, hit, scipy.sparse.csr_array((share, (row, column)), shape))
 
@@ -225,7 +225,7 @@ class Windowed:
         block, hit, matrix = weights
         whole = matrix @ np.ones(matrix.shape[1])
         if self.totals:
-            areas = self.source._area(cells_of(block, self.source.shape), UNIT_SPHERE)
+            areas = steradians(self.source, flat_indices(block, self.source.shape))
             maps = _conservative.densities(maps, areas)
         return [Sums(hit, *_conservative.sums(matrix, flat, whole)) for flat in maps]
 
@@ -245,7 +245,7 @@ class Windowed:
         if not self.needs_weights:
             least = min(least, self.least - FITTED_SLACK)
         areas = (
-            self.target._area(cells_of(block, self.target.shape), UNIT_SPHERE) if self.totals else 1
+            steradians(self.target, flat_indices(block, self.target.shape)) if self.totals else 1
         )
         parts = [part for window in given for part in window]
         for out, sums in zip(result, zip(*parts, strict=True), strict=False):  # there may be none
@@ -268,7 +268,7 @@ def _window_of(raster: Grid, block: Block) -> RasterGrid:
 
 def _bands_of(boxes: Grid, rows: slice) -> BoxGrid:
     """Some bands of a box grid, as a grid of their own."""
-    arguments: dict[str, Any] = boxes._arguments() | {"name": ""}
+    arguments: dict[str, Any] = arguments_of(boxes) | {"name": ""}
     arguments["latitudes"] = arguments["latitudes"][rows.start : rows.stop + 1]
     for key in arguments.keys() & {"counts", "start", "width", "centers"}:
         arguments[key] = arguments[key][rows]

@@ -13,6 +13,7 @@ from .._threads import Block
 from ..catalog._names import GridLike, get
 from ..errors import BodyMismatchError, InputError
 from ..grids._field import Field
+from ..grids._interface import cells_of
 from ..grids._lazy import LazyArray
 from ..projections._figure import bodies
 from ._angles import SOLAR_CONSTANT, insolation, zenith
@@ -30,7 +31,7 @@ def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, uni
             f"The Sun's position is Earth's, and {grid} lies on {grid.body.title()}."
         )
     _limits.OUTPUT_CELLS.check(grid.size, str(grid))
-    cells = grid._cells
+    cells = cells_of(grid)
 
     def fetch(block: Block) -> Array:
         when = np.asarray(times[block[: times.ndim]])

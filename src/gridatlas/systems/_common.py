@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._notices import choose
 from ..catalog import get
 from ..grids._grid import Grid
+from ..grids._interface import cells_of
 from ..grids._polar import PolarPlane
 
 
@@ -34,5 +35,6 @@ def side(hemisphere: str) -> str:
 
 
 def plane_of(grid: Grid) -> PolarPlane:
-    assert isinstance(grid._cells, PolarPlane)
-    return grid._cells
+    plane = cells_of(grid)
+    assert isinstance(plane, PolarPlane)
+    return plane

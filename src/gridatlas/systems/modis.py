@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._arrays import floats, numbers
 from ..catalog import get
 from ..errors import InputError
+from ..grids._interface import raster_with
 from ..grids._raster import RasterGrid
 from ._common import named, plane_of, side
 
@@ -118,7 +119,7 @@ def tiles_of_region(
     `Grid.query`.
     """
     if hemisphere is None:
-        grids = [_grid(name)._changed(hemispheric=True) for name in ("north", "south")]
+        grids = [raster_with(_grid(name), hemispheric=True) for name in ("north", "south")]
     else:
         grids = [_grid(hemisphere)]
     return [

@@ -16,6 +16,7 @@ from ..catalog import get
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
+from ..grids._interface import raster_with
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
 from ._common import plane_of, side
@@ -126,8 +127,11 @@ def _stack_of(grid: Grid) -> Grid:
     """A grid to read a stacked file by: twice as tall as one hemisphere's."""
     north = get("nesdis-north", **_parameters_of(grid))
     assert isinstance(north, RasterGrid)
-    return north._changed(
-        name=f"a stack of two {grid}", shape=(2 * grid.shape[0], grid.shape[1]), hemispheric=False
+    return raster_with(
+        north,
+        name=f"a stack of two {grid}",
+        shape=(2 * grid.shape[0], grid.shape[1]),
+        hemispheric=False,
     )
 
 

@@ -14,6 +14,7 @@ from ..errors import FormatError, GridAtlasError
 from ..geometry._region import shape_of
 from ..geometry._sources import geojson_crs
 from ..grids._grid import Grid
+from ..grids._interface import projection_of
 from ..projections._figure import bodies
 from ..projections._select import crs_text, load_crs
 
@@ -136,7 +137,7 @@ def stated_crs(grid: Grid, crs: Any) -> str | None:
         return ":".join(code) if code else loaded.to_wkt()
     if grid.body == "earth":
         return None
-    sphere = f"+proj=longlat +R={grid._projection.figure.a}"
+    sphere = f"+proj=longlat +R={projection_of(grid).figure.a}"
     return str(bodies().get(grid.body, {}).get("lonlat") or load_crs(sphere).to_wkt())
 
 

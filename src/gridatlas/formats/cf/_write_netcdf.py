@@ -12,6 +12,7 @@ import numpy as np
 from ..._threads import Block, tiles
 from ...errors import GridMismatchError
 from ...grids._field import Field
+from ...grids._interface import leading_shape
 from ...grids._lazy import Data, MapByMap
 from . import _encode, _grid_out
 from ._grid_out import Variables
@@ -106,7 +107,7 @@ class Layout:
     def _add(self, field: Field) -> None:
         lead = _encode.leading_dimensions(field)
         coordinates = _encode.leading_coordinates(field, encode_times=True)
-        sizes = dict(zip(lead, field._lead, strict=True))
+        sizes = dict(zip(lead, leading_shape(field), strict=True))
         for dims, values, _ in coordinates.values():
             sizes.update(zip(dims, values.shape, strict=True))
         names = self._names_for(sizes, coordinates)

@@ -13,6 +13,7 @@ from ..._threads import Block
 from ...catalog._names import get
 from ...errors import FormatError
 from ...grids._field import Field
+from ...grids._interface import has_lazy_data, leading_shape
 from ...grids._lazy import LazyArray
 from .._assemble import assemble_keeping_dask
 from .._request import Request
@@ -50,7 +51,7 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     dims = (*leading_dimensions(field), *dimensions(field.grid))
     variable = xr.Variable(
         dims,
-        indexed(field.data) if field._is_lazy else field.data,
+        indexed(field.data) if has_lazy_data(field) else field.data,
         attributes_of(field),
         {"dtype": field.data.dtype},  # xarray drops it in arithmetic, which outdates the range
     )
@@ -133,7 +134,9 @@ def described(
         )
     field, data = assemble_keeping_dask(stored, request)
     own = {str(dim): dim for dim in array.dims}
-    return Described(field, data, tuple(own[dim] for dim in dims) or array.dims[len(field._lead) :])
+    return Described(
+        field, data, tuple(own[dim] for dim in dims) or array.dims[len(leading_shape(field)) :]
+    )
 
 
 def from_dataarray(array: "xarray.DataArray", grid: Any = None) -> Field:

@@ -13,6 +13,15 @@ import rasterio.windows
 from ..._threads import get_threads, tiles
 from ...errors import FormatError
 from ...grids._field import Field
+from ...grids._interface import (
+    cells_of,
+    has_lazy_data,
+    have_same_cells,
+    leading_shape,
+    outside_mask,
+    projection_of,
+    raster_with,
+)
 from ...grids._missing import is_missing
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
@@ -31,7 +40,7 @@ _HUGHES_RADIUS = 6378273  # of the ellipsoid of NSIDC's polar stereographic grid
 def portable_crs(grid: RasterGrid) -> Any:
     """A rasterio CRS that any GDAL reads as we mean it."""
     crs = grid.crs
-    figure = grid._projection.figure
+    figure = projection_of(grid).figure
     superseded = figure.e2 == 0 or round(figure.a) == _HUGHES_RADIUS
     if grid.body == "earth" and superseded and (spelled := proj_string(crs)):
         # GDAL 3.6 swaps EPSG:3408 to 3412 for their WGS 84 successors, up to 8 km away.
@@ -46,8 +55,8 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
         with memory.open() as probe:
             kept = probe.crs
     if kept:
-        reread = grid._changed(crs=kept.to_wkt(version="WKT2_2019"))
-        if grid._same_cells(reread, slack=min(1 / grid._cells.metres, 1e-3)):
+        reread = raster_with(grid, crs=kept.to_wkt(version="WKT2_2019"))
+        if have_same_cells(grid, reread, slack=min(1 / cells_of(grid).metres, 1e-3)):
             return
     safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
     polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" if grid.body == "mars" else ""
@@ -58,7 +67,7 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
 
 
 def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress | None) -> None:
-    lead, shape = field._lead, field.grid.shape
+    lead, shape = leading_shape(field), field.grid.shape
     # Many bands go many at a time in small windows, which is how a volume lies on disk.
     side = 4 * _TILE if field.count <= 16 else _TILE
     group = (1,) * (len(lead) - 1) + (2**24 // side**2,) * bool(lead)
@@ -72,16 +81,16 @@ def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress |
             if masked:
                 blank = blank & is_missing(values, field.nodata).all(0)
         if masked:
-            dataset.write_mask(~(blank | field._outside(place)), window=window)
+            dataset.write_mask(~(blank | outside_mask(field, place)), window=window)
         if progress:
             progress(done, len(windows))
 
 
 def _hides_values(field: Field) -> bool:
     """Whether cells that the grid does not have hold anything but nodata."""
-    if field.grid._cells.spans is None:
+    if cells_of(field.grid).spans is None:
         return False
-    if field._is_lazy:
+    if has_lazy_data(field):
         return field.nodata is None
     outside = field.data[..., ~field.grid.is_valid()]
     return bool(outside.size) and (
@@ -116,7 +125,7 @@ def _best_predictor(field: Field) -> int:
     dtype = field.data.dtype
     if dtype.kind != "f" and dtype.itemsize == 8:
         return 1  # libtiff before 4.4 cannot read their differences
-    (rows, cols), first_band = field.grid.shape, (0,) * len(field._lead)
+    (rows, cols), first_band = field.grid.shape, (0,) * len(leading_shape(field))
     height, width = min(rows, _TILE // 4), min(cols, _TILE)
     corners = {((rows - height) * n // 4, (cols - width) * n // 4) for n in (1, 2, 3)}
     windows = [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
@@ -166,7 +175,7 @@ def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> Non
     if (
         laid.nodata is None
         and laid.data.dtype.kind == "f"
-        and (laid._is_lazy or np.isnan(laid.data).any())
+        and (has_lazy_data(laid) or np.isnan(laid.data).any())
     ):
         laid = laid.replace(nodata=math.nan)
     grid = laid.grid

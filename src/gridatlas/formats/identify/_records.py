@@ -10,6 +10,7 @@ from ..._arrays import Array, Pair
 from ...catalog._definition import from_definition
 from ...catalog._names import catalogue, get
 from ...grids._grid import Grid
+from ...grids._interface import cells_of
 from ...grids._raster import RasterGrid
 from .._storage import Storage
 
@@ -122,7 +123,7 @@ def _records_of(name: str) -> list[Record]:
         return [Record(name, rows * cols, np.full(rows, cols))]
     grid = _with_equal_bands(keys) if "gaussian" in keys else get(name)
     storage = Storage(grid)
-    whole_rows = Record(name, grid.size, grid._cells.counts)
+    whole_rows = Record(name, grid.size, cells_of(grid).counts)
     if storage.layout in _BY_ROWS and storage.lengths == (grid.size,):
         return [whole_rows]
     return [*(Record(name, length, None) for length in storage.lengths), whole_rows]

@@ -17,6 +17,7 @@ from ...catalog import get
 from ...errors import FileAccessError, FormatError, GeometryError, InputError, MissingFileError
 from ...grids._field import Field
 from ...grids._grid import EDGES
+from ...grids._interface import crs_text_of, projection_for_argument, projection_of, raster_with
 from ...grids._lazy import LazyArray
 from ...grids._raster import RasterGrid
 from .._assemble import assemble
@@ -38,7 +39,7 @@ def place(label: Label, path: Path) -> RasterGrid:
         )
     polar = get(f"sharad-{'north' if lat > 0 else 'south'}", size=cols, scale=scale)
     assert isinstance(polar, RasterGrid)
-    figure, faults = polar._projection.figure, []
+    figure, faults = projection_of(polar).figure, []
     first = centred = (1 - cols) * scale / 2, (1 - rows) * scale / 2
     if kind == "POLAR STEREOGRAPHIC":
         if abs(lat) != 90 or lon:
@@ -50,7 +51,7 @@ def place(label: Label, path: Path) -> RasterGrid:
                 f"its AXIS_START is {label.first}, but AXIS_ITEMS and MAP_SCALE give {centred}, "
                 "which is used"
             )
-        crs = polar._crs
+        crs = crs_text_of(polar)
     elif kind == "TRANSVERSE MERCATOR" and lon is not None:
         first = label.first or centred
         crs = f"+proj=tmerc +lat_0={lat} +lon_0={lon} +k={label.scale_factor or 1}"
@@ -73,13 +74,13 @@ def place(label: Label, path: Path) -> RasterGrid:
             f"its AXIS_INTERVAL is {label.interval}, but its MAP_SCALE, {scale:g} m, is used"
         )
     corner = scale, 0, first[0] - scale / 2, 0, -scale, first[1] + (rows - 0.5) * scale
-    if crs == polar._crs and rows == cols:
+    if crs == crs_text_of(polar) and rows == cols:
         grid = polar
     else:
-        grid = polar._changed(
-            name="", title=label.name, crs=crs, transform=corner, shape=(rows, cols)
+        grid = raster_with(
+            polar, name="", title=label.name, crs=crs, transform=corner, shape=(rows, cols)
         )
-    faults += _bounds_faults(label, grid) if crs != polar._crs else []
+    faults += _bounds_faults(label, grid) if crs != crs_text_of(polar) else []
     size = math.prod(label.items) * np.dtype(label.dtype).itemsize
     if label.record_bytes not in (None, size + label.offset):
         faults.append(f"its records make {label.record_bytes:.0f} bytes, but its axes make {size}")
@@ -251,10 +252,10 @@ class Volume:
         from ...geometry._paths import Paths
         from ...geometry._region import parse
 
-        frame = self.grid._frame(crs)
+        frame = projection_for_argument(self.grid, crs)
         geodesic = choose(edges, EDGES, "kind of edges") == "geodesic"
         if geodesic and isinstance(line, shapely.LineString):
-            line, frame = route(line, frame, 0.1), self.grid._frame(None)
+            line, frame = route(line, frame, 0.1), projection_for_argument(self.grid, None)
         if not isinstance(line, shapely.LineString) or not len(parse(line, frame).lines):
             raise GeometryError("A section needs one shapely LineString of some length.")
         step = self._label.scale if step is None else step

@@ -1,0 +1,158 @@
+"""What the higher layers may ask of grids and fields, beyond their public members.
+
+Users see only the public members. No code outside this package reads an attribute that starts with
+an underscore: it calls these functions, and works on the `Cells` and `Projection` that they give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+from ..projections._figure import UNIT_SPHERE
+from ._grid import SAME_CELLS, Grid
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from .._arrays import Array
+    from .._threads import Block
+    from ..projections._base import Projection
+    from ._bands import Bands
+    from ._boxes import BoxGrid
+    from ._cells import Cells
+    from ._field import Field
+    from ._numbering import Numbering
+    from ._plane import Coefficients
+    from ._raster import RasterGrid
+
+_AnyGrid = TypeVar("_AnyGrid", bound=Grid)
+
+
+@overload
+def cells_of(grid: BoxGrid) -> Bands: ...
+@overload
+def cells_of(grid: Grid) -> Cells: ...
+def cells_of(grid: Grid) -> Cells:
+    """Where the grid's cells are."""
+    return grid._cells
+
+
+def projection_of(grid: Grid) -> Projection:
+    """From longitude and latitude to the grid's CRS and back, with its body's figure."""
+    return grid._projection
+
+
+def crs_text_of(grid: Grid) -> str:
+    """The CRS as text, which needs no PROJ."""
+    return grid._crs
+
+
+def arguments_of(grid: Grid) -> dict[str, Any]:
+    """What the constructor needs to make the grid again, as plain data."""
+    return grid._arguments()
+
+
+def identity_of(grid: Grid) -> Hashable:
+    """A value that is equal for equal grids, and has the same repr in every process."""
+    return grid._key
+
+
+def steradians(grid: Grid, cells: ArrayLike | None) -> Any:
+    """The cells' areas on the unit sphere; of all cells for None."""
+    return grid._area(cells, UNIT_SPHERE)
+
+
+def checked_cells(grid: Grid, cells: ArrayLike) -> Array:
+    """A user's cell numbers as integers, or a `CellError`."""
+    return grid._indices(cells)
+
+
+def projection_for_argument(grid: Grid, crs: Any) -> Projection:
+    """The projection that a `crs=` argument means beside this grid."""
+    return grid._frame(crs)
+
+
+def on_datum_of(grid: _AnyGrid, other: Grid) -> _AnyGrid:
+    """The grid with another's datum shift if they share a datum, so that the two cancel."""
+    return grid._on_datum_of(other)
+
+
+def with_all_cells(grid: Grid) -> Grid:
+    """The grid with every cell of its array, whole."""
+    return grid._uncut()
+
+
+def have_same_cells(grid: Grid, other: Grid, slack: float = SAME_CELLS) -> bool:
+    """Whether arrays on the two mean the same places, to `slack` of a cell."""
+    return grid._same_cells(other, slack)
+
+
+def record_lengths(grid: Grid) -> tuple[int, ...]:
+    """How many values an archive's record may hold."""
+    return grid._record_lengths
+
+
+def unpacked(grid: Grid, values: Array) -> Array:
+    """`Grid.unpack` without its checks."""
+    return grid._unpack(values)
+
+
+def coefficients_of(grid: RasterGrid) -> Coefficients:
+    """The six numbers of the affine transform."""
+    return grid._transform
+
+
+def numbering_of(grid: RasterGrid) -> Numbering:
+    """How the raster's cells are addressed and stored."""
+    return grid._numbering
+
+
+def options_of(grid: RasterGrid) -> Mapping[str, Any]:
+    """The constructor's keyword arguments."""
+    return grid._options
+
+
+def raster_with(grid: RasterGrid, **changes: Any) -> RasterGrid:
+    """The raster with some of its constructor's arguments changed."""
+    return grid._changed(**changes)
+
+
+def tile_keys_of(grid: RasterGrid) -> list[str]:
+    """The address keys that choose a tile or box; none if the raster has no tiles."""
+    return grid._block_keys
+
+
+def tile_at(grid: RasterGrid, keys: Mapping[str, float]) -> RasterGrid:
+    """The tile or box with these keys."""
+    return grid._block(keys)
+
+
+def leading_shape(field: Field) -> tuple[int, ...]:
+    """The shape of the axes before the map's."""
+    return field._lead
+
+
+def has_lazy_data(field: Field) -> bool:
+    """Whether the values are read or computed only where they are indexed."""
+    return field._is_lazy
+
+
+def holds_classes(field: Field) -> bool:
+    """Whether the values are all codes, which cannot be averaged."""
+    return field._holds_classes
+
+
+def outside_mask(field: Field, block: Block) -> Array | None:
+    """Which cells of a block are not part of the grid; None if all are part of it."""
+    return field._outside(block)
+
+
+def unusable_mask(field: Field, values: Array) -> Array:
+    """Which of a field's values are missing, or codes."""
+    return field._unusable(values)
+
+
+def floats_to_average(field: Field, scale: float = 1.0, offset: float = 0.0) -> Any:
+    """The data as floats, with NaN for all that an average must skip."""
+    return field._floats(scale, offset)

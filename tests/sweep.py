@@ -1,6 +1,6 @@
 """Small grids on every projection that PROJ can invert, and on EPSG systems, checked against PROJ.
 
-`make sweep` runs all of it, and tests/test_any_crs.py a part.
+`make sweep` runs all of it, and tests/projections/test_any_crs.py a part.
 """
 
 import math

@@ -182,7 +182,7 @@ def test_a_full_disk_is_a_failed_write(cli, monkeypatch):
 
 
 def test_the_remedy_for_an_extra_names_its_packages():
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     for extra, needs in project["optional-dependencies"].items():
         if extra not in ("all", "test", "dev"):
             named = install(extra).partition("pip install ")[2].replace('"', "").split()

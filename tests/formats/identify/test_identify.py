@@ -13,7 +13,7 @@ import gridatlas as ga
 from gridatlas._land import is_land
 from gridatlas.formats.identify._records import records
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "land_3dneph_north.bin"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "land_3dneph_north.bin"
 
 
 @cache

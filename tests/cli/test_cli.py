@@ -12,7 +12,7 @@ from samples import numbered
 
 import gridatlas as ga
 
-SAMPLE = Path(__file__).parents[1] / "examples" / "land_3dneph_north.bin"
+SAMPLE = Path(__file__).parents[2] / "examples" / "land_3dneph_north.bin"
 
 
 def rows(result):

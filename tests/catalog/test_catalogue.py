@@ -19,7 +19,7 @@ from gridatlas.catalog._names import catalogue
 from gridatlas.catalog._search import needed_parameters
 from gridatlas.catalog._spelling import left_out
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 from gridatlas.cli import main
 
 SHARED = Path(__file__).parents[2] / "shared"
-os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
     "seeded",
     derandomize=True,

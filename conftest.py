@@ -1,7 +1,9 @@
-"""The examples in docstrings each run in an empty folder of their own."""
+"""Each example in a docstring runs in a folder of its own, with a copy of examples/."""
 
 import os
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -9,9 +11,13 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 
 @pytest.fixture(autouse=True)
-def empty_folder_for_examples(request):
-    if isinstance(request.node, pytest.DoctestItem):
-        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+def folder_for_an_example(request):
+    if not isinstance(request.node, pytest.DoctestItem):
+        yield
+        return
+    folder = request.getfixturevalue("tmp_path")
+    shutil.copytree(Path(__file__).parent / "examples", folder / "examples")
+    request.getfixturevalue("monkeypatch").chdir(folder)
     yield
-    if isinstance(request.node, pytest.DoctestItem) and "matplotlib.pyplot" in sys.modules:
+    if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")

@@ -18,6 +18,7 @@ from ..grids._interface import holds_classes
 from ..grids._lazy import LAZY_BYTES
 from ..regridding._regrid import regrid
 from ..regridding._target import resolve
+from ..systems._stacked import hemispheres_of, stacked_grid
 from ._pairs import turned_pairs
 
 Progress = Callable[[int, int], None]
@@ -181,11 +182,9 @@ def _paths_by_grid(inputs: Inputs) -> list[tuple[Sequence[str], str | None]]:
 
 
 def _hemispheres(inputs: Inputs) -> list[Field]:
-    from ..systems import nesdis
-
     north = get(inputs.grids[0])
-    (both,) = read_lattices(inputs.paths, nesdis._stack_of(north), None, Subset(), **inputs.options)
-    return [half.replace(paths=both.paths) for half in nesdis._halves(both, north)]
+    (both,) = read_lattices(inputs.paths, stacked_grid(north), None, Subset(), **inputs.options)
+    return [half.replace(paths=both.paths) for half in hemispheres_of(both, north)]
 
 
 def on_target(pieces: Sequence[Field], target: Target | None, progress: Progress | None) -> Field:

@@ -174,10 +174,11 @@ def _tells_bands_apart(attrs: Mapping[str, Any]) -> bool:
 def _vga_axes() -> "Axes":
     """Axes in which the octagon's plane falls on the pixels of the paper's screen."""
     from ..systems import nmc
+    from ..systems._screen import pole_and_scale
 
     ax = new_axes(np.divide(nmc.SCREEN, 100), 100)
     ax.set_position((0, 0, 1, 1))
-    x0, y0, scale = nmc._screen()
+    x0, y0, scale = pole_and_scale()
     ax.set_xlim((-0.5 - x0) / scale, (nmc.SCREEN[0] - 0.5 - x0) / scale)
     ax.set_ylim((-0.5 - y0) / scale, (nmc.SCREEN[1] - 0.5 - y0) / scale)
     return ax

@@ -15,10 +15,7 @@ from .._text import parse_angle
 from ..catalog import get
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
-from ..grids._grid import Grid
-from ..grids._interface import raster_with
 from ..grids._polar import PolarPlane
-from ..grids._raster import RasterGrid
 from ._common import plane_of, side
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij", "split"]
@@ -114,26 +111,3 @@ def split(array: ArrayLike, nodata: float | None = None, **parameters: Any) -> t
         Field(array[..., :boundary, :], next(grids), nodata),
         Field(array[..., boundary:, :], next(grids), nodata),
     )
-
-
-def _parameters_of(grid: Grid) -> dict[str, str]:
-    family, _, spelled = grid.name.partition(":")
-    if family not in ("nesdis-north", "nesdis-south"):
-        raise InputError(f"Only NESDIS arrays are stacked, and {grid} is not a NESDIS grid.")
-    return dict(item.split("=") for item in spelled.split(",") if item)
-
-
-def _stack_of(grid: Grid) -> Grid:
-    """A grid to read a stacked file by: twice as tall as one hemisphere's."""
-    north = get("nesdis-north", **_parameters_of(grid))
-    assert isinstance(north, RasterGrid)
-    return raster_with(
-        north,
-        name=f"a stack of two {grid}",
-        shape=(2 * grid.shape[0], grid.shape[1]),
-        hemispheric=False,
-    )
-
-
-def _halves(stack: Field, grid: Grid) -> tuple[Field, Field]:
-    return split(stack.data, stack.nodata, **_parameters_of(grid))

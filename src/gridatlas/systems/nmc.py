@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, floats, places, scalar
 from .._notices import choose
 from ._common import named, plane_of
+from ._screen import PITCH, pole_and_scale
 
 __all__ = [
     "SCREEN",
@@ -24,8 +25,6 @@ __all__ = [
 ]
 
 SCREEN = (640, 480)
-_PITCH = 9  # pixels between grid points
-_EQUATOR = 280.82  # pixels from the pole; the paper derives it from a rounded 17.21°N
 
 
 def mask() -> Array:
@@ -51,21 +50,13 @@ def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]
     (180.0, 270.0)
     """
     across, up = floats(i=i, j=j)
-    return scalar(_PITCH * across), scalar(_turned(_PITCH * up, y))
+    return scalar(PITCH * across), scalar(_turned(PITCH * up, y))
 
 
 def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
     """The inverse of `ij_to_pixel`."""
     across, up = floats(px=px, py=py)
-    return scalar(across / _PITCH), scalar(_turned(up, y) / _PITCH)
-
-
-def _screen() -> tuple[float, float, float]:
-    """The pole's pixel, and pixels per metre."""
-    grid = named("nmc-octagon")
-    pole = grid.address(grid.locate(0, 90))
-    equator = float(plane_of(grid).projection.radius(np.zeros(1))[0])
-    return _PITCH * pole["i"], _PITCH * pole["j"], _EQUATOR / equator
+    return scalar(across / PITCH), scalar(_turned(up, y) / PITCH)
 
 
 def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
@@ -74,14 +65,14 @@ def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[A
     >>> [round(pixel, 2) for pixel in lonlat_to_pixel(190, 17.21)]
     [9.0, 234.0]
     """
-    x0, y0, scale = _screen()
+    x0, y0, scale = pole_and_scale()
     east, north = plane_of(named("nmc-octagon")).projection.forward(*places(lon, lat))
     return scalar(x0 + scale * east), scalar(_turned(y0 + scale * north, y))
 
 
 def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
     """The inverse of `lonlat_to_pixel`."""
-    x0, y0, scale = _screen()
+    x0, y0, scale = pole_and_scale()
     across, up = floats(px=px, py=py)
     projection = plane_of(named("nmc-octagon")).projection
     lon, lat = projection.inverse((across - x0) / scale, (_turned(up, y) - y0) / scale)

@@ -1,0 +1,56 @@
+# The one list of public names. Type checkers read it, and __init__.py loads each on first use.
+
+from . import accessor as accessor
+from . import sun as sun
+from . import systems as systems
+from ._threads import get_threads as get_threads
+from ._threads import set_threads as set_threads
+from .catalog import from_definition as from_definition
+from .catalog import get as get
+from .catalog import names as names
+from .catalog import to_definition as to_definition
+from .catalog import write_definition as write_definition
+from .catalog._exports import register_proj as register_proj
+from .errors import BodyMismatchError as BodyMismatchError
+from .errors import CellError as CellError
+from .errors import DefinitionError as DefinitionError
+from .errors import FileAccessError as FileAccessError
+from .errors import FormatError as FormatError
+from .errors import GeometryError as GeometryError
+from .errors import GridAtlasError as GridAtlasError
+from .errors import GridAtlasWarning as GridAtlasWarning
+from .errors import GridMismatchError as GridMismatchError
+from .errors import InputError as InputError
+from .errors import LimitError as LimitError
+from .errors import MissingExtraError as MissingExtraError
+from .errors import MissingFileError as MissingFileError
+from .errors import OutputExistsError as OutputExistsError
+from .errors import UnknownGridError as UnknownGridError
+from .formats._read import read as read
+from .formats._read import variables as variables
+from .formats._recover import grid_from_lonlat as grid_from_lonlat
+from .formats._series import read_series as read_series
+from .formats._write import write as write
+from .formats.headerless._vrt import write_vrt as write_vrt
+from .formats.identify._identify import Candidate as Candidate
+from .formats.identify._identify import identify as identify
+from .formats.planetary._section import Section as Section
+from .formats.planetary._volume import Volume as Volume
+from .formats.planetary._volume import open_volume as open_volume
+from .grids._boxes import BoxGrid as BoxGrid
+from .grids._by_region import stats_by_region as stats_by_region
+from .grids._field import Field as Field
+from .grids._grid import Grid as Grid
+from .grids._raster import RasterGrid as RasterGrid
+from .grids._statistics import Statistics as Statistics
+from .grids._statistics import global_mean as global_mean
+from .grids._statistics import stats as stats
+from .grids._statistics import zonal_mean as zonal_mean
+from .plotting import plot as plot
+from .plotting import plot_section as plot_section
+from .regridding._binning import Binner as Binner
+from .regridding._regrid import regrid as regrid
+from .regridding._regridder import Regridder as Regridder
+from .regridding._vectors import regrid_vectors as regrid_vectors
+
+__version__: str

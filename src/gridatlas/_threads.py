@@ -24,17 +24,38 @@ SMALL_CALLS = threading.RLock()
 def set_threads(count: int | None) -> None:
     """Set how many threads gridatlas may use. Results do not depend on it.
 
-    None restores the default: ``GRIDATLAS_THREADS`` if that is set, or else every core.
+    Parameters
+    ----------
+    count
+        The number of threads, from 1 up. None restores the default: ``GRIDATLAS_THREADS`` if that
+        is set, or else every core.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> ga.set_threads(1)
+    >>> ga.get_threads()
+    1
+    >>> ga.set_threads(None)
     """
     global _chosen
     _chosen = None if count is None else _positive(count, "The thread count")
 
 
 def get_threads() -> int:
-    """How many threads a call made from here would use.
+    """Tell how many threads a call made from here would use.
 
-    It is 1 in a worker thread or worker process, such as dask's, whose pool already fills the
-    cores.
+    Returns
+    -------
+    int
+        The number. It is 1 in a worker thread or worker process, such as dask's, whose pool already
+        fills the cores.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> ga.get_threads() >= 1
+    True
     """
     processes = sys.modules.get("multiprocessing")
     in_worker_process = processes is not None and processes.parent_process() is not None

@@ -20,11 +20,30 @@ __all__ = [
 
 
 class GridAtlasError(Exception):
-    """The base of every error that gridatlas raises."""
+    """The base of every error that gridatlas raises.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> try:
+    ...     ga.read("absent.tif")
+    ... except ga.GridAtlasError as error:
+    ...     print(error)
+    absent.tif: no such file.
+    """
 
 
 class GridAtlasWarning(UserWarning):
-    """The work went on, but the result may not be what you meant."""
+    """The work went on, but the result may not be what you meant.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ga.GridAtlasWarning)  # stop at any doubt
+    ...     grid = ga.get("ncep-27")
+    """
 
 
 class InputError(GridAtlasError, ValueError):

@@ -104,7 +104,27 @@ def _with_model(own: dict[str, Any], grids: Mapping[str, dict[str, Any]]) -> dic
 
 
 def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid:
-    """A grid from the keys of a definition file, as `to_definition` gives them."""
+    """Make a grid from the keys of a definition.
+
+    Parameters
+    ----------
+    definition
+        The keys, as a definition file has them and `to_definition` gives them.
+    **parameters
+        Values of the definition's parameters, or the numbers of one of its tiles.
+
+    Returns
+    -------
+    Grid
+        A `RasterGrid` or a `BoxGrid`, as the key `kind` says.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> definition = {"format": 1, "kind": "boxes", "latitudes": [90, 0, -90], "counts": [4, 4]}
+    >>> ga.from_definition(definition).size
+    8
+    """
     if not isinstance(definition, Mapping):
         raise DefinitionError(f"A definition is a table of keys, not {definition!r:.60}.")
     check_format(definition, "The definition")
@@ -162,7 +182,28 @@ def _raster(keys: dict[str, Any]) -> RasterGrid:
 
 
 def to_definition(grid: Grid) -> dict[str, Any]:
-    """A grid as plain data, which JSON or TOML can hold and `from_definition` takes."""
+    """Describe a grid as plain data.
+
+    Parameters
+    ----------
+    grid
+        Any grid.
+
+    Returns
+    -------
+    dict
+        Keys that JSON or TOML can hold, and that `from_definition` takes.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("ncep-27")
+    >>> definition = ga.to_definition(grid)
+    >>> definition["kind"], definition["shape"]
+    ('raster', [65, 65])
+    >>> ga.from_definition(definition) == grid
+    True
+    """
     kind = "raster" if isinstance(grid, RasterGrid) else "boxes"
     copy: dict[str, Any] = json.loads(json.dumps(arguments_of(grid)))
     return {"format": FORMAT, "kind": kind, **copy}
@@ -175,7 +216,24 @@ def _toml(value: Any) -> str:
 
 
 def write_definition(grid: Grid, path: PathLike, *, overwrite: bool = False) -> None:
-    """Save any grid as a definition file, which `get` opens."""
+    """Save a grid as a definition file, which `get` opens.
+
+    Parameters
+    ----------
+    grid
+        Any grid.
+    path
+        The TOML file to write.
+    overwrite
+        Replace the file if it exists.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> ga.write_definition(ga.get("ncep-27"), "mine.toml")
+    >>> ga.get("mine.toml").shape
+    (65, 65)
+    """
     lines = [f"{key} = {_toml(value)}\n" for key, value in to_definition(grid).items()]
     with writing(path, overwrite) as draft:
         draft.write_text("".join(lines), "utf-8")

@@ -39,11 +39,20 @@ def init_text(grids: dict[str, Grid]) -> str:
 
 
 def register_proj() -> Path:
-    """Make ``+init=gridatlas:NAME`` work in pyproj, and return the init file's folder.
+    """Make ``+init=gridatlas:NAME`` work in pyproj.
 
-    >>> import gridatlas as ga, pyproj
-    >>> _ = ga.register_proj()
-    >>> round(pyproj.Transformer.from_pipeline("+init=gridatlas:nmc-octagon").transform(10, 60)[0])
+    Returns
+    -------
+    Path
+        The init file's folder, which other programs need in ``PROJ_DATA``.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import pyproj
+    >>> folder = ga.register_proj()
+    >>> octagon = pyproj.Transformer.from_pipeline("+init=gridatlas:nmc-octagon")
+    >>> round(octagon.transform(10, 60)[0])
     3185600
     """
     import pyproj.datadir

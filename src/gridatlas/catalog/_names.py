@@ -85,12 +85,27 @@ def remarks_on(grid: Grid) -> dict[str, Any]:
 
 
 def get(name: GridLike, /, **parameters: Any) -> Grid:
-    """A grid from its name in the catalogue, a definition file, or a georeferenced file.
+    """Open a grid by its name in the catalogue, or from a file.
 
-    Names may be in any letter case. Parameters come as keywords, or after a colon. ``grid=`` picks
-    one of a definition file's several grids, and ``variable=`` one of a georeferenced file's.
+    Parameters
+    ----------
+    name
+        A name in any letter case, or the path of a definition file or a georeferenced file.
+        Parameters may follow a colon, as in ``modis-north:h=8,v=7``. A grid comes back as it is.
+    **parameters
+        The grid's parameters. ``grid=`` picks one of a definition file's several grids, and
+        ``variable=`` one of a georeferenced file's.
 
+    Returns
+    -------
+    Grid
+        A `RasterGrid` or a `BoxGrid`.
+
+    Examples
+    --------
     >>> import gridatlas as ga
+    >>> ga.get("ncep-27").shape
+    (65, 65)
     >>> ga.get("modis-north:h=8,v=7") == ga.get("MODIS-North", h=8, v=7)
     True
     """

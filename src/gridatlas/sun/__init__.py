@@ -19,8 +19,24 @@ from ._orbit import (
 from ._time import julian_date, local_hour, longitude, right_ascension
 
 __all__ = [
-    "Position", "azimuth", "cos_zenith", "daylit", "direction", "earth_state", "equation_of_time",
-    "insolation", "insolation_field", "julian_date", "local_hour", "longitude", "position",
-    "relative_azimuth", "right_ascension", "solar_time", "subsolar_point", "viewing_zenith",
-    "zenith", "zenith_field",
-]  # fmt: skip
+    "Position",
+    "azimuth",
+    "cos_zenith",
+    "daylit",
+    "direction",
+    "earth_state",
+    "equation_of_time",
+    "insolation",
+    "insolation_field",
+    "julian_date",
+    "local_hour",
+    "longitude",
+    "position",
+    "relative_azimuth",
+    "right_ascension",
+    "solar_time",
+    "subsolar_point",
+    "viewing_zenith",
+    "zenith",
+    "zenith_field",
+]

@@ -43,14 +43,54 @@ def _by_cosine(
 
 
 def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
-    """The cosine of the solar zenith angle. It is negative at night."""
+    """Give the cosine of the solar zenith angle.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+
+    Returns
+    -------
+    float or ndarray
+        The cosine, which is negative at night.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.cos_zenith("1981-09-29T12:00", 0, 37), 3)
+    0.771
+    """
     return _by_cosine(time, lon, lat, lambda cosine, _: cosine)
 
 
 def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
-    """CZEN: the solar zenith angle, 0 to 180.
+    """Give the solar zenith angle (the memorandum's CZEN).
 
-    >>> round(zenith("1981-09-29T12:00", 0, 37), 4)
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+
+    Returns
+    -------
+    float or ndarray
+        Degrees from the vertical, 0 to 180.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.zenith("1981-09-29T12:00", 0, 37), 4)
     39.5511
     """
     return _by_cosine(time, lon, lat, lambda cosine, _: np.arccos(cosine) * (180 / math.pi))
@@ -64,10 +104,34 @@ def insolation(
     daily: bool = False,
     solar_constant: float = SOLAR_CONSTANT,
 ) -> Any:
-    """Sunlight on a level surface at the top of the atmosphere, in W/m².
+    """Give the sunlight on a level surface at the top of the atmosphere.
 
-    With `daily` it is the mean over one turn of the Earth, with the Sun where it is at noon UT on
-    that date.
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    daily
+        Give the mean over one turn of the Earth, with the Sun where it is at noon UT on that date.
+    solar_constant
+        The sunlight at one astronomical unit, in W/m².
+
+    Returns
+    -------
+    float or ndarray
+        The sunlight in W/m², which is 0 at night.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.insolation("1981-09-29T12:00", 0, 37))
+    1046
+    >>> round(sun.insolation("1981-09-29T12:00", 0, 37, daily=True))
+    327
     """
     if not daily:
         return _by_cosine(
@@ -93,9 +157,30 @@ def _local(lon: ArrayLike, lat: ArrayLike, far_lon: Array, far_lat: Array) -> tu
 
 
 def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
-    """The Sun's bearing, clockwise from north, 0 to 360. It is 0 with the Sun straight up or down.
+    """Give the Sun's bearing.
 
     At a pole, north is as it is just short of the pole on the meridian given.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+
+    Returns
+    -------
+    float or ndarray
+        Degrees clockwise from north, 0 to 360. It is 0 with the Sun straight up or down.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.azimuth("1981-09-29T12:00", 0, 37))
+    184
     """
     east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
     bearing = wrap(np.degrees(np.arctan2(east, north)) - 180) + 180
@@ -109,9 +194,31 @@ def viewing_zenith(
     observer_lat: ArrayLike,
     altitude: ArrayLike,
 ) -> Any:
-    """The zenith angle, at a place, of an observer `altitude` metres above another.
+    """Give the zenith angle, at a place, of an observer above another place.
 
-    Above 90 the observer is below the horizon.
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    observer_lon
+        The longitude of the point under the observer.
+    observer_lat
+        The latitude of that point.
+    altitude
+        The observer's height above the ground, in metres.
+
+    Returns
+    -------
+    float or ndarray
+        Degrees from the vertical. Above 90, the observer is below the horizon.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.viewing_zenith(0, 45, 0, 0, altitude=35_786_000), 1)
+    51.8
     """
     east, north, up = _local(lon, lat, *places(observer_lon, observer_lat))
     height = numbers(altitude, "The altitude")
@@ -127,9 +234,33 @@ def viewing_zenith(
 def relative_azimuth(
     time: Any, lon: ArrayLike, lat: ArrayLike, observer_lon: ArrayLike, observer_lat: ArrayLike
 ) -> Any:
-    """The angle between the bearings of the Sun and of an observer, 0 to 180.
+    """Give the angle, at a place, between the bearings of the Sun and of an observer.
 
-    It is 0 with the observer on the Sun's side, and also when either is straight up or down.
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    observer_lon
+        The longitude of the point under the observer.
+    observer_lat
+        The latitude of that point.
+
+    Returns
+    -------
+    float or ndarray
+        Degrees, 0 to 180. It is 0 with the observer on the Sun's side, and also when either is
+        straight up or down.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.relative_azimuth("1981-09-29T12:00", 0, 37, observer_lon=0, observer_lat=0))
+    4
     """
     east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
     x, y, _ = _local(lon, lat, *places(observer_lon, observer_lat))

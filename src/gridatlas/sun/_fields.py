@@ -46,9 +46,28 @@ def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, uni
 
 
 def zenith_field(time: Any, grid: GridLike) -> Field:
-    """The solar zenith angle at each cell's centre. An array of times gives leading axes.
+    """Give the solar zenith angle at the centre of each cell of a grid.
 
-    On a grid of more than 16 million cells the field is lazy.
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    grid
+        A grid on Earth, or anything that `gridatlas.get` takes.
+
+    Returns
+    -------
+    Field
+        Degrees. An array of times gives leading axes. On a grid of more than 16 million cells the
+        field is lazy.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> field = sun.zenith_field("1981-09-29T12:00", "erbe-10")
+    >>> field.name, field.units
+    ('solar_zenith_angle', 'degree')
     """
     return _on_grid(time, grid, zenith, "solar_zenith_angle", "degree")
 
@@ -56,15 +75,63 @@ def zenith_field(time: Any, grid: GridLike) -> Field:
 def insolation_field(
     time: Any, grid: GridLike, *, daily: bool = False, solar_constant: float = SOLAR_CONSTANT
 ) -> Field:
-    """`insolation` at each cell's centre, in the form of `zenith_field`."""
+    """Give `insolation` at the centre of each cell of a grid.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    grid
+        A grid on Earth, or anything that `gridatlas.get` takes.
+    daily
+        Give the mean over one turn of the Earth, with the Sun where it is at noon UT on that date.
+    solar_constant
+        The sunlight at one astronomical unit, in W/m².
+
+    Returns
+    -------
+    Field
+        The sunlight in W/m², in the form of `zenith_field`.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> import gridatlas as ga
+    >>> field = sun.insolation_field("1981-09-29T12:00", "erbe-2.5", daily=True)
+    >>> round(ga.global_mean(field))  # about a quarter of the solar constant
+    339
+    """
     work = partial(insolation, daily=daily, solar_constant=solar_constant)
     return _on_grid(time, grid, work, "insolation", "W m-2")
 
 
 def daylit(time: Any, max_zenith: float = 90, *, tolerance: float = 100) -> "shapely.Geometry":
-    """Where the solar zenith angle is under `max_zenith`, as lon/lat good to `tolerance` metres.
+    """Give the region in which the solar zenith angle is under a limit.
 
-    An array of times gives an array of geometries, and NaT an empty one.
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    max_zenith
+        The limit in degrees, between 0 and 180. With 96, the region includes civil twilight.
+    tolerance
+        The metres by which its edge may stray.
+
+    Returns
+    -------
+    shapely.Geometry
+        The region in longitude and latitude. An array of times gives an array of geometries, and
+        NaT an empty one.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> import shapely
+    >>> day = sun.daylit("1981-09-29T12:00")
+    >>> day.contains(shapely.Point(0, 37)), day.contains(shapely.Point(170, 37))
+    (True, False)
     """
     import shapely
 

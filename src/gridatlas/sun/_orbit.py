@@ -15,9 +15,27 @@ _SEMI_MAJOR = 1.00000023 * _AU
 
 
 class Position(NamedTuple):
-    right_ascension: Any  #: 0 to 360
+    """Where the Sun is on the sky, and how far.
+
+    Attributes
+    ----------
+    right_ascension
+        Degrees, 0 to 360.
+    declination
+        Degrees, positive north.
+    distance
+        Astronomical units.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.position("1981-06-21T12:00").declination, 2)
+    23.44
+    """
+
+    right_ascension: Any
     declination: Any
-    distance: Any  #: astronomical units
+    distance: Any
 
 
 def _state(day: Array) -> Pair:
@@ -60,37 +78,148 @@ def overhead(day: Array) -> tuple[Array, Array, Array]:
 
 
 def earth_state(time: Any) -> Pair:
-    """EEARTH: heliocentric position in km and velocity in km/s, with x, y, z on the last axis.
+    """Give the Earth's heliocentric position and velocity (the memorandum's EEARTH).
 
     The axes are those of the mean ecliptic and equinox of the date.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    tuple of ndarray
+        The position in km and the velocity in km/s, each with x, y, z on the last axis.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> import numpy as np
+    >>> position, velocity = sun.earth_state("1981-09-29T12:00")
+    >>> round(float(np.linalg.norm(velocity)), 1)
+    29.7
     """
     place, speed = (np.stack([z.real, z.imag, 0 * z.real], -1) for z in _state(days(time)))
     return place, speed
 
 
 def direction(time: Any) -> Array:
-    """RECEQ: the unit vector to the Sun in equatorial axes, with x, y, z on the last axis."""
+    """Give the direction of the Sun in equatorial axes (the memorandum's RECEQ).
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    ndarray
+        A unit vector, with x, y, z on the last axis.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> sun.direction("1981-06-22T12:00").round(2).tolist()
+    [-0.02, 0.92, 0.4]
+    """
     return _vector(days(time))[0]
 
 
 def position(time: Any) -> Position:
-    """The Sun's right ascension, declination and distance."""
+    """Give the Sun's place on the sky, and its distance.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    Position
+        The right ascension, declination and distance.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> [round(value, 2) for value in sun.position("1981-06-21T12:00")]
+    [90.03, 23.44, 1.02]
+    """
     return Position(*map(scalar, _position(days(time))))
 
 
 def subsolar_point(time: Any) -> tuple[Any, Any]:
-    """The longitude and latitude at which the Sun is overhead."""
+    """Find the place at which the Sun is overhead.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    tuple
+        The longitude and the latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> [round(angle, 1) for angle in sun.subsolar_point("1981-06-21T12:00")]
+    [0.4, 23.4]
+    """
     lon, lat, _ = overhead(days(time))
     return scalar(lon), scalar(lat)
 
 
 def solar_time(time: Any, lon: ArrayLike) -> Any:
-    """True solar time, 0 to 24 hours. It is 12 when the meridian has the Sun's right ascension."""
+    """Give true solar time.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+
+    Returns
+    -------
+    float or ndarray
+        Hours, 0 to 24. It is 12 when the meridian has the Sun's right ascension.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.solar_time("1981-09-29T12:00", -75), 2)
+    7.16
+    """
     noon = overhead(days(time))[0]
     return scalar(12 + wrap(with_longitude(noon, lon) - noon) / 15)
 
 
 def equation_of_time(time: Any) -> Any:
-    """True minus mean solar time, in minutes."""
+    """Give true minus mean solar time.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    float or ndarray
+        The difference in minutes.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.equation_of_time("1981-11-03T12:00"), 1)
+    16.4
+    """
     day = days(time)
     return scalar(4 * wrap(-overhead(day)[0] - 360 * (day % 1)))

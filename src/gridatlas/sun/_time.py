@@ -72,18 +72,48 @@ def greenwich(day: Array) -> Array:
 
 
 def julian_date(time: Any) -> Any:
-    """CALJUL1.
+    """Give the Julian date of a time (the memorandum's CALJUL1).
 
-    >>> julian_date("1981-03-21T12:00")
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+
+    Returns
+    -------
+    float or ndarray
+        The Julian date, in days that begin at noon UT.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> sun.julian_date("1981-03-21T12:00")
     2444685.0
     """
     return scalar(days(time) + _EPOCH_JD)
 
 
 def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
-    """SIDTIM: a meridian's right ascension, its sidereal time, from 0 to 360.
+    """Give a meridian's right ascension, which is its sidereal time (the memorandum's SIDTIM).
 
-    >>> round(right_ascension("1981-09-29T12:00", -75), 2)
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        The meridian's longitude in degrees, positive east. By default it is Greenwich.
+
+    Returns
+    -------
+    float or ndarray
+        Degrees, 0 to 360.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.right_ascension("1981-09-29T12:00", -75), 2)
     113.16
     """
     angle = greenwich(days(time))
@@ -91,15 +121,51 @@ def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
 
 
 def longitude(time: Any, right_ascension: ArrayLike) -> Any:
-    """The meridian that has a right ascension."""
+    """Find the meridian that has a right ascension: the inverse of `right_ascension`.
+
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    right_ascension
+        The right ascension in degrees.
+
+    Returns
+    -------
+    float or ndarray
+        Its longitude in degrees, -180 to 180.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> round(sun.longitude("1981-09-29T12:00", 113.16), 2)
+    -75.0
+    """
     angle = greenwich(days(time))
     return scalar(wrap(with_longitude(angle, right_ascension) - angle))
 
 
 def local_hour(time: Any, lon: ArrayLike) -> Any:
-    """The whole hour, 0 to 23, in the 15° zone round a meridian. A zone owns its west edge.
+    """Give the whole hour in the 15° zone round a meridian. A zone owns its west edge.
 
-    >>> local_hour("1981-09-29T12:30", -75)
+    Parameters
+    ----------
+    time
+        A `datetime`, a `numpy.datetime64` or ISO 8601 text, or an array of them. It is in UT unless
+        it has an offset.
+    lon
+        Longitude in degrees, positive east.
+
+    Returns
+    -------
+    float or ndarray
+        The hour, 0 to 23.
+
+    Examples
+    --------
+    >>> from gridatlas import sun
+    >>> sun.local_hour("1981-09-29T12:30", -75)
     7.0
     """
     moment = instants(time)

@@ -13,7 +13,25 @@ from ..grids._polar import PolarPlane
 
 
 class Box(NamedTuple):
-    """A box's number, and the memorandum's LAT and LON. Outside a grid they are None or NaN."""
+    """A box of one of the ERBE memorandum's grids.
+
+    Outside a grid, its members are None, or NaN in arrays.
+
+    Attributes
+    ----------
+    box
+        The box's number, from 1.
+    row
+        The memorandum's LAT: the box's band, from 1.
+    col
+        The memorandum's LON: the box's place in its band, from 1.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import erbe
+    >>> erbe.lonlat_to_box(-100, 40).box
+    2985
+    """
 
     box: Any
     row: Any

@@ -26,24 +26,77 @@ def _nested(fine: float, coarse: float) -> tuple[Grid, Grid]:
 
 
 def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, resolution: float = 2.5) -> Box:
-    """LLERB.
+    """Find the box that holds a place (the memorandum's LLERB).
 
-    >>> lonlat_to_box(-100, 40)
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    resolution
+        The side of a box in degrees: 2.5, 5 or 10.
+
+    Returns
+    -------
+    Box
+        The box's number, row and column.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import erbe
+    >>> erbe.lonlat_to_box(-100, 40)
     Box(box=2985, row=21, col=105)
     """
     return box_at(_grid(resolution), lon, lat)
 
 
 def box_to_lonlat(box: ArrayLike, resolution: float = 2.5) -> tuple[Any, Any]:
-    """ERBLL: a box's midpoint."""
+    """Give a box's midpoint (the memorandum's ERBLL).
+
+    Parameters
+    ----------
+    box
+        The box's number, from 1.
+    resolution
+        The side of a box in degrees: 2.5, 5 or 10.
+
+    Returns
+    -------
+    tuple
+        The midpoint's longitude and latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import erbe
+    >>> erbe.box_to_lonlat(2985)
+    (-98.75, 38.75)
+    """
     grid = _grid(resolution)
     return grid.center(grid.cell(box=box))
 
 
 def parent(box: ArrayLike, resolution: float, to: float) -> Any:
-    """The box at the coarser resolution `to` that holds a box.
+    """Find the box of a coarser resolution that holds a box.
 
-    >>> parent(2985, 2.5, to=10)
+    Parameters
+    ----------
+    box
+        The box's number, from 1.
+    resolution
+        The side of a box in degrees: 2.5, 5 or 10.
+    to
+        The coarser resolution.
+
+    Returns
+    -------
+    int or ndarray
+        The coarser box's number.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import erbe
+    >>> erbe.parent(2985, 2.5, to=10)
     207
     """
     fine, coarse = _nested(resolution, to)
@@ -51,9 +104,26 @@ def parent(box: ArrayLike, resolution: float, to: float) -> Any:
 
 
 def children(box: ArrayLike, resolution: float, to: float) -> Any:
-    """The boxes at the finer resolution `to` inside a box, ascending along a new last axis.
+    """Find the boxes of a finer resolution that lie inside a box.
 
-    >>> children(1, 10, to=5).tolist()
+    Parameters
+    ----------
+    box
+        The box's number, from 1.
+    resolution
+        The side of a box in degrees: 2.5, 5 or 10.
+    to
+        The finer resolution.
+
+    Returns
+    -------
+    ndarray
+        Their numbers, ascending along a new last axis.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import erbe
+    >>> erbe.children(1, 10, to=5).tolist()
     [1, 2, 73, 74]
     """
     fine, coarse = _nested(to, resolution)

@@ -12,13 +12,30 @@ __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
 
 def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, *, as_published: bool = False) -> Box:
-    """LLGOES.
+    """Find the box that holds a place (the ERBE memorandum's LLGOES).
 
-    `as_published` keeps the listing's faults: at exactly 18°N and 36°N it takes the box width
-    from the wrong band, and it refuses longitudes given as 0 to 360.
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    as_published
+        Keep the listing's faults: at exactly 18°N and 36°N it takes the box width from the wrong
+        band, and it refuses longitudes given as 0 to 360.
 
-    >>> lonlat_to_box(-100, 18).box, lonlat_to_box(-100, 18, as_published=True).box
-    (490, 493)
+    Returns
+    -------
+    Box
+        The box's number, row and column.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import goes
+    >>> goes.lonlat_to_box(-100, 18).box
+    490
+    >>> goes.lonlat_to_box(-100, 18, as_published=True).box
+    493
     """
     grid = named("goes-langley")
     if not as_published:
@@ -31,6 +48,23 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, *, as_published: bool = False)
 
 
 def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
-    """GOESLL: a box's midpoint."""
+    """Give a box's midpoint (the ERBE memorandum's GOESLL).
+
+    Parameters
+    ----------
+    box
+        The box's number, from 1.
+
+    Returns
+    -------
+    tuple
+        The midpoint's longitude and latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import goes
+    >>> goes.box_to_lonlat(490)
+    (-100.125, 16.875)
+    """
     grid = named("goes-langley")
     return grid.center(grid.cell(box=box))

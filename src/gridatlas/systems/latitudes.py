@@ -29,14 +29,48 @@ def _squared_ratio(ellipsoid: Any) -> float:
 
 
 def geocentric_to_geodetic(lat: ArrayLike, ellipsoid: Any = "WGS84") -> Any:
-    """For points on the surface of an ellipsoid: its PROJ name, its semi-axes (a, b), or a CRS.
+    """Turn geocentric latitude into geodetic, for points on the surface of an ellipsoid.
 
-    >>> round(geocentric_to_geodetic(45), 4)
+    Parameters
+    ----------
+    lat
+        Geocentric latitude in degrees.
+    ellipsoid
+        Its name in PROJ, its semi-axes (a, b), or a CRS.
+
+    Returns
+    -------
+    float or ndarray
+        Geodetic latitude in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import latitudes
+    >>> round(latitudes.geocentric_to_geodetic(45), 4)
     45.1924
     """
     return scalar(scale_tangent(places(0, lat)[1].copy(), _squared_ratio(ellipsoid)))
 
 
 def geodetic_to_geocentric(lat: ArrayLike, ellipsoid: Any = "WGS84") -> Any:
-    """The inverse of `geocentric_to_geodetic`."""
+    """Turn geodetic latitude into geocentric, for points on the surface of an ellipsoid.
+
+    Parameters
+    ----------
+    lat
+        Geodetic latitude in degrees.
+    ellipsoid
+        Its name in PROJ, its semi-axes (a, b), or a CRS.
+
+    Returns
+    -------
+    float or ndarray
+        Geocentric latitude in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import latitudes
+    >>> round(latitudes.geodetic_to_geocentric(45.1924), 4)
+    45.0
+    """
     return scalar(scale_tangent(places(0, lat)[1].copy(), 1 / _squared_ratio(ellipsoid)))

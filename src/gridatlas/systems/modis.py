@@ -29,7 +29,32 @@ __all__ = [
 
 
 class TileWindow(NamedTuple):
-    """The part of one tile that a subset takes."""
+    """The part of one tile that a subset takes.
+
+    Attributes
+    ----------
+    h
+        The tile's horizontal number.
+    v
+        The tile's vertical number.
+    col0
+        The first column taken, in the tile's own numbering.
+    row0
+        The first row taken.
+    col1
+        The last column taken.
+    row1
+        The last row taken.
+    needed
+        False if the subset misses the tile.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> window = modis.tiles_of_window(8194, 7232, 8947, 8041)[0]
+    >>> window.h, window.v, window.col0, window.row0
+    (8, 7, 586, 575)
+    """
 
     h: int
     v: int
@@ -53,9 +78,28 @@ def _first_southern_v() -> int:
 def local_to_absolute(
     h: ArrayLike, v: ArrayLike, col: ArrayLike, row: ArrayLike
 ) -> tuple[Any, Any]:
-    """loc2abs.
+    """Turn a tile's column and row into those of the hemisphere (the note's loc2abs).
 
-    >>> local_to_absolute(8, 7, 586, 575)
+    Parameters
+    ----------
+    h
+        The tile's horizontal number.
+    v
+        The tile's vertical number, which also tells its hemisphere.
+    col
+        The column in the tile.
+    row
+        The row in the tile.
+
+    Returns
+    -------
+    tuple
+        The absolute column and row.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> modis.local_to_absolute(8, 7, 586, 575)
     (8194, 7232)
     """
     v = numbers(v, "v")
@@ -68,14 +112,58 @@ def local_to_absolute(
 def absolute_to_local(
     abs_col: ArrayLike, abs_row: ArrayLike, hemisphere: str = "north"
 ) -> tuple[Any, Any, Any, Any]:
-    """abs2loc: h, v, and the column and row in that tile."""
+    """Turn a hemisphere's column and row into those of a tile (the note's abs2loc).
+
+    Parameters
+    ----------
+    abs_col
+        The column in the hemisphere's whole grid.
+    abs_row
+        The row in that grid.
+    hemisphere
+        "north" or "south".
+
+    Returns
+    -------
+    tuple
+        The tile's h and v, and the column and row in that tile.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> modis.absolute_to_local(8194, 7232)
+    (8, 7, 586, 575)
+    """
     grid = _grid(hemisphere)
     address = grid.address(grid.cell(abs_col=abs_col, abs_row=abs_row))
     return address["h"], address["v"], address["col"], address["row"]
 
 
 def window_to_xy(col0: int, row0: int, col1: int, row1: int) -> tuple[float, float, float, float]:
-    """abs_colrow2xy: x and y of an absolute window's upper left corner, then its lower right."""
+    """Give the outer corners of an absolute window (the note's abs_colrow2xy).
+
+    Parameters
+    ----------
+    col0
+        The window's first absolute column.
+    row0
+        Its first absolute row.
+    col1
+        Its last absolute column.
+    row1
+        Its last absolute row.
+
+    Returns
+    -------
+    tuple of float
+        x and y of the upper left corner, then of the lower right, in metres.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> [round(metres) for metres in modis.window_to_xy(8194, 7232, 8947, 8041)]
+    [-842770, 1807369, -86734, 995181]
+    """
     left, bottom, right, top = plane_of(_grid("north").window(col0, row0, col1, row1)).bounds
     return float(left), float(top), float(right), float(bottom)
 
@@ -83,9 +171,33 @@ def window_to_xy(col0: int, row0: int, col1: int, row1: int) -> tuple[float, flo
 def xy_to_tile_window(
     left: float, top: float, right: float, bottom: float, h: int, v: int
 ) -> TileWindow:
-    """xy2loc_colrow: an x-y subset in a tile's own columns and rows, and whether it needs the tile.
+    """Find the part of one tile that an x-y subset takes (the note's xy2loc_colrow).
 
-    >>> xy_to_tile_window(*window_to_xy(8194, 7232, 8947, 8041), h=9, v=9)
+    Parameters
+    ----------
+    left
+        x of the subset's upper left corner, in metres.
+    top
+        y of that corner.
+    right
+        x of its lower right corner.
+    bottom
+        y of that corner.
+    h
+        The tile's horizontal number.
+    v
+        The tile's vertical number, which also tells its hemisphere.
+
+    Returns
+    -------
+    TileWindow
+        The subset in the tile's own columns and rows, and whether it needs the tile.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> corners = modis.window_to_xy(8194, 7232, 8947, 8041)
+    >>> modis.xy_to_tile_window(*corners, h=9, v=9)
     TileWindow(h=9, v=9, col0=0, row0=0, col1=388, row1=-518, needed=False)
     """
     x, y = floats(x=[left, right], y=[top, bottom])
@@ -104,7 +216,32 @@ def xy_to_tile_window(
 def tiles_of_window(
     col0: int, row0: int, col1: int, row1: int, hemisphere: str = "north"
 ) -> list[TileWindow]:
-    """The tiles that an absolute window needs, row by row."""
+    """List the tiles that an absolute window needs.
+
+    Parameters
+    ----------
+    col0
+        The window's first absolute column.
+    row0
+        Its first absolute row.
+    col1
+        Its last absolute column.
+    row1
+        Its last absolute row.
+    hemisphere
+        "north" or "south".
+
+    Returns
+    -------
+    list of TileWindow
+        The part of each tile, row by row.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> [(tile.h, tile.v) for tile in modis.tiles_of_window(8194, 7232, 8947, 8041)]
+    [(8, 7), (9, 7), (8, 8), (9, 8)]
+    """
     corners = window_to_xy(col0, row0, col1, row1)
     (h0, h1), (v0, v1), _, _ = absolute_to_local([col0, col1], [row0, row1], hemisphere)
     return [xy_to_tile_window(*corners, h, v) for v in range(v0, v1 + 1) for h in range(h0, h1 + 1)]
@@ -113,10 +250,30 @@ def tiles_of_window(
 def tiles_of_region(
     geometry: Any, hemisphere: str | None = None, *, crs: Any = None, edges: str = "straight"
 ) -> list[TileWindow]:
-    """The tiles that a shapely geometry, or a box (W, S, E, N), needs, and the window of each.
+    """List the tiles that a region needs.
 
-    By default each side of the equator goes to its own hemisphere's tiles. `edges` is as in
-    `Grid.query`.
+    Parameters
+    ----------
+    geometry
+        A shapely geometry, or a box (W, S, E, N).
+    hemisphere
+        "north" or "south", for its tiles alone. By default each side of the equator goes to its own
+        hemisphere's tiles.
+    crs
+        The region's CRS. By default it is in longitude and latitude.
+    edges
+        "straight" or "geodesic", as in `Grid.query`.
+
+    Returns
+    -------
+    list of TileWindow
+        The part of each tile that holds the region.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import modis
+    >>> [(tile.h, tile.v) for tile in modis.tiles_of_region((-24, 63.5, -14, 66.5))]
+    [(8, 11), (8, 12)]
     """
     if hemisphere is None:
         grids = [raster_with(_grid(name), hemispheric=True) for name in ("north", "south")]

@@ -12,21 +12,58 @@ __all__ = ["Point", "lonlat_to_point", "point_to_lonlat"]
 
 
 class Point(NamedTuple):
-    hemisphere: Any  #: "north" or "south"
+    """The address of a 3DNEPH grid point.
+
+    Attributes
+    ----------
+    hemisphere
+        "north" or "south".
+    box
+        The box's number, 1 to 64.
+    row
+        The row in the box, 1 to 64.
+    col
+        The column in the box, 1 to 64.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import neph
+    >>> neph.lonlat_to_point(-100, 40).box
+    44
+    """
+
+    hemisphere: Any
     box: Any
     row: Any
     col: Any
 
 
 def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) -> Point:
-    """LLNEPH. The equator is in the north.
+    """Find the grid point for a place (the ERBE memorandum's LLNEPH).
 
-    The listing rounds negative offsets toward the pole, so for most of the globe its point is not
-    the closest one. The printed samples depend on that; `nearest` gives the closest point.
+    The equator is in the north. The listing rounds negative offsets toward the pole, so for most of
+    the globe its point is not the closest one. The printed samples depend on that.
 
-    >>> lonlat_to_point(-100, 40)
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    nearest
+        Give the closest point, and not the listing's.
+
+    Returns
+    -------
+    Point
+        The point's hemisphere, box, row and column.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import neph
+    >>> neph.lonlat_to_point(-100, 40)
     Point(hemisphere='north', box=44, row=45, col=26)
-    >>> lonlat_to_point(-100, 40, nearest=True)
+    >>> neph.lonlat_to_point(-100, 40, nearest=True)
     Point(hemisphere='north', box=44, row=46, col=25)
     """
     lons, lats = places(lon, lat)
@@ -47,9 +84,28 @@ def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) ->
 def point_to_lonlat(
     hemisphere: ArrayLike, box: ArrayLike, row: ArrayLike, col: ArrayLike
 ) -> tuple[Any, Any]:
-    """NEPHLL: where a grid point is, even one beyond the equator. A pole's longitude is 0.
+    """Give the place of a grid point, even one beyond the equator (the memorandum's NEPHLL).
 
-    >>> [round(angle, 3) for angle in point_to_lonlat("north", 40, 43, 55)]
+    Parameters
+    ----------
+    hemisphere
+        "north" or "south".
+    box
+        The box's number, 1 to 64.
+    row
+        The row in the box, 1 to 64.
+    col
+        The column in the box, 1 to 64.
+
+    Returns
+    -------
+    tuple
+        The longitude and the latitude, in degrees. A pole's longitude is 0.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import neph
+    >>> [round(angle, 3) for angle in neph.point_to_lonlat("north", 40, 43, 55)]
     [0.311, 0.017]
     """
     signs = np.vectorize(

@@ -30,11 +30,28 @@ def _planes(parameters: dict[str, Any]) -> tuple[PolarPlane, PolarPlane]:
 def ij_to_lonlat(
     i: ArrayLike, j: ArrayLike, *, hemisphere: str | None = None, **parameters: Any
 ) -> tuple[Any, Any]:
-    """IJTOLL. Points off the disk give NaN.
+    """Turn array coordinates into a place (the guide's IJTOLL).
 
-    The array is stacked, unless `hemisphere` says that it holds "north" or "south" alone.
+    Parameters
+    ----------
+    i
+        I, which grows to the right. It need not be whole.
+    j
+        J, which grows downwards. It need not be whole.
+    hemisphere
+        "north" or "south", if the array holds that one alone. By default it is stacked.
+    **parameters
+        Those of the grid `nesdis-north`, such as `prime_longitude` and `scale`.
 
-    >>> [round(angle, 3) for angle in ij_to_lonlat(300, 300)]
+    Returns
+    -------
+    tuple
+        The longitude and the latitude, in degrees. Points off the disk give NaN.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nesdis
+    >>> [round(angle, 3) for angle in nesdis.ij_to_lonlat(300, 300)]
     [-35.0, 62.676]
     """
     north, south = _planes(parameters)
@@ -60,13 +77,33 @@ def lonlat_to_ij(
     as_published: bool = False,
     **parameters: Any,
 ) -> tuple[Any, Any]:
-    """LLTOIJ. I and J are not rounded.
+    """Turn a place into array coordinates (the guide's LLTOIJ).
 
-    The equator is in the north unless `hemisphere` is "south"; a point that is not in a named
-    hemisphere gives NaN. With ``stacked=False`` the south has an array of its own. With
-    `as_published`, an eastern prime longitude mirrors I, as it does in the listing.
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    hemisphere
+        "north" or "south": a point that is not in it gives NaN. By default each point goes to its
+        own, and the equator to the north.
+    stacked
+        Whether the south follows the north in one array. If not, it has an array of its own.
+    as_published
+        Let an eastern prime longitude mirror I, as it does in the listing.
+    **parameters
+        Those of the grid `nesdis-north`, such as `prime_longitude` and `scale`.
 
-    >>> [round(index, 3) for index in lonlat_to_ij(-80, 0, hemisphere="south")]
+    Returns
+    -------
+    tuple
+        I and J, not rounded.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nesdis
+    >>> [round(index, 3) for index in nesdis.lonlat_to_ij(-80, 0, hemisphere="south")]
     [256.0, 512.0]
     """
     north, south = _planes(parameters)
@@ -84,9 +121,30 @@ def lonlat_to_ij(
 
 
 def split(array: ArrayLike, nodata: float | None = None, **parameters: Any) -> tuple[Field, Field]:
-    """The northern and southern fields of a stacked array, shaped (..., rows, columns).
+    """Split a stacked array into its two hemispheres.
 
-    By default the poles are in the middle of two squares that the disks fill.
+    Parameters
+    ----------
+    array
+        The values, shaped (..., rows, columns), with the north above the south.
+    nodata
+        The value that marks missing cells.
+    **parameters
+        Those of the grid `nesdis-north`. By default the poles are in the middle of two squares that
+        the disks fill.
+
+    Returns
+    -------
+    tuple of Field
+        The northern field and the southern one.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nesdis
+    >>> import numpy as np
+    >>> north, south = nesdis.split(np.zeros((256, 128)))
+    >>> south.grid.name, south.data.shape
+    ('nesdis-south:size=128', (128, 128))
     """
     array = np.asanyarray(array)
     if array.ndim < 2:

@@ -10,15 +10,47 @@ __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
 
 def lonlat_to_box(lon: ArrayLike, lat: ArrayLike) -> Box:
-    """LLNIM.
+    """Find the target area that holds a place (the ERBE memorandum's LLNIM).
 
-    >>> lonlat_to_box(0, 0)
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+
+    Returns
+    -------
+    Box
+        The box's number, row and column.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nimbus
+    >>> nimbus.lonlat_to_box(0, 0)
     Box(box=1036, row=21, col=1)
     """
     return box_at(named("nimbus-erb"), lon, lat)
 
 
 def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
-    """NIMLL: a box's midpoint."""
+    """Give a target area's midpoint (the ERBE memorandum's NIMLL).
+
+    Parameters
+    ----------
+    box
+        The target area's number, from 1.
+
+    Returns
+    -------
+    tuple
+        The midpoint's longitude and latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nimbus
+    >>> nimbus.box_to_lonlat(1036)
+    (-2.25, 2.25)
+    """
     grid = named("nimbus-erb")
     return grid.center(grid.cell(box=box))

@@ -28,12 +28,37 @@ SCREEN = (640, 480)
 
 
 def mask() -> Array:
-    """True at the octagon's 1977 points, in an array of the grid's shape, top row first."""
+    """Mark the octagon's points in the rectangle that holds them.
+
+    Returns
+    -------
+    ndarray
+        Booleans in the grid's shape, top row first: True at the 1977 points.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> nmc.mask().shape, int(nmc.mask().sum())
+    ((51, 47), 1977)
+    """
     return np.asarray(named("nmc-octagon").is_valid())
 
 
 def points() -> tuple[Array, Array]:
-    """`i` and `j` of the 1977 points, in packed order: bottom row first, left to right."""
+    """List the octagon's 1977 points in packed order: bottom row first, left to right.
+
+    Returns
+    -------
+    tuple of ndarray
+        i and j of each point.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> i, j = nmc.points()
+    >>> i[:3].tolist(), j[:3].tolist()
+    ([15, 16, 17], [1, 1, 1])
+    """
     grid = named("nmc-octagon")
     address = grid.address(grid.pack(np.arange(grid.size).reshape(grid.shape)))
     return address["i"], address["j"]
@@ -44,9 +69,26 @@ def _turned(pixels: Array, y: str) -> Array:
 
 
 def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
-    """The pixel of a grid point.
+    """Give the pixel of a grid point.
 
-    >>> ij_to_pixel(20, 30)
+    Parameters
+    ----------
+    i
+        The point's column, from 1 at the left.
+    j
+        The point's row, from 1 at the bottom.
+    y
+        "up" to count pixels from the bottom row, or "down" from the top one.
+
+    Returns
+    -------
+    tuple
+        The pixel's x and y, not rounded.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> nmc.ij_to_pixel(20, 30)
     (180.0, 270.0)
     """
     across, up = floats(i=i, j=j)
@@ -54,15 +96,53 @@ def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]
 
 
 def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
-    """The inverse of `ij_to_pixel`."""
+    """Give the grid coordinates of a pixel: the inverse of `ij_to_pixel`.
+
+    Parameters
+    ----------
+    px
+        The pixel's x, from the left.
+    py
+        The pixel's y.
+    y
+        "up" to count pixels from the bottom row, or "down" from the top one.
+
+    Returns
+    -------
+    tuple
+        i and j, not rounded.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> nmc.pixel_to_ij(180, 270)
+    (20.0, 30.0)
+    """
     across, up = floats(px=px, py=py)
     return scalar(across / PITCH), scalar(_turned(up, y) / PITCH)
 
 
 def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
-    """The pixel of a place, by the paper's final equations.
+    """Give the pixel of a place, by the paper's final equations.
 
-    >>> [round(pixel, 2) for pixel in lonlat_to_pixel(190, 17.21)]
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Latitude in degrees, positive north.
+    y
+        "up" to count pixels from the bottom row, or "down" from the top one.
+
+    Returns
+    -------
+    tuple
+        The pixel's x and y, not rounded.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> [round(pixel, 2) for pixel in nmc.lonlat_to_pixel(190, 17.21)]
     [9.0, 234.0]
     """
     x0, y0, scale = pole_and_scale()
@@ -71,7 +151,28 @@ def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[A
 
 
 def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
-    """The inverse of `lonlat_to_pixel`."""
+    """Give the place of a pixel: the inverse of `lonlat_to_pixel`.
+
+    Parameters
+    ----------
+    px
+        The pixel's x, from the left.
+    py
+        The pixel's y.
+    y
+        "up" to count pixels from the bottom row, or "down" from the top one.
+
+    Returns
+    -------
+    tuple
+        The longitude and the latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import nmc
+    >>> [round(angle, 2) for angle in nmc.pixel_to_lonlat(9, 234)]
+    [-170.0, 17.21]
+    """
     x0, y0, scale = pole_and_scale()
     across, up = floats(px=px, py=py)
     projection = plane_of(named("nmc-octagon")).projection

@@ -20,7 +20,32 @@ __all__ = ["ij_to_lonlat", "lonlat_to_ij"]
 def ij_to_lonlat(
     i: ArrayLike, j: ArrayLike, *, size: int, scale: float, hemisphere: str = "north"
 ) -> tuple[Any, Any]:
-    """Sample and line, which need not be whole, to longitude and latitude."""
+    """Turn a sample and a line into a place on Mars.
+
+    Parameters
+    ----------
+    i
+        The sample, from 1. It need not be whole.
+    j
+        The line, from 1. It need not be whole.
+    size
+        The catalogue's N: the number of samples, and of lines.
+    scale
+        The catalogue's MAP_SCALE, in metres.
+    hemisphere
+        "north" or "south".
+
+    Returns
+    -------
+    tuple
+        The longitude and the planetocentric latitude, in degrees.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import sharad
+    >>> [round(angle, 1) for angle in sharad.ij_to_lonlat(3330, 1611, size=5400, scale=475)]
+    [30.0, 80.0]
+    """
     plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))
     sample, line = floats(i=i, j=j)
     lon, lat = plane.inverse(*plane.to_plane(sample - 0.5, size + 0.5 - line))
@@ -36,9 +61,32 @@ def lonlat_to_ij(
     hemisphere: str = "north",
     rounded: bool = True,
 ) -> tuple[Any, Any]:
-    """Longitude and latitude to sample and line, inside the array or not. Halves round to even.
+    """Turn a place on Mars into a sample and a line, inside the array or not.
 
-    >>> lonlat_to_ij(30, 80, size=5400, scale=475)
+    Parameters
+    ----------
+    lon
+        Longitude in degrees, positive east.
+    lat
+        Planetocentric latitude in degrees.
+    size
+        The catalogue's N: the number of samples, and of lines.
+    scale
+        The catalogue's MAP_SCALE, in metres.
+    hemisphere
+        "north" or "south".
+    rounded
+        Give whole numbers. Halves round to even.
+
+    Returns
+    -------
+    tuple
+        The sample and the line, from 1.
+
+    Examples
+    --------
+    >>> from gridatlas.systems import sharad
+    >>> sharad.lonlat_to_ij(30, 80, size=5400, scale=475)
     (3330, 1611)
     """
     plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))

@@ -34,9 +34,29 @@ class Engine(BackendEntrypoint):
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xarray.Dataset:
-        """`options` are xarray's for decoding, `group`, and those of `gridatlas.read`.
+        """Open the maps of a file, or of the tiles of a mosaic.
 
-        Without `variable`, all are opened.
+        Parameters
+        ----------
+        filename_or_obj
+            What `gridatlas.read` takes as its path.
+        drop_variables
+            Names to leave out.
+        **options
+            xarray's for decoding, `group`, and those of `gridatlas.read`. Without `variable`,
+            all are opened.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables, which are read only where they are indexed.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np, xarray
+        >>> path = ga.write(ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux"), "flux.nc")
+        >>> xarray.open_dataset(path, engine="gridatlas")["flux"].shape
+        (18, 36)
         """
         decoders = {key: options.pop(key) for key in _DECODERS if key in options}
         dropped = [drop_variables] if isinstance(drop_variables, str) else [*(drop_variables or ())]

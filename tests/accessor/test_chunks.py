@@ -205,3 +205,19 @@ def test_a_large_fine_raster_gives_the_eager_result(totals):
     chunked = array.chunk(dict(zip(array.dims, (1, 519, 300), strict=True)))
     lazy = chunked.gridatlas.regrid("EPSG:4326", "conservative", **options)
     check(lazy, array.gridatlas.regrid("EPSG:4326", "conservative", **options), 1e-4)
+
+
+@pytest.mark.parametrize("chunks", [-1, 20], ids=["whole maps", "windows"])
+def test_lazy_changes_nothing_for_dask_and_progress_is_refused(chunks):
+    array = speckled(GRIDS["lonlat"])
+    chunked = array.chunk(chunks)
+    result = chunked.gridatlas.regrid("lonlat:res=2.5", lazy=True, progress=None)
+    assert result.chunks
+    np.testing.assert_array_equal(result, array.values.repeat(2, 0).repeat(2, 1))
+
+    u, v = (chunked.assign_attrs(standard_name=f"{way}ward_wind") for way in ("east", "north"))
+    winds = xr.Dataset({"u": u, "v": v})
+    assert winds.gridatlas.regrid("erbe-10", lazy=True)["u"].chunks
+    for source in (chunked, winds):
+        with pytest.raises(ga.InputError, match="ProgressBar"):
+            source.gridatlas.regrid("erbe-10", "conservative", progress=print)

@@ -16,7 +16,7 @@ from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._indexing import is_dask
 from ..regridding._regrid import regrid
-from ._conversions import Like, as_result, like
+from ._conversions import as_result, split_target
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +28,24 @@ LARGE_MAP = 2**24  # cells; a map with more is regridded from disk
 
 @xr.register_dataarray_accessor("gridatlas")  # type: ignore[no-untyped-call]
 class DataArrayAccessor:
-    """The grid comes from the array's coordinates. Other dimensions and attributes are kept."""
+    """``array.gridatlas``: the library's verbs on an xarray DataArray.
+
+    The grid comes from the array's coordinates. Other dimensions and attributes are kept.
+
+    Parameters
+    ----------
+    array
+        The array, which xarray passes in.
+    _others
+        For internal use: the other variables of the array's dataset.
+
+    Examples
+    --------
+    >>> import gridatlas as ga, numpy as np
+    >>> array = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+    >>> array.gridatlas.grid.shape
+    (18, 36)
+    """
 
     def __init__(self, array: "xr.DataArray", _others: Mapping[Any, Any] | None = None) -> None:
         self._array, self._others = array, _others
@@ -42,7 +59,25 @@ class DataArrayAccessor:
         return self._described().field.grid
 
     def to_field(self, grid: Any = None) -> Field:
-        """The array as a field. `grid` names one that the coordinates do not describe."""
+        """The array as a field.
+
+        Parameters
+        ----------
+        grid
+            A grid or its name, where the coordinates do not describe one.
+
+        Returns
+        -------
+        Field
+            In memory, and for a raster with the top row first.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> array = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> array.gridatlas.to_field().sample(5, 5)
+        1.0
+        """
         return self._described(grid).field.load()
 
     def regrid(
@@ -54,23 +89,45 @@ class DataArrayAccessor:
         chunks: Any = None,
         **options: Any,
     ) -> "xr.DataArray":
-        """`gridatlas.regrid`, or apply a `Regridder` given as the target.
-
-        With a DataArray or Dataset as the target, the result takes its coordinates, in their order.
+        """Move the array to another grid, as `gridatlas.regrid` does.
 
         A dask array stays lazy. Whole maps give whole maps. Maps that are chunked in space give
-        about as many chunks, each made from the source chunks near it. `chunks` sets the result's
-        chunks in space: one size, one for each of a map's dimensions, or a dict by their names.
-        It makes any array lazy.
+        about as many chunks, each made from the source chunks near it.
+
+        Parameters
+        ----------
+        target
+            As in `gridatlas.regrid`, or a `Regridder` to apply. With a DataArray or Dataset, the
+            result takes its coordinates, in their order.
+        method
+            ``"nearest"``, ``"bilinear"``, ``"conservative"`` or ``"majority"``.
+        grid
+            A grid or its name, where the coordinates do not describe one.
+        chunks
+            The result's chunks in space: one size, one for each of a map's dimensions, or a dict
+            by their names. It makes any array lazy.
+        **options
+            `res`, `bounds`, `min_coverage`, `totals` and `progress`, as in `gridatlas.regrid`.
+            A dask array takes no `progress`, and `lazy` changes nothing: only dask is lazy.
+
+        Returns
+        -------
+        xarray.DataArray
+            The values on the target, whose dimensions come last.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> array = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> array.gridatlas.regrid("erbe-5", "bilinear").shape
+        (36, 72)
         """
         from ..regridding._regridder import Regridder  # it loads SciPy
-        from ._chunked import has_whole_maps, in_chunks, regrid_lazily
+        from ._chunked import has_whole_maps, in_chunks, regrid_lazily  # likewise
 
         array = self._array if chunks is None else in_chunks(self._array)
         field, data, dims = described(array, grid, self._others)
-        template = like(target) if isinstance(target, xr.DataArray | xr.Dataset) else None
-        template = target if isinstance(target, Like) else template
-        target = target if template is None else template.grid
+        target, template = split_target(target)
         if is_dask(data):
             whole = has_whole_maps(array, dims)
             lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
@@ -83,7 +140,28 @@ class DataArrayAccessor:
         return as_result(self._array, dims, moved, np.asarray(moved.data), template)
 
     def sel_points(self, lon: Any, lat: Any, *, grid: Any = None) -> "xr.DataArray":
-        """The values of the cells that hold points, along a new dimension `point`; NaN outside."""
+        """The values of the cells that hold some points.
+
+        Parameters
+        ----------
+        lon, lat
+            The points, in degrees.
+        grid
+            A grid or its name, where the coordinates do not describe one.
+
+        Returns
+        -------
+        xarray.DataArray
+            With a dimension `point` in place of the map's, or none for a scalar point. Points
+            outside the grid are NaN.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> array = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> array.gridatlas.sel_points([0, 90], [10, 20]).values.tolist()
+        [1.0, 1.0]
+        """
         field, _, dims = self._described(grid)
         lons, lats = places(lon, lat)
         template = as_result(self._array, dims, field, np.broadcast_to(0, field.data.shape))
@@ -98,25 +176,68 @@ class DataArrayAccessor:
             for key, value in template.attrs.items()
             if key not in ("grid_mapping", "_FillValue")
         }
-        picked = xr.DataArray(
+        at_points = xr.DataArray(
             field.sample(lons.ravel(), lats.ravel()),
             kept | {"lon": ("point", lons.ravel()), "lat": ("point", lats.ravel())},
             (*template.dims[: -len(spatial)], "point"),
             self._array.name,
             attrs,
         )
-        return picked if lons.ndim else picked.isel(point=0)
+        return at_points if lons.ndim else at_points.isel(point=0)
 
     def clip(
         self, geometry: Any, *, crs: Any = None, edges: str = "straight", grid: Any = None
     ) -> "xr.DataArray":
-        """The window round a geometry, with nodata in the cells that it does not meet."""
+        """The window round a geometry, with nodata in the cells that it does not meet.
+
+        Parameters
+        ----------
+        geometry
+            A region, in any form that `Grid.query` takes.
+        crs
+            The geometry's CRS. By default it is in longitude and latitude.
+        edges
+            ``"straight"`` in that CRS, or ``"geodesic"``.
+        grid
+            A grid or its name, where the coordinates do not describe one.
+
+        Returns
+        -------
+        xarray.DataArray
+            The window, in memory. A grid of boxes keeps its whole shape.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> grid = ga.get("lonlat:res=10")
+        >>> array = ga.Field(np.ones((18, 36)), grid, name="flux").to_xarray()
+        >>> array.gridatlas.clip((1, 1, 29, 19)).shape
+        (2, 3)
+        """
         field, _, dims = self._described(grid)
         cut = field.crop(geometry, crs=crs, mask=True, edges=edges)
         return as_result(self._array, dims, cut, np.asarray(cut.data))
 
     def write(self, path: PathLike, *, grid: Any = None, **options: Any) -> None:
-        """`gridatlas.write`."""
+        """Write the array to a file, as `gridatlas.write` does.
+
+        Parameters
+        ----------
+        path
+            The file, whose ending chooses the format.
+        grid
+            A grid or its name, where the coordinates do not describe one.
+        **options
+            Those of `gridatlas.write`, such as `overwrite`.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> array = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> array.gridatlas.write("flux.tif")
+        >>> ga.read("flux.tif").data.shape
+        (18, 36)
+        """
         field = self._described(grid).field
         source = self._array.encoding.get("source")
         write(field.replace(paths=[source] if source else []), path, **options)

@@ -16,6 +16,7 @@ from ..grids._indexing import without_dask
 from ..grids._interface import leading_shape
 from ..grids._statistics import warn_of_classes
 from ..regridding import _options
+from ..regridding._interface import apply_weights, check_on_source, fingerprint_of
 from ..regridding._regridder import Regridder
 from ..regridding._target import resolve
 from ..regridding._windows import Windowed
@@ -65,6 +66,8 @@ def regrid_lazily(
     options: dict[str, Any],
 ) -> Moved:
     """The accessor's `regrid` for a dask array, which `field` describes."""
+    if not isinstance(target, Regridder):
+        options = _options_for_dask(**options)
     if chunks is None and has_whole_maps:
         if not isinstance(target, Regridder):
             target = Regridder(field.grid, target, method, **options)
@@ -88,22 +91,32 @@ def regrid_lazily(
     return Moved(*moved, wanted)
 
 
+def _options_for_dask(lazy: bool = False, progress: Any = None, **others: Any) -> dict[str, Any]:
+    """The options of `regrid` that shape the result. It is lazy whatever `lazy` says."""
+    if progress is not None:
+        raise InputError(
+            "progress= cannot follow a dask array, which is regridded only when it is computed. "
+            "Leave it out, and compute the result within dask.diagnostics.ProgressBar()."
+        )
+    return others
+
+
 def _regrid_maps(values: Array, regridder: Regridder, template: dict[str, Any]) -> Array:
     field = Field(values, regridder.source, **template["field"])
-    return regridder._apply(field, template["fill"])
+    return apply_weights(regridder, field, template["fill"])
 
 
 def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field, Any]:
     """The result as a field, and as a dask array. The weights are one item of its graph."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
-    regridder._field(field, None)
+    check_on_source(regridder, field)
     fill = _options.blank([field], regridder.method)
     if regridder.method in _options.AVERAGING:
         warn_of_classes(field)
     meaning = {key: getattr(field, key) for key in _MEANING}
     shape, count = regridder.target.shape, len(leading_shape(field))
     lead, inner, outer = range(count), range(count, data.ndim), range(-len(shape), 0)
-    weights = dask.delayed(regridder, name=f"gridatlas-weights-{regridder._token}")
+    weights = dask.delayed(regridder, name=f"gridatlas-weights-{fingerprint_of(regridder)}")
     moved = arrays.blockwise(
         _regrid_maps,
         (*lead, *outer),

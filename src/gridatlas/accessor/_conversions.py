@@ -106,6 +106,15 @@ def like(target: Any) -> Like:
     return Like(field.grid, template, cells)
 
 
+def split_target(target: Any) -> tuple[Any, Like | None]:
+    """What to regrid to, and for an xarray target, the layout that the result is to have."""
+    if isinstance(target, xr.DataArray | xr.Dataset):
+        target = like(target)
+    if isinstance(target, Like):
+        return target.grid, target
+    return target, None
+
+
 def grid_of(target: Any) -> Grid:
     return like(target).grid
 

@@ -21,7 +21,23 @@ Maps = dict[Hashable, tuple[Hashable, ...]]  # the variables on the grid, and th
 
 @xr.register_dataset_accessor("gridatlas")  # type: ignore[no-untyped-call]
 class DatasetAccessor:
-    """Applies the array accessor to each variable on the grid, and keeps those that are not."""
+    """``dataset.gridatlas``: the array accessor, applied to each variable on the grid.
+
+    Variables that do not lie along the grid are kept as they are.
+
+    Parameters
+    ----------
+    dataset
+        The dataset, which xarray passes in.
+
+    Examples
+    --------
+    >>> import gridatlas as ga, numpy as np
+    >>> flux = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+    >>> dataset = flux.to_dataset()
+    >>> list(dataset.gridatlas.regrid("nimbus-erb"))
+    ['flux']
+    """
 
     def __init__(self, dataset: "xr.Dataset") -> None:
         self._dataset = dataset
@@ -72,8 +88,30 @@ class DatasetAccessor:
     ) -> "xr.Dataset":
         """Regrid each variable, as the array accessor does.
 
-        Two whose CF standard names make them a vector go together, as in `regrid_vectors`. They
-        come out towards east and north, or with ``vectors="grid"`` along the target's axes.
+        Two whose CF standard names make them a vector go together, as in `regrid_vectors`.
+
+        Parameters
+        ----------
+        target, method
+            As in `DataArrayAccessor.regrid`.
+        vectors
+            ``"earth"`` for components towards east and north, or ``"grid"`` for components along
+            the target's axes.
+        **options
+            The other arguments of `DataArrayAccessor.regrid`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables on the target.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> flux = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> dataset = flux.to_dataset()
+        >>> dataset.gridatlas.regrid("erbe-5", "conservative")["flux"].shape
+        (36, 72)
         """
         from ._vectors import regrid_pairs  # it loads SciPy
 
@@ -90,11 +128,56 @@ class DatasetAccessor:
         return self._with_maps(maps, regridded)
 
     def sel_points(self, lon: Any, lat: Any, **options: Any) -> "xr.Dataset":
+        """Each variable's values in the cells that hold some points.
+
+        Parameters
+        ----------
+        lon, lat
+            The points, in degrees.
+        **options
+            `grid`, as in `DataArrayAccessor.sel_points`.
+
+        Returns
+        -------
+        xarray.Dataset
+            With a dimension `point` in place of the map's.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> flux = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), name="flux").to_xarray()
+        >>> dataset = flux.to_dataset()
+        >>> dataset.gridatlas.sel_points([0, 90], [10, 20])["flux"].values.tolist()
+        [1.0, 1.0]
+        """
         maps = self._maps(options.get("grid"))
         return self._with_maps(
             maps, lambda name: self._accessor(name).sel_points(lon, lat, **options)
         )
 
     def clip(self, geometry: Any, **options: Any) -> "xr.Dataset":
+        """Each variable's window round a geometry, with nodata in the cells that it does not meet.
+
+        Parameters
+        ----------
+        geometry
+            A region, in any form that `Grid.query` takes.
+        **options
+            `crs`, `edges` and `grid`, as in `DataArrayAccessor.clip`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The windows, in memory. A grid of boxes keeps its whole shape.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> grid = ga.get("lonlat:res=10")
+        >>> flux = ga.Field(np.ones((18, 36)), grid, name="flux").to_xarray()
+        >>> dataset = flux.to_dataset()
+        >>> dataset.gridatlas.clip((1, 1, 29, 19))["flux"].shape
+        (2, 3)
+        """
         maps = self._maps(options.get("grid"))
         return self._with_maps(maps, lambda name: self._accessor(name).clip(geometry, **options))

@@ -20,7 +20,7 @@ from ..regridding._vector_pair import kind_of, matched
 from ..regridding._vectors import as_components, in_space, lifted, lowered, on_ground
 from ._array import LARGE_MAP
 from ._chunked import Moved, has_whole_maps, in_chunks, regrid_lazily
-from ._conversions import Like, as_result
+from ._conversions import as_result, split_target
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -88,8 +88,7 @@ def _regrid_pair(
     u, v = (described(array, grid, others) for array in pair)
     fields = matched(u.field, v.field)
     kind = kind_of(*fields, None)
-    template = target if isinstance(target, Like) else None
-    target = target if template is None else template.grid
+    target, template = split_target(target)
 
     if is_dask(u.data):
         data = _lifted_lazily(u, v, kind)

@@ -84,6 +84,7 @@ def plot(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that hold the map.
 
     Examples
     --------

@@ -45,6 +45,7 @@ def plot_section(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that hold the radargram.
 
     Examples
     --------

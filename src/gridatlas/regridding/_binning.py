@@ -15,6 +15,7 @@ from ..grids._interface import cells_of
 from ..grids._lazy import LazyArray
 
 STATISTICS = ("count", "mean", "std", "min", "max")
+_MOST_LOADED_CELLS = 2**24  # five bands of more would take over 640 MiB
 
 
 class Binner:
@@ -23,6 +24,20 @@ class Binner:
     Feed it in pieces: memory grows with the cells that are hit, not with the observations. The
     standard deviation is the population's.
 
+    Parameters
+    ----------
+    grid
+        A grid, its name or a definition file.
+
+    Attributes
+    ----------
+    grid : Grid
+        The cells.
+    skipped : int
+        How many observations were missing, or outside the grid.
+
+    Examples
+    --------
     >>> import gridatlas as ga
     >>> binner = ga.Binner("erbe-10").add([1, 2], [1, 2], [10, 20]).add(3, 3, 30)
     >>> binner.field("mean").sample(5, 5)
@@ -31,50 +46,104 @@ class Binner:
 
     def __init__(self, grid: GridLike) -> None:
         self.grid = get(grid)
-        self.skipped = 0  #: observations that were missing, or outside the grid
+        self.skipped = 0
         self._cells = np.empty(0, np.int64)
         self._state = np.empty((5, 0))  # as STATISTICS, with summed squared deviations for std
 
     def add(self, lon: ArrayLike, lat: ArrayLike, values: ArrayLike) -> "Binner":
+        """Take in some observations. Those that are not finite, or off the grid, are skipped.
+
+        Parameters
+        ----------
+        lon, lat
+            Their places, in degrees.
+        values
+            What was observed. The three broadcast together.
+
+        Returns
+        -------
+        Binner
+            This binner, so that calls can be chained.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.Binner("erbe-10").add([1, 2], [1, 2], [10, float("nan")]).skipped
+        1
+        """
         lon, lat, values = (array.ravel() for array in floats(lon=lon, lat=lat, values=values))
         cells = self.grid.locate(lon, lat)
         used = (cells >= 0) & np.isfinite(values)
         self.skipped += int((~used).sum())
         cells, index = np.unique(cells[used], return_inverse=True)
-        values = values[used]
+        self._accumulate(self._columns_for(cells), index, values[used])
+        return self
 
+    def _columns_for(self, cells: Array) -> Array:
+        """Where some sorted cells are in the state, after making room for the new ones."""
         at = np.searchsorted(self._cells, cells)
-        new = np.append(self._cells, -1)[at] != cells
-        if new.any():
-            empty = np.array([[0], [0], [0], [math.inf], [-math.inf]])
-            self._state = np.insert(self._state, at[new], empty.repeat(new.sum(), 1), 1)
-            self._cells = np.insert(self._cells, at[new], cells[new])
-            at = np.searchsorted(self._cells, cells)
+        is_new = np.append(self._cells, -1)[at] != cells
+        if not is_new.any():
+            return at
+        empty = np.array([[0], [0], [0], [math.inf], [-math.inf]])
+        self._state = np.insert(self._state, at[is_new], empty.repeat(is_new.sum(), 1), 1)
+        self._cells = np.insert(self._cells, at[is_new], cells[is_new])
+        return np.searchsorted(self._cells, cells)
 
+    def _accumulate(self, at: Array, index: Array, values: Array) -> None:
+        """Add each value to the column ``at[index]`` of the state."""
         # The pairwise update of Chan, Golub and LeVeque, which keeps a large mean from drowning
         # a small spread.
         count, mean, squares, low, high = self._state
         added = np.bincount(index, minlength=len(at))
-        middle = np.bincount(index, values, len(at)) / added
-        step, share = middle - mean[at], added / (count[at] + added)
-        squares[at] += np.bincount(index, (values - middle[index]) ** 2, len(at))
+        added_mean = np.bincount(index, values, len(at)) / added
+        step, share = added_mean - mean[at], added / (count[at] + added)
+        squares[at] += np.bincount(index, (values - added_mean[index]) ** 2, len(at))
         squares[at] += step * step * count[at] * share
         mean[at] += step * share
         count[at] += added
         np.minimum.at(low, at[index], values)
         np.maximum.at(high, at[index], values)
-        return self
 
     def table(self) -> dict[str, Array]:
-        """The cells that have observations, under "cell", and each statistic for them."""
+        """The statistics of the cells that have observations.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The cells in rising order under ``"cell"``, and their ``"count"``, ``"mean"``,
+            ``"std"``, ``"min"`` and ``"max"``.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> table = ga.Binner("erbe-10").add([1, 2], [1, 2], [10, 20]).table()
+        >>> table["count"].tolist(), table["std"].tolist()
+        ([2], [5.0])
+        """
         count, mean, squares, low, high = self._state.copy()
         columns = count.astype(np.int64), mean, np.sqrt(squares / count), low, high
         return {"cell": self._cells.copy(), **dict(zip(STATISTICS, columns, strict=True))}
 
     def field(self, statistic: str | None = None) -> Field:
-        """One statistic as a field, or all five as bands. Empty cells count 0, and are else NaN.
+        """One statistic as a field, or all five as bands.
 
-        On a grid of more than 16 million cells the field is lazy.
+        Parameters
+        ----------
+        statistic
+            ``"count"``, ``"mean"``, ``"std"``, ``"min"`` or ``"max"``. By default, all five.
+
+        Returns
+        -------
+        Field
+            Empty cells count 0, and are otherwise NaN. On a grid of more than 16 million cells
+            the field is lazy.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.Binner("erbe-10").add([1, 2], [1, 2], [10, 20]).field().sample(5, 5).tolist()
+        [2.0, 15.0, 5.0, 10.0, 20.0]
         """
         names = STATISTICS if statistic is None else (choose(statistic, STATISTICS, "statistic"),)
         table, layout = self.table(), cells_of(self.grid)
@@ -91,4 +160,4 @@ class Binner:
         shape = (len(names), *layout.shape) if statistic is None else layout.shape
         labels: dict[str, Any] = {"band_names": names} if statistic is None else {"name": names[0]}
         field = Field(LazyArray(shape, float, fetch), self.grid, math.nan, **labels)
-        return field if self.grid.size > 2**24 else field.load()
+        return field if self.grid.size > _MOST_LOADED_CELLS else field.load()

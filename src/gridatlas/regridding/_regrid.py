@@ -17,6 +17,7 @@ from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
 from . import _bilinear, _nearest, _options
 from ._by_area import by_area
+from ._interface import apply_weights
 from ._sampling import Source, sampled
 from ._streaming import streamed
 from ._target import resolve
@@ -38,17 +39,46 @@ def regrid(
 ) -> Field:
     """Move a field, or a mosaic of several, to another grid on the same body.
 
-    `target` is a grid, its name, a definition file, a raster to match, or a CRS, for which `res`
-    and `bounds` default to the source's. `method` is "nearest", "bilinear", "conservative" or
-    "majority". A cell whose valid share is under `min_coverage` is nodata; the default is any
-    cover at all, and for bilinear a half. `totals` shares out counts instead of averaging.
-
-    A nearest or bilinear result is lazy if a source is, or with `lazy`: it is then computed where
-    it is indexed or written. The area methods call `progress` with the steps done and their total.
     A series from `read_series` stays lazy with any method, and is regridded a map at a time.
 
+    Parameters
+    ----------
+    field
+        A field, or a list of fields that make a mosaic. Where they overlap, nearest and bilinear
+        take the first that has data, and the area methods weigh them all.
+    target
+        A grid, its name, a definition file, a field, xarray object or raster file to match, or
+        a CRS.
+    method
+        ``"nearest"``, ``"bilinear"``, ``"conservative"`` (the mean by area) or ``"majority"``
+        (the class with the largest area).
+    res
+        For a CRS: the cell size in its units, or a size for x and one for y. By default it is a
+        round size no larger than the source's.
+    bounds
+        For a CRS: W, S, E and N in its units. By default they hold the source.
+    min_coverage
+        A cell whose valid share is under this is nodata. The default is any cover at all, and
+        for bilinear a half.
+    totals
+        Share out counts instead of averaging. It needs the conservative method.
+    lazy
+        Compute a nearest or bilinear result only where it is indexed or written. Such a result
+        is lazy in any case if a source is.
+    progress
+        The area methods call it with the steps done and their total.
+
+    Returns
+    -------
+    Field
+        The values on the target, with the name, units and leading axes of the first field.
+
+    Examples
+    --------
     >>> import gridatlas as ga, numpy as np
     >>> ones = ga.Field(np.ones(2070), ga.get("nimbus-erb"))
+    >>> ga.regrid(ones, "EPSG:4326", res=10).data.shape
+    (18, 36)
     >>> round(float(ga.regrid(ones, "erbe-10", "conservative", totals=True).data.sum()), 9)
     2070.0
     """
@@ -102,7 +132,7 @@ def _map_mover(
         from ._regridder import Regridder  # it loads SciPy
 
         weights = Regridder(source, grid, method, min_coverage=least, totals=totals)
-        return lambda maps: weights._apply(maps[0], fill)
+        return lambda maps: apply_weights(weights, maps[0], fill)
     lazy = grid.size * fill.itemsize > LAZY_BYTES // 4
     return lambda maps: _moved(maps, grid, method, least, totals, fill, lazy)
 

@@ -1,6 +1,5 @@
 """Weights that are built once, applied often, and saved."""
 
-import hashlib
 import json
 import zipfile
 from collections.abc import Sequence
@@ -11,35 +10,59 @@ import numpy as np
 import scipy.sparse
 
 from .. import _limits
-from .._arrays import Array, distinct
+from .._arrays import Array
 from .._files import PathLike, existing, writing
 from .._threads import blocks, run
 from ..catalog._definition import check_format, from_definition, to_definition
-from ..errors import FormatError, GridAtlasError, GridMismatchError, InputError
+from ..errors import FormatError, GridAtlasError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import (
     cells_of,
     floats_to_average,
-    have_same_cells,
-    identity_of,
     leading_shape,
-    on_datum_of,
     steradians,
 )
 from ..grids._missing import is_missing
 from . import _bilinear, _conservative, _majority, _options
+from ._interface import check_on_source
 from ._target import as_grid, resolve
+from ._weights import matrix_entries, matrix_shape
 
 FORMAT = 1
+_PRODUCTS_PER_JOB = 2**22  # weights times maps: enough work to be worth a thread's while
 
 
 class Regridder:
-    """The weights from one grid to another, for any of `regrid`'s methods and options.
+    """The weights from one grid to another, built once and applied often.
 
     Call it with an array of shape ``(..., *source.shape)`` for an array, or with a field for a
     field.
 
+    Parameters
+    ----------
+    source
+        A grid, its name, a definition file, or a field, xarray object or raster file on it.
+    target
+        As in `regrid`.
+    method
+        ``"conservative"``, ``"nearest"``, ``"bilinear"`` or ``"majority"``.
+    res, bounds, min_coverage, totals
+        As in `regrid`.
+
+    Attributes
+    ----------
+    source, target : Grid
+        The two grids.
+    method : str
+        The method's name.
+    min_coverage : float
+        The valid share that a target cell needs.
+    totals : bool
+        Whether counts are shared out instead of averaged.
+
+    Examples
+    --------
     >>> import gridatlas as ga, numpy as np
     >>> regridder = ga.Regridder("erbe-2.5", "nimbus-erb")
     >>> regridder(np.ones((12, 72, 144))).shape
@@ -70,33 +93,12 @@ class Regridder:
         self.source, self.target, self.totals = grid, resolve(target, [grid], res, bounds), totals
         for end in (self.source, self.target):
             _limits.WEIGHT_CELLS.check(end.size, f"Weights for {end}")
-        row, column, weight = self._weigh()
-        narrow = np.int32 if len(weight) < 2**31 else np.int64
+        row, column, weight = matrix_entries(self.source, self.target, self.method)
+        index_type = np.int32 if len(weight) < 2**31 else np.int64
         self._matrix = scipy.sparse.csr_array(
-            (weight, (row.astype(narrow), column.astype(narrow))), self._shape
+            (weight, (row.astype(index_type), column.astype(index_type))),
+            matrix_shape(self.source, self.target, self.method),
         )
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        """Bilinear weights have two more columns, for the poles."""
-        return self.target.size, self.source.size + 2 * (self.method == "bilinear")
-
-    def _weigh(self) -> tuple[Array, Array, Array]:
-        if self.method in ("conservative", "majority"):
-            row, column, area = _conservative.overlaps(self.source, self.target)
-            hit, index = distinct(row)
-            return row, column, area / steradians(self.target, hit)[index]
-        source = on_datum_of(self.source, self.target)
-        lon, lat = (angle.ravel() for angle in self.target.center())
-        if self.method == "nearest":
-            cells = source.locate(lon, lat)
-            row = np.flatnonzero(cells >= 0)
-            return row, cells[row], np.ones(len(row))
-        with np.errstate(invalid="ignore"):
-            at = cells_of(source).stencil(lon, lat)
-        column, weight = _bilinear.weights(cells_of(self.source), at, at.inside)
-        row = np.broadcast_to(np.flatnonzero(at.inside), weight.shape)
-        return row[weight > 0], column[weight > 0], weight[weight > 0]
 
     def __repr__(self) -> str:
         return (
@@ -105,12 +107,14 @@ class Regridder:
 
     @cached_property
     def _areas(self) -> tuple[Array, Array]:
-        source = steradians(self.source, None).ravel() if self.totals else np.ones(0)
+        """The steradians of the source's cells, and of the target's."""
+        source = steradians(self.source, None).ravel()
         return source, steradians(self.target, None).ravel()
 
     @cached_property
     def _cover(self) -> Array:
-        return np.asarray(self._matrix @ np.ones(self._shape[1]))
+        """Each target cell's share that the source covers."""
+        return np.asarray(self._matrix @ np.ones(self._matrix.shape[1]))
 
     @property
     def weights(self) -> Any:
@@ -120,17 +124,14 @@ class Regridder:
         """
         return self._matrix.copy()
 
-    def _field(self, data: Any, nodata: float | None) -> Field:
+    def _as_field(self, data: Any, nodata: float | None) -> Field:
         if not isinstance(data, Field):
             return Field(data, self.source, nodata)
-        if not have_same_cells(data.grid, self.source):
-            raise GridMismatchError(
-                f"These weights are for data on {self.source}, and the field is on {data.grid}. "
-                "Build a Regridder for that grid."
-            )
+        check_on_source(self, data)
         return data if nodata is None else data.replace(nodata=nodata)
 
-    def _maps(self, field: Field, whole: Array) -> Array:
+    def _flat_maps(self, field: Field, whole: Array) -> Array:
+        """A field's values, shaped (maps, the matrix's columns)."""
         maps = np.asarray(whole).reshape(field.count, self.source.size)
         if self.method != "bilinear":
             return maps
@@ -138,19 +139,61 @@ class Regridder:
         return np.concatenate([maps, poles.reshape(field.count, 2)], 1)
 
     def coverage(self, data: Any = None, nodata: float | None = None) -> Array:
-        """Each target cell's share that has valid data; without `data`, that the source covers."""
+        """Each target cell's share that has valid data.
+
+        Parameters
+        ----------
+        data
+            An array or a field on the source. Without it, the share that the source covers.
+        nodata
+            The value that marks missing cells, besides NaN.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shares from 0 to 1, with the data's leading axes and then the target's shape.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> values = np.ones((36, 72))
+        >>> values[:, ::2] = np.nan
+        >>> float(ga.Regridder("erbe-5", "erbe-10").coverage(values)[0, 0].round(6))
+        0.5
+        """
         if data is None:
             return np.minimum(self._cover, 1).reshape(self.target.shape)
-        field = self._field(data, nodata)
+        field = self._as_field(data, nodata)
         if self.method not in _options.AVERAGING:
             field = field.replace(valid_range=None)
-        cover = ~np.isnan(self._maps(field, floats_to_average(field))) @ self._matrix.T
+        cover = ~np.isnan(self._flat_maps(field, floats_to_average(field))) @ self._matrix.T
         return np.asarray(np.minimum(cover, 1).reshape(*leading_shape(field), *self.target.shape))
 
     def __call__(self, data: Any, nodata: float | None = None) -> Any:
-        """Regrid. In an array of floats, cells without data come out as NaN or `nodata`; in one of
-        integers, as `nodata`, or masked if there is none."""
-        field = self._field(data, nodata)
+        """Regrid an array or a field.
+
+        Parameters
+        ----------
+        data
+            An array of shape ``(..., *source.shape)``, or a field on the source.
+        nodata
+            The value that marks missing cells, besides NaN.
+
+        Returns
+        -------
+        numpy.ndarray or Field
+            A field for a field. In an array, cells without data are NaN after bilinear and
+            conservative. After nearest and majority they are `nodata`; without one, floats are
+            NaN and integers are masked.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> regridder = ga.Regridder("erbe-5", "erbe-10")
+        >>> float(regridder(np.full((36, 72), 7.0))[0, 0].round(6))
+        7.0
+        """
+        field = self._as_field(data, nodata)
         fill = _options.blank([field], self.method)
         out = self._apply(field, fill)
         if isinstance(data, Field):
@@ -166,53 +209,59 @@ class Regridder:
         out = np.full((field.count, self.target.size), fill)
         least = _options.with_slack(self.min_coverage, self.method, self.source, self.target)
         if self.method in _options.AVERAGING:
-            self._average(self._maps(field, _options.averaged(field, self.totals)), least, out)
+            self._average(self._flat_maps(field, _options.averaged(field, self.totals)), least, out)
         else:
-            row = np.repeat(np.arange(self.target.size), np.diff(self._matrix.indptr))
-            for codes, chosen in zip(self._maps(field, field.data), out, strict=True):
-                codes = codes[self._matrix.indices]
-                valid = ~is_missing(codes, field.nodata)
-                if self.method == "nearest":
-                    chosen[row[valid]] = codes[valid]
-                else:
-                    shares = self._matrix.data[valid]
-                    _majority.winners(row[valid], codes[valid], shares, least, chosen)
+            self._choose(self._flat_maps(field, field.data), field.nodata, least, out)
         return out.reshape(*leading_shape(field), *self.target.shape)
 
-    @cached_property
-    def _token(self) -> str:
-        """Names these weights in a dask graph."""
-        described = repr(
-            (
-                identity_of(self.source),
-                identity_of(self.target),
-                self.method,
-                self.min_coverage,
-                self.totals,
-            )
-        )
-        return hashlib.sha256(described.encode()).hexdigest()[:32]
+    def _choose(self, maps: Array, nodata: float | None, least: float, out: Array) -> None:
+        """Nearest and majority: each target cell takes one of the source's own values."""
+        row = np.repeat(np.arange(self.target.size), np.diff(self._matrix.indptr))
+        for values, result in zip(maps, out, strict=True):
+            codes = values[self._matrix.indices]
+            valid = ~is_missing(codes, nodata)
+            if self.method == "nearest":
+                result[row[valid]] = codes[valid]
+            else:
+                shares = self._matrix.data[valid]
+                _majority.winners(row[valid], codes[valid], shares, least, result)
 
     def _average(self, maps: Array, least: float, out: Array) -> None:
         whole = self._cover
         source_area, target_area = self._areas if self.totals else (whole, whole)
-        if_complete = _conservative.finish(np.ones(len(whole)), whole, least, self.totals)
+        factor_without_gaps = _conservative.finish(np.ones(len(whole)), whole, least, self.totals)
 
-        def some(block: tuple[slice, ...]) -> None:
+        def average_block(block: tuple[slice, ...]) -> None:
             for values, result in zip(maps[block], out[block], strict=True):
                 if self.totals:
                     values = _conservative.densities(values, source_area)
                 total, cover = _conservative.sums(self._matrix, values, whole)
                 total = total * target_area if self.totals else total
                 if cover is whole:
-                    np.multiply(total, if_complete, out=result)
+                    np.multiply(total, factor_without_gaps, out=result)
                 else:
                     result[:] = _conservative.finish(total, cover, least, self.totals)
 
-        run(some, blocks((len(maps),), max(2**22 // max(self._matrix.nnz, 1), 1)))
+        run(
+            average_block,
+            blocks((len(maps),), max(_PRODUCTS_PER_JOB // max(self._matrix.nnz, 1), 1)),
+        )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a NumPy .npz archive, which holds both grids and no pickle."""
+        """Write a NumPy .npz archive, which holds both grids and no pickle.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether to replace a file that exists.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.Regridder("erbe-5", "erbe-10").save("weights.npz")
+        """
         header = {
             "format": FORMAT,
             "content": "gridatlas weights",
@@ -228,7 +277,25 @@ class Regridder:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read what `save` wrote."""
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The .npz file.
+
+        Returns
+        -------
+        Regridder
+            With the grids, method and options that were saved.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.Regridder("erbe-5", "erbe-10", "bilinear").save("weights.npz")
+        >>> ga.Regridder.load("weights.npz").method
+        'bilinear'
+        """
         self = cls.__new__(cls)
         try:
             with zipfile.ZipFile(existing(path)) as archive:
@@ -245,7 +312,8 @@ class Regridder:
                     header["method"], header["min_coverage"], self.totals
                 )
                 arrays = saved["data"].astype(float), saved["indices"], saved["indptr"]
-            self._matrix = scipy.sparse.csr_array(arrays, self._shape)
+            shape = matrix_shape(self.source, self.target, self.method)
+            self._matrix = scipy.sparse.csr_array(arrays, shape)
             self._matrix.check_format(full_check=True)
         except GridAtlasError:
             raise

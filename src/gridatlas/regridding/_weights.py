@@ -1,0 +1,44 @@
+"""The entries of a `Regridder`'s matrix: target cell, source cell and weight."""
+
+import numpy as np
+
+from .._arrays import Array, distinct
+from ..grids._grid import Grid
+from ..grids._interface import cells_of, on_datum_of, steradians
+from . import _bilinear, _conservative
+
+Entries = tuple[Array, Array, Array]
+
+
+def matrix_shape(source: Grid, target: Grid, method: str) -> tuple[int, int]:
+    """Bilinear weights have two more columns, for the poles."""
+    poles = 2 if method == "bilinear" else 0
+    return target.size, source.size + poles
+
+
+def matrix_entries(source: Grid, target: Grid, method: str) -> Entries:
+    """The row, column and value of each weight that is not zero."""
+    if method == "nearest":
+        return _nearest_entries(source, target)
+    if method == "bilinear":
+        return _bilinear_entries(source, target)
+    row, column, area = _conservative.overlaps(source, target)
+    hit, index = distinct(row)
+    return row, column, area / steradians(target, hit)[index]
+
+
+def _nearest_entries(source: Grid, target: Grid) -> Entries:
+    lon, lat = (angle.ravel() for angle in target.center())
+    cells = on_datum_of(source, target).locate(lon, lat)
+    row = np.flatnonzero(cells >= 0)
+    return row, cells[row], np.ones(len(row))
+
+
+def _bilinear_entries(source: Grid, target: Grid) -> Entries:
+    lon, lat = (angle.ravel() for angle in target.center())
+    with np.errstate(invalid="ignore"):
+        stencil = cells_of(on_datum_of(source, target)).stencil(lon, lat)
+    column, weight = _bilinear.weights(cells_of(source), stencil, stencil.inside)
+    row = np.broadcast_to(np.flatnonzero(stencil.inside), weight.shape)
+    used = weight > 0
+    return row[used], column[used], weight[used]

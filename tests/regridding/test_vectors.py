@@ -8,6 +8,7 @@ import xarray as xr
 import gridatlas as ga
 import gridatlas.accessor
 from gridatlas.grids._directions import axis_directions
+from gridatlas.grids._lazy import MapByMap
 
 SPEED, TILT = 20.0, np.radians(70)
 ROTATED_POLE = "+proj=ob_tran +o_proj=longlat +o_lat_p=40 +o_lon_p=0 +lon_0=10 +R=6371229"
@@ -295,3 +296,22 @@ def test_a_series_of_winds(cli):
     cli("convert", "w_*.nc", "out.nc", "--to", "lonlat:res=3", *options)
     expected = [np.stack([part, 2 * part]) for part in solid_body(GRIDS["lon/lat"])]
     check([ga.read("out.nc", variable=name) for name in "uv"], expected, 1.2)
+
+
+@pytest.mark.filterwarnings("ignore:The components have 3 and 2 steps")
+@pytest.mark.parametrize("case", ["alike", "u in memory", "v in memory", "v shorter"])
+def test_a_series_of_vectors_is_regridded_a_map_at_a_time(case, tmp_path):
+    grid, target = GRIDS["north"], GRIDS["lon/lat"]
+    paths = [tmp_path / f"w_2000010{day}.nc" for day in (1, 2, 3)]
+    for day, path in enumerate(paths, 1):
+        ga.write(named(grid, np.multiply(along_axes(grid), day)), path)
+    u = ga.read_series(paths, variable="u", time_from="%Y%m%d")
+    v = ga.read_series(
+        paths[:2] if case == "v shorter" else paths, variable="v", time_from="%Y%m%d"
+    )
+    u = u.load() if case == "u in memory" else u
+    v = v.load() if case == "v in memory" else v
+
+    moved = ga.regrid_vectors(u, v, target, "conservative")
+    assert all(isinstance(field.data, MapByMap) for field in moved)
+    check([field.band(2).load() for field in moved], np.multiply(solid_body(target), 2), 1.2)

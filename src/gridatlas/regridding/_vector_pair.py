@@ -1,7 +1,5 @@
 """Checking that two fields are the components of one vector, and of which kind."""
 
-from typing import Any
-
 import numpy as np
 
 from .._arrays import Array
@@ -12,7 +10,7 @@ from ..grids._components import WORDS, component_of, named_by_bands
 from ..grids._directions import has_earth_axes
 from ..grids._field import Field
 from ..grids._interface import have_same_cells
-from ..grids._lazy import LazyArray
+from ..grids._lazy import Data, LazyArray
 from ..grids._statistics import check_field
 
 
@@ -81,7 +79,11 @@ def _taken(field: Field, axis: int, positions: Array) -> Field:
         return np.asarray(field.data[(*block[:axis], positions[block[axis]], *block[axis + 1 :])])
 
     shape = (*field.data.shape[:axis], len(positions), *field.data.shape[axis + 1 :])
-    data: Any = LazyArray(shape, field.data.dtype, fetch)
+    data: Data
+    if isinstance(field.data, LazyArray):
+        data = type(field.data)(shape, field.data.dtype, fetch)  # a series stays one
+    else:
+        data = np.asarray(LazyArray(shape, field.data.dtype, fetch))
     coords = {
         key: (dims, np.take(values, positions, dims.index(name)) if name in dims else values, attrs)
         for key, (dims, values, attrs) in field.coords.items()
@@ -90,7 +92,7 @@ def _taken(field: Field, axis: int, positions: Array) -> Field:
     if names.size:
         names = names.reshape(field.data.shape[: len(field.axes)]).take(positions, axis)
     return field.replace(
-        data=data if isinstance(field.data, LazyArray) else np.asarray(data),
+        data=data,
         axes={**field.axes, name: np.asarray(field.axes[name])[positions]},
         coords=coords,
         band_names=names.ravel().tolist(),

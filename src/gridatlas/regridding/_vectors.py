@@ -19,7 +19,7 @@ from ..grids._components import WORDS, component_attrs
 from ..grids._directions import axis_directions, east_and_north
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LazyArray
+from ..grids._lazy import Data, LazyArray, MapByMap
 from ._regrid import regrid
 from ._vector_pair import kind_of, matched
 
@@ -159,10 +159,14 @@ def in_space(u: Field, v: Field, kind: str) -> Field:
         at = block[1:]
         return lifted(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
 
-    lazy = type(u.data) if isinstance(u.data, LazyArray) else LazyArray  # a series stays one
-    data: Any = lazy((3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype), fetch)
-    if not isinstance(u.data, LazyArray) and not isinstance(v.data, LazyArray):
-        data = _computed(data, u.grid)
+    shape, dtype = (3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype)
+    data: Data
+    if isinstance(u.data, MapByMap) or isinstance(v.data, MapByMap):
+        data = MapByMap(shape, dtype, fetch)  # so that a series is regridded a map at a time
+    elif isinstance(u.data, LazyArray) or isinstance(v.data, LazyArray):
+        data = LazyArray(shape, dtype, fetch)
+    else:
+        data = _computed(LazyArray(shape, dtype, fetch), u.grid)
     return Field(data, u.grid, math.nan, units=u.units, paths=(*u.paths, *v.paths))
 
 

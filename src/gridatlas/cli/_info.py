@@ -96,11 +96,12 @@ def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[s
     except MissingFileError as error:
         if not is_file(path) or not path.lower().endswith((".lbl", ".xml")):
             raise
-        from ..formats.planetary._volume import load_label, place
+        from ..formats.planetary._volume_file import load_label
+        from ..formats.planetary._volume_grid import volume_grid
 
         warn(str(error))  # a volume's label alone is worth describing
         label = load_label(existing(path))
-        grid = place(label, existing(path))
+        grid = volume_grid(label, existing(path))
         return {"file": path, "variable": label.name, "bands": label.items[2], **_of_grid(grid)}
     return {"file": path, **_of_field(field), **_of_grid(field.grid)}
 

@@ -69,8 +69,11 @@ def variables(path: PathLike) -> list[str]:
     Examples
     --------
     >>> import gridatlas as ga
-    >>> ga.variables("examples/land_3dneph_north.bin")
-    []
+    >>> import numpy as np
+    >>> field = ga.Field(np.zeros((18, 36)), ga.get("lonlat:res=10"), name="olr")
+    >>> path = ga.write([field, field.replace(name="albedo")], "both.nc")
+    >>> ga.variables(path)
+    ['olr', 'albedo']
     """
     with opened(Request(existing(path))) as source:
         return source.names()
@@ -200,23 +203,71 @@ def read(
     encoding: str | None = None,
     lazy: bool | None = None,
 ) -> Field:
-    """Read a file, or a list or folder of tiles as one mosaic. The format is told from the content.
+    """Read a file, or a list or folder of tiles as one mosaic.
 
-    `grid` places a file that has no georeferencing, and must agree with one that has. `crs`
-    replaces a raster's own. `variable` and `band` (from 1) pick among several. Values stay as
-    stored unless `physical` is set. `nodata` names a value that marks missing cells.
+    The format is told from the content. Give at most one of `window`, `xy` and `region`. The
+    arguments from `dtype` to `width` are for headerless files.
 
-    A subset is an inclusive `window` (col0, row0, col1, row1), which for tiles is absolute; `xy`
-    (left, top, right, bottom); or a `region`, which is a box (W, S, E, N) or a geometry, in
-    `region_crs`. Cells outside a geometry become nodata. Its `edges` are ``"straight"`` or
-    ``"geodesic"``, as in `Grid.query`.
+    Parameters
+    ----------
+    path
+        A file, a Zarr store, or a list or folder of tiles.
+    grid
+        Places a file that has no georeferencing, and must agree with one that has.
+    variable
+        Which of the file's `variables` to read. It is needed where there are several.
+    band
+        The one map to read, counting from 1.
+    physical
+        Whether to apply the scale and offset. By default values stay as stored.
+    nodata
+        A value that marks missing cells.
+    crs
+        Replaces a raster's own CRS.
+    window
+        An inclusive subset, (col0, row0, col1, row1). For tiles it counts in their whole grid.
+    xy
+        A subset in the grid's own coordinates, (left, top, right, bottom).
+    region
+        A subset as a box (W, S, E, N), or as a geometry, outside which cells become nodata.
+    region_crs
+        The CRS of `region`. By default it is in longitude and latitude.
+    edges
+        The region's edges: ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    dtype
+        The values' type, such as ``"uint8"``, ``">i2"`` or ``"real*4"``.
+    byte_order
+        ``"little"`` or ``"big"``.
+    header
+        The bytes to skip, or in text the lines.
+    records
+        The number of maps in the file.
+    order
+        How each map is stored: ``"archive"`` (the default), ``"top-down"`` or ``"bottom-up"``.
+    decimal
+        The decimal mark of text: ``"."`` or ``","``.
+    width
+        The characters in each field of fixed-width text.
+    encoding
+        The code page of a text grid, descriptor or label that is not Unicode: ``"cp1251"``.
+    lazy
+        Whether the data stay on disk until they are indexed. By default those over 256 MB do.
 
-    For headerless files: `dtype` and `byte_order` ("little" or "big"); `header`, the bytes or
-    lines to skip; the number of `records`; their `order` ("archive", "top-down" or "bottom-up");
-    and for text the `decimal` mark and a fixed field `width`. `encoding` names the code page of
-    a text grid, descriptor or label that is not Unicode, such as "cp1251".
+    Returns
+    -------
+    Field
+        The values on their grid, with the top row first.
 
-    Data over 256 MB stay on disk until they are indexed; `lazy` overrides that either way.
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> np.arange(648, dtype=">i2").tofile("olr.bin")
+    >>> field = ga.read("olr.bin", "lonlat:res=10", dtype=">i2")
+    >>> field.data.shape
+    (18, 36)
+    >>> ga.read("olr.bin", "lonlat:res=10", dtype=">i2", window=(0, 0, 2, 1)).data.tolist()
+    [[0, 1, 2], [36, 37, 38]]
     """
     options = {
         "dtype": dtype,

@@ -43,11 +43,12 @@ def grid_from_lonlat(lon: ArrayLike, lat: ArrayLike, *, crs: Any = None) -> Rast
 
     Parameters
     ----------
-    lon, lat : array_like
-        The centres in degrees, as 2-D arrays of one shape. Longitudes run east, in any range.
-        Centres that are masked, NaN or fill (a latitude beyond ±90, a longitude from ±999)
-        are ignored.
-    crs : optional
+    lon
+        The centres' longitudes in degrees east, in any range, as a 2-D array. Those that are
+        masked, NaN or fill (from ±999) are ignored.
+    lat
+        Their latitudes, in the same shape. Those that are masked, NaN or beyond ±90 are ignored.
+    crs
         A geographic CRS whose sphere or ellipsoid is to be used. The default is a sphere of
         6371 km, or WGS 84 or Hughes 1980 where one of them fits clearly better.
 

@@ -68,12 +68,12 @@ def read_series(
 
     Examples
     --------
-    >>> import gridatlas as ga, numpy as np, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     for month in (9, 10):
-    ...         np.full(648, month, ">f4").tofile(f"{folder}/olr_1985{month:02}.bin")
-    ...     olr = ga.read_series(folder, "erbe-10", time_from="%Y%m", dtype=">f4")
-    ...     olr.sample(0, 0).tolist()
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> for month in (9, 10):
+    ...     np.full(648, month, ">f4").tofile(f"olr_1985{month:02}.bin")
+    >>> olr = ga.read_series(".", "erbe-10", time_from="%Y%m", dtype=">f4")
+    >>> olr.sample(0, 0).tolist()
     [9.0, 10.0]
     >>> olr.axes["time"].astype("datetime64[M]").astype(str).tolist()
     ['1985-09', '1985-10']

@@ -73,14 +73,46 @@ def write(
     order: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Path:
-    """Write a field, or to NetCDF or Zarr a list of fields on one grid, and return the path.
-
-    `format` is "geotiff", "cog", "netcdf", "zarr", "npy" or "binary"; by default the name's ending
-    decides. The last two hold bare values in the archive's order, or in `order`, and little-endian
-    unless `dtype` or `byte_order` says otherwise. A `dtype` or `nodata` that would change a value
-    is refused. `progress` is called with the steps done and their total.
+    """Write a field, or to NetCDF or Zarr a list of fields on one grid.
 
     The file takes its name only when whole. One that the field was read from is never replaced.
+
+    Parameters
+    ----------
+    field
+        The field, or the fields.
+    path
+        The output.
+    overwrite
+        Whether to replace a file of that name.
+    format
+        ``"geotiff"``, ``"cog"``, ``"netcdf"``, ``"zarr"``, ``"npy"`` or ``"binary"``. By default
+        the name's ending decides. The last two hold bare values.
+    dtype
+        The type to store. One that would change a value is refused.
+    byte_order
+        Of bare values: ``"little"`` or ``"big"``. It is little unless this or `dtype` says big.
+    nodata
+        The value to store in missing cells. One that is also among the data is refused.
+    order
+        Of bare values: ``"archive"`` (the default), ``"top-down"`` or ``"bottom-up"``.
+    progress
+        Is called with the steps done and their total.
+
+    Returns
+    -------
+    Path
+        The path that was written.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> field = ga.Field(np.ones((18, 36)), ga.get("erbe-10"), units="K")
+    >>> path = ga.write(field, "ones.tif", dtype="uint8")
+    >>> again = ga.read(path)
+    >>> again.grid == field.grid, again.data.dtype.name, again.units
+    (True, 'uint8', 'K')
     """
     kind = format_of(path, format)
     fields = _checked(field, path, kind)

@@ -26,10 +26,44 @@ def write_vrt(
     nodata: float | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write ``PATH.vrt`` beside a headerless binary file, and return that path.
+    """Write ``PATH.vrt``, through which GDAL and QGIS open a headerless binary file.
 
-    The options are those of `read`. The values must lie at even strides, so compressed files and
-    grids stored in boxes or in rows of several lengths are refused.
+    The values must lie at even strides, so compressed files and grids stored in boxes or in rows
+    of several lengths are refused.
+
+    Parameters
+    ----------
+    path
+        The binary file. It is left as it is.
+    grid
+        The grid that its values lie on.
+    dtype
+        The values' type, as in `read`.
+    byte_order
+        ``"little"`` or ``"big"``.
+    header
+        The bytes to skip.
+    records
+        The number of maps in the file. Each becomes a band.
+    order
+        How each map is stored: ``"archive"`` (the default), ``"top-down"`` or ``"bottom-up"``.
+    nodata
+        A value that marks missing cells.
+    overwrite
+        Whether to replace a VRT of that name.
+
+    Returns
+    -------
+    Path
+        The VRT, beside the file.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> np.zeros(648, ">i2").tofile("olr.bin")
+    >>> ga.write_vrt("olr.bin", "erbe-10", dtype=">i2").name
+    'olr.bin.vrt'
     """
     from rasterio.dtypes import dtype_rev, typename_fwd
 

@@ -32,9 +32,18 @@ class Candidate:
 
     Attributes
     ----------
-    grid, dtype, header, records, order, nodata
-        The arguments for `read`. `dtype` is as NumPy spells it, with ``>`` if it is big-endian.
-        `nodata` is a value that looks like a mark for missing cells, or None.
+    grid
+        The grid's name. This and the next five are the arguments for `read`.
+    dtype
+        The values' type as NumPy spells it, with ``>`` if it is big-endian.
+    header
+        The bytes to skip.
+    records
+        The number of maps.
+    order
+        How each map is stored.
+    nodata
+        A value that looks like a mark for missing cells, or None.
     markers
         Whether FORTRAN's record markers frame the values. `read` skips them by itself.
     smoothness
@@ -49,6 +58,16 @@ class Candidate:
         Why the evidence does not settle on this candidate. It is empty if it does.
     command
         The shell command that converts the file.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> lon, lat = ga.get("nsidc-north-25km").center()
+    >>> (100 * lat).astype(">i2").tofile("unknown.bin")
+    >>> best = ga.identify("unknown.bin")[0]
+    >>> ga.read("unknown.bin", best.grid, dtype=best.dtype, order=best.order).data.shape
+    (448, 304)
     """
 
     grid: str
@@ -90,9 +109,14 @@ def identify(path: PathLike) -> list[Candidate]:
     Examples
     --------
     >>> import gridatlas as ga
-    >>> best = ga.identify("examples/land_3dneph_north.bin")[0]
-    >>> best.grid, best.dtype, best.header, best.records, best.doubt
-    ('3dneph-north', 'uint8', 0, 1, '')
+    >>> import numpy as np
+    >>> lon, lat = ga.get("nsidc-north-25km").center()
+    >>> (100 * lat).astype(">i2").tofile("unknown.bin")
+    >>> best = ga.identify("unknown.bin")[0]
+    >>> best.grid, best.dtype, best.header, best.records
+    ('nsidc-north-25km', '>i2', 0, 1)
+    >>> best.doubt
+    'The values show no clear coasts, so the grid and the order of its rows are guesses.'
     """
     path = existing(path)
     with _unpacked(path) as plain:

@@ -25,10 +25,10 @@ def open_source(request: Request, head: bytes) -> Source | None:
         content = stream.read(_limits.LABEL_BYTES.most)
     text = decode(re.split(rb"(?im)\0|(?<=^END)[ \t]*\r?$", content, maxsplit=1)[0])
     if _is_volume(dialect, text):
-        from ._volume import VolumeSource
+        from ._volume_file import VolumeSource  # it loads pvl
 
         return VolumeSource(request)
-    from ._images import ImageSource
+    from ._images import ImageSource  # it loads GDAL
 
     return ImageSource(request, dialect, text)
 

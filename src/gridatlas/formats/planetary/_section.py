@@ -22,10 +22,42 @@ class _Arrays(NamedTuple):
 
 
 class Section(_Arrays):
-    """A vertical section. `values` is shaped (z, point), and is NaN outside the volume.
+    """A vertical section, as `Volume.section` gives it.
 
-    It unpacks as (values, z, distance, lon, lat), where `distance` is in metres along the line.
-    `name`, `units`, `z_name` and `z_unit` are the label's, and `paths` are the volume's files.
+    It unpacks as (values, z, distance, lon, lat).
+
+    Attributes
+    ----------
+    values
+        Shaped (z, point), and NaN outside the volume.
+    z
+        The delay or depth of each row.
+    distance
+        Each point's metres along the line.
+    lon
+        Each point's longitude.
+    lat
+        Each point's latitude.
+    name
+        The product's name in the label.
+    units
+        Those of the values.
+    z_name
+        What `z` measures, such as ``"delay"``.
+    z_unit
+        The unit of `z`.
+    paths
+        The volume's files.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> import numpy as np
+    >>> along = np.arange(5.0)
+    >>> section = ga.Section(np.eye(3, 5), np.arange(3), 475 * along, along, np.full(5, 85.0))
+    >>> values, z, distance, lon, lat = section
+    >>> values.shape, float(distance[-1])
+    ((3, 5), 1900.0)
     """
 
     name: str = ""
@@ -44,17 +76,13 @@ class Section(_Arrays):
         overwrite
             Whether to replace a file of that name. The volume's own files are never replaced.
 
-        Returns
-        -------
-        None
-
         Examples
         --------
-        >>> import gridatlas as ga, numpy as np, tempfile
+        >>> import gridatlas as ga
+        >>> import numpy as np
         >>> along = np.arange(5.0)
-        >>> section = ga.Section(np.eye(3, 5), np.arange(3), 475 * along, along, along * 0 + 85)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     section.write(f"{folder}/section.nc")
+        >>> section = ga.Section(np.eye(3, 5), np.arange(3), 475 * along, along, np.full(5, 85.0))
+        >>> section.write("section.nc")
         """
         import netCDF4
 

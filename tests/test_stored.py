@@ -1,5 +1,6 @@
 """Files of each released format must open whole in every later release. Never remake them."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -61,3 +62,34 @@ def test_definitions_of_format_1_by_points():
     assert grid("mirrored") == ga.BoxGrid([90, 60, 0, -60, -90], [2, 6, 6, 2])
     assert grid("member").shape == (2, 20)
     assert grid("member").center(1) == pytest.approx((18, np.degrees(np.arcsin(3**-0.5))))
+
+
+def test_a_definition_of_format_1_with_centers():
+    grid = ga.get(FORMAT_1 / "centers.toml")
+    assert grid == ga.BoxGrid([90, 0, -90], 4, centers=[35, -35])
+    assert (grid.center(0), grid.center(4)) == ((45, 35), (45, -35))
+
+
+@pytest.mark.parametrize("name", ["levels.tif", "levels.nc", "levels.zarr.zip"])
+def test_tags_of_format_1_with_packing_coordinates_and_two_axes(name, tmp_path):
+    path = FORMAT_1 / name
+    if path.suffix == ".zip":
+        path = tmp_path / path.stem
+        shutil.unpack_archive(FORMAT_1 / name, path)
+    field = ga.read(path)
+    assert field.grid == ga.BoxGrid([90, 0, -90], 4, centers=[35, -35])
+    assert field.data.dtype == np.int16
+    assert field.data.tolist() == np.arange(48).reshape(2, 3, 2, 4).tolist()
+    assert (field.name, field.units, field.nodata) == ("t", "K", -1)
+    assert (field.scale, field.offset, field.valid_range) == (0.5, 200, (0, 99))
+    assert list(field.axes) == ["time", "level"]
+    assert np.array_equal(field.axes["time"], np.array(["1985-01-01", "1985-02-01"], "M8[s]"))
+    assert field.axes["level"].tolist() == [850, 500, 200]
+    assert field.axis_attrs["level"] == {"units": "hPa", "positive": "down"}
+    coords = {
+        key: (on, values.tolist(), attrs) for key, (on, values, attrs) in field.coords.items()
+    }
+    assert coords == {
+        "days": (("time",), [31, 28], {"long_name": "days averaged"}),
+        "member": ((), 3, {}),
+    }

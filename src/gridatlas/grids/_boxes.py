@@ -11,23 +11,49 @@ from .._arrays import Array, listed, whole
 from .._notices import choose
 from ..errors import CellError, DefinitionError
 from ..projections._base import is_plain
-from ..projections._figure import bodies
+from ..projections._figure import SAME_DEGREES, bodies
 from ._bands import Bands
+from ._cells import ROUNDED_CELL
 from ._grid import Grid
 
 if TYPE_CHECKING:
     import affine
 
+_ROUNDING = 1e-12  # what floats lose in sums of latitudes
+
 
 class BoxGrid(Grid):
-    """Boxes numbered band by band, in the order of `latitudes`, the bands' edges.
+    """Boxes in latitude bands, numbered band by band.
 
-    Each band has `counts` boxes of `width` degrees, which run in `direction` from the longitude
-    `start`. All three are one number, or one for each band. By default the bands go round the
-    globe, on a sphere of 6371 km. A box owns the edges at which its band and its column start.
-    `centers` are the latitudes of the bands' centres where those are not midway, as Gaussian
-    latitudes are not.
+    A box owns the edges at which its band and its column start.
 
+    Parameters
+    ----------
+    latitudes
+        The bands' edges in degrees, in the order of numbering.
+    counts
+        The boxes in a band: one number, or one for each band.
+    start
+        The longitude at which a band starts: one number, or one for each band.
+    width
+        Degrees across a box: one number, or one for each band. By default the bands go
+        round the globe.
+    direction
+        Whether the boxes run ``"east"`` or ``"west"`` from `start`.
+    centers
+        The latitudes of the bands' centres where those are not midway, as Gaussian
+        latitudes are not.
+    crs
+        A CRS of east longitude and latitude. By default it is on a sphere of 6371 km.
+    name
+        A short name. Like `title` and `source`, it plays no part in equality.
+    title
+        A description in one line.
+    source
+        The document that defines the grid.
+
+    Examples
+    --------
     >>> import gridatlas as ga
     >>> grid = ga.BoxGrid(latitudes=[90, 30, -30, -90], counts=[3, 6, 3])
     >>> grid.address(grid.locate(100, 0))
@@ -54,20 +80,12 @@ class BoxGrid(Grid):
         self._describe(sphere if crs is None else crs, name=name, title=title, source=source)
         if not is_plain(self._projection):
             raise DefinitionError("A box grid's CRS must be plain east longitude and latitude.")
-        edges = listed(latitudes, "latitudes", (None,))
-        steps = np.diff(edges)
-        if (
-            np.abs(edges).max() > 90
-            or not len(steps)
-            or not (steps * np.sign(steps[0]) > 1e-9).all()
-        ):
-            raise DefinitionError(
-                "latitudes must be two or more band edges within ±90°, all rising or all falling."
-            )
+        edges = _checked_edges(latitudes)
+        bands = len(edges) - 1
 
         def per_band(values: Any, what: str, integer: bool = False) -> Array:
-            shape = (len(steps),) if isinstance(values, Sequence | np.ndarray) else ()
-            return np.full(len(steps), listed(values, what, shape, integer))
+            shape = (bands,) if isinstance(values, Sequence | np.ndarray) else ()
+            return np.full(bands, listed(values, what, shape, integer))
 
         boxes = per_band(counts, "counts", integer=True)
         if boxes.min() < 1:
@@ -75,15 +93,7 @@ class BoxGrid(Grid):
         _limits.GRID_SIDE.check(max(boxes.max(), len(boxes)), name or "The grid")
         widths = 360 / boxes if width is None else per_band(width, "width")
         starts = per_band(start, "start")
-        if (
-            widths.min() < 1e-9
-            or ((boxes - 1e-3) * widths).max() > 360
-            or np.abs(starts).max() > 720
-        ):
-            raise DefinitionError(
-                "Each band's boxes must start within ±720°, have a positive width, and together "
-                "span at most 360°."
-            )
+        _check_longitudes(starts, widths, boxes)
         definition = {
             "latitudes": edges.tolist(),
             "counts": boxes.tolist(),
@@ -92,10 +102,10 @@ class BoxGrid(Grid):
             "direction": choose(direction, ("east", "west"), "direction"),
         }
         if centers is not None:
-            middles = listed(centers, "centers", (len(steps),))
-            if ((middles - edges[:-1]) * (edges[1:] - middles) < -1e-12).any():
+            middles = listed(centers, "centers", (bands,))
+            if ((middles - edges[:-1]) * (edges[1:] - middles) < -_ROUNDING).any():
                 raise DefinitionError("Each of the centers must lie within its band.")
-            if np.abs(middles - (edges[:-1] + edges[1:]) / 2).max() > 1e-9:
+            if np.abs(middles - (edges[:-1] + edges[1:]) / 2).max() > SAME_DEGREES:
                 definition["centers"] = middles.tolist()
         self._set(_definition=definition)
         self._set(shape=self._cells.shape)
@@ -109,7 +119,8 @@ class BoxGrid(Grid):
         edges, counts, start, width = (
             np.array(self._definition[key]) for key in ("latitudes", "counts", "start", "width")
         )
-        width *= 1 if self._definition["direction"] == "east" else -1
+        if self._definition["direction"] == "west":
+            width = -width
         middles = np.array(self._definition.get("centers", (edges[:-1] + edges[1:]) / 2))
         return Bands(self._projection.figure, edges, middles, start, width, counts, closed=True)
 
@@ -120,7 +131,7 @@ class BoxGrid(Grid):
 
         bands = self._cells
         heights = np.diff(bands.edges)
-        if not bands.same_columns or np.ptp(heights) > 1e-12:
+        if not bands.same_columns or np.ptp(heights) > _ROUNDING:
             return None
         numbers = bands.width[0], 0, bands.start[0], 0, heights.mean(), bands.edges[0]
         return Affine(*map(float, numbers))
@@ -138,10 +149,32 @@ class BoxGrid(Grid):
         row = whole(keys["row"], f"A row of {self}", 1, len(bands.counts)) - 1
         col = whole(keys["col"], f"A column of {self}", 1, bands.counts.max())
         band = np.nan_to_num(row).astype(np.int64)
-        if (beyond := col + 0 * row > bands.counts[band]).any():
+        col = np.where(np.isnan(row), np.nan, col)
+        beyond = col > bands.counts[band]
+        if beyond.any():
             first = band[beyond][0]
             raise CellError(
                 f"Row {first + 1} of {self} has {bands.counts[first]} boxes, "
                 f"so no column {col[beyond][0]:.0f}."
             )
-        return np.asarray(bands.offsets[band] + col - 1 + 0 * row)
+        return np.asarray(bands.offsets[band] + col - 1)
+
+
+def _checked_edges(latitudes: Sequence[float]) -> Array:
+    edges = listed(latitudes, "latitudes", (None,))
+    steps = np.diff(edges)
+    in_order = len(steps) > 0 and (steps * np.sign(steps[0]) > SAME_DEGREES).all()
+    if np.abs(edges).max() > 90 or not in_order:
+        raise DefinitionError(
+            "latitudes must be two or more band edges within ±90°, all rising or all falling."
+        )
+    return edges
+
+
+def _check_longitudes(starts: Array, widths: Array, counts: Array) -> None:
+    overlaps_itself = ((counts - ROUNDED_CELL) * widths).max() > 360
+    if widths.min() < SAME_DEGREES or overlaps_itself or np.abs(starts).max() > 720:
+        raise DefinitionError(
+            "Each band's boxes must start within ±720°, have a positive width, and together "
+            "span at most 360°."
+        )

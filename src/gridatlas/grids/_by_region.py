@@ -74,19 +74,20 @@ def stats_by_region(
 
     Parameters
     ----------
-    field : Field
+    field
         The values.
-    geometries : sequence, feature collection, GeoDataFrame, GeoSeries or path
-        The regions, which may overlap, and may be points or lines. Each member of a sequence is a
-        shapely geometry, a GeoJSON mapping or a box (W, S, E, N). A path is that of a shapefile,
-        a GeoPackage or a file of GeoJSON or WKT.
-    crs : optional
+    geometries
+        The regions, as a sequence, a feature collection, a GeoDataFrame, a GeoSeries or a path.
+        They may overlap, and may be points or lines. Each member of a sequence is a shapely
+        geometry, a GeoJSON mapping or a box (W, S, E, N). A path is that of a shapefile, a
+        GeoPackage or a file of GeoJSON or WKT.
+    crs
         The regions' CRS. By default it is the one that they state, or else longitude and latitude.
-    classes : bool, optional
+    classes
         Whether to give class shares. By default they come with a field that names its classes.
-    edges : {"straight", "geodesic"}
-        How vertices are joined, as in `Grid.query`.
-    median : bool
+    edges
+        ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    median
         Whether to give the median, which holds all the regions' values in memory and sorts them.
 
     Returns

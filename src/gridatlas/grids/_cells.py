@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ._shapes import Shapes
     from ._stencils import Rings, Stencil
 
+ROUNDED_CELL = 1e-3  # of a cell: files round their cell sizes, so edges meet only this well
+
 
 class Cells(ABC):
     """Rows of cells. Methods take arrays that broadcast, and check nothing."""

@@ -17,6 +17,17 @@ class Coordinate(NamedTuple):
     attrs: Mapping[str, Any]
 
 
+def axis_coordinates(
+    axes: Mapping[str, Any], axis_attrs: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Coordinate]:
+    """A coordinate for each leading axis that has values."""
+    return {
+        name: Coordinate((name,), np.asarray(values), axis_attrs.get(name, {}))
+        for name, values in axes.items()
+        if values is not None
+    }
+
+
 def still_fitting(coords: Mapping[str, Any], sizes: Mapping[str, int]) -> dict[str, Coordinate]:
     """The coordinates whose axes the field has. The others went with their axes."""
     checked = {}

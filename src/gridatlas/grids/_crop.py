@@ -1,74 +1,85 @@
 """Cutting a field down to a region."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._threads import Block
 from ..errors import GeometryError
-from ._field import Field
+from ._bands import Bands
 from ._grid import Grid
 from ._indexing import taken
 from ._lazy import mapped
 from ._missing import spare_value
 from ._raster import RasterGrid
 
+if TYPE_CHECKING:
+    from ._field import Field
+
 
 class EmptySubsetError(GeometryError):
     """A region meets none of the data."""
 
 
-def runs_of(grid: Grid, geometry: Any, crs: Any, edges: str) -> tuple[Array, Array, Array]:
+def _runs_met(grid: Grid, geometry: Any, crs: Any, edges: str) -> tuple[Array, Array, Array]:
     """Row, first column and stop column of runs that hold the cells a geometry meets."""
     start, count = grid._query(geometry, crs, edges).runs()
     row, col = grid._cells.split(start)
     return row, col, col + count
 
 
-def _rolled(field: Field, first: Array, stop: Array) -> Field | None:
+def _rolled(field: Field, grid: RasterGrid, first: Array, stop: Array) -> Field | None:
     """A global raster, re-cut at the widest gap, if the region spans its seam."""
-    grid, cells = field.grid, field.grid._cells
-    assert isinstance(grid, RasterGrid)
-    cols = grid.shape[1]
-    around = getattr(cells, "around", [False])[0] and cells.mask is None
-    if not around or first.min() > 0 or stop.max() < cols:
+    cells, cols = grid._cells, grid.shape[1]
+    goes_round = isinstance(cells, Bands) and cells.around[0] and cells.mask is None
+    if not goes_round or first.min() > 0 or stop.max() < cols:
         return None
-    used = np.flatnonzero(np.cumsum(np.bincount(first, minlength=cols + 1) - np.bincount(stop)))
+    runs_over_column = np.cumsum(np.bincount(first, minlength=cols + 1) - np.bincount(stop))
+    used = np.flatnonzero(runs_over_column)
     if len(used) == cols:
         return None
     shift = int(used[np.argmax(np.diff(used)) + 1])
     a, b, c, d, e, f = grid._transform
-    left = c + a * shift
-    left -= a * cols * (abs(left) >= abs(a * cols / 2))
+    left, turn = c + a * shift, a * cols
+    if abs(left) >= abs(turn / 2):
+        left -= turn
     moved = RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
     return field.replace(data=taken(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved)
 
 
 def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: str) -> Field:
-    row, first, stop = runs_of(field.grid, geometry, crs, edges)
+    """The work of `Field.crop`."""
+    row, first, stop = _runs_met(field.grid, geometry, crs, edges)
     if not len(row):
         raise EmptySubsetError(f"The region meets no cell of {field.grid}. Longitude comes first.")
     if isinstance(field.grid, RasterGrid):
-        if (rolled := _rolled(field, first, stop)) is not None:
+        rolled = _rolled(field, field.grid, first, stop)
+        if rolled is not None:
             field = rolled
-            row, first, stop = runs_of(field.grid, geometry, crs, edges)
+            row, first, stop = _runs_met(field.grid, geometry, crs, edges)
         top, left = row.min(), first.min()
         field = field.window(left, top, stop.max() - 1, row.max())
         if not mask:
             return field
         row, first, stop = row - top, first - left, stop - left
+    return _masked_outside(field, row, first, stop)
 
+
+def _masked_outside(field: Field, row: Array, first: Array, stop: Array) -> Field:
+    """The field with nodata in every cell that is in none of the runs."""
     cells = field.grid._cells
     starts, stops = np.sort(cells.offsets[row] + first), np.sort(cells.offsets[row] + stop)
     dtype, nodata = field.data.dtype, field.nodata
     if nodata is None:
         dtype, nodata = spare_value(dtype, field.data)
 
-    def blank(values: Array, block: Block) -> Array:
+    def kept_inside(values: Array, block: Block) -> Array:
         rows, cols = cells.of_block(block[-len(cells.shape) :])
         index = cells.offsets[rows] + cols
         inside = np.searchsorted(starts, index, "right") > np.searchsorted(stops, index, "right")
         return np.where(inside, values.astype(dtype), nodata)
 
-    return field.replace(data=mapped(field.data, blank, dtype), nodata=nodata)
+    return field.replace(data=mapped(field.data, kept_inside, dtype), nodata=nodata)

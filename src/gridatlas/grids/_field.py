@@ -12,7 +12,8 @@ from .._arrays import Array, one_whole, scalar
 from .._supplied import supplied
 from .._threads import Block
 from ..errors import InputError
-from ._coordinates import Coordinate, at_position, still_fitting
+from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
+from ._crop import crop
 from ._grid import Grid
 from ._lazy import LazyArray, gather, mapped, part
 from ._missing import checked_nodata, is_missing, unmasked
@@ -24,18 +25,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Field:
-    """An array of shape ``(..., *grid.shape)``.
+    """An array on a grid, with what is known of its values.
 
-    NaN and `nodata` mark missing cells; a masked array's mask is turned into `nodata`. The physical
-    value is ``data * scale + offset``, in `units`. `classes` names the codes of a class map, and
-    `colors` gives them red, green and blue from 0 to 255. Stored values outside `valid_range` are
-    codes, which no average takes in. `axes` maps each leading axis's name to its coordinates, or
-    to None, and `axis_attrs` maps it to their attributes, such as units and calendar. `coords` maps
-    the names of scalar coordinates, bounds and labels to (dims, values, attrs). `paths` lists the
-    files that the field came from, which `write` will not replace.
+    Each parameter is also an attribute. A field is immutable: `replace` gives a changed one.
 
-    For a volume or a mosaic `data` is lazy: index it, or call `load`.
+    Parameters
+    ----------
+    data
+        An array of shape ``(..., *grid.shape)``. A masked array's mask is turned into
+        `nodata`. For a volume or a mosaic it is lazy: index it, or call `load`.
+    grid
+        The grid of the last axes.
+    nodata
+        The stored value that marks missing cells. NaN always does.
+    name
+        The variable's name.
+    units
+        The units of the physical value, which is ``data * scale + offset``.
+    scale
+        What stored values are multiplied by.
+    offset
+        What is then added.
+    band_names
+        A name for each band, or none.
+    classes
+        The name of each code of a class map.
+    colors
+        Red, green and blue for each code, from 0 to 255.
+    valid_range
+        The lowest and highest stored measurement. Values outside are codes, which no
+        average takes in.
+    axes
+        Each leading axis's name, with its coordinates or None.
+    attrs
+        Further attributes, such as `long_name` and `standard_name`.
+    paths
+        The files that the field came from, which `write` will not replace.
+    axis_attrs
+        Each leading axis's name, with attributes such as units and calendar.
+    coords
+        The names of scalar coordinates, bounds and labels, each with (dims, values, attrs).
 
+    Examples
+    --------
     >>> import gridatlas as ga, numpy as np
     >>> ga.Field(np.zeros((12, 2070), "f4"), ga.get("nimbus-erb"), name="albedo")
     <Field albedo: 12 bands of float32 on nimbus-erb>
@@ -66,11 +98,19 @@ class Field:
         if data.dtype.kind not in "biuf":
             raise InputError(f"A field holds real numbers, not {data.dtype}.")
         self.grid._check_shape(data.shape)
-        dtype = np.dtype({"b1": "u1", "f2": "f4"}.get(data.dtype.str[1:], data.dtype.str[1:]))
+        dtype = _working_dtype(data.dtype)
         nodata = checked_nodata(self.nodata, dtype)
         if not isinstance(data, LazyArray):
             data, nodata = unmasked(data.astype(dtype, copy=False), nodata)
+        # A frozen dataclass can set its attributes only through its dictionary.
         vars(self).update(data=data, nodata=nodata, band_names=tuple(self.band_names))
+        self._check_leading_axes()
+        vars(self).update(
+            axis_attrs={name: of for name, of in self.axis_attrs.items() if name in self.axes},
+            coords=still_fitting(self.coords, dict(zip(self.axes, self._lead, strict=False))),
+        )
+
+    def _check_leading_axes(self) -> None:
         if len(self.band_names) not in (0, self.count):
             raise InputError(
                 f"{len(self.band_names)} band names were given for {self.count} bands."
@@ -83,15 +123,16 @@ class Field:
             raise InputError(
                 f"The axes {list(self.axes)} do not fit the leading shape {self._lead}."
             )
-        vars(self).update(
-            axis_attrs={name: of for name, of in self.axis_attrs.items() if name in self.axes},
-            coords=still_fitting(self.coords, dict(zip(self.axes, self._lead, strict=False))),
-        )
 
     def __repr__(self) -> str:
-        notes = [f"{self.count} band{'s' * (self.count != 1)} of {self.data.dtype} on {self.grid}"]
-        notes += [f"nodata {self.nodata:g}"] if self.nodata is not None else []
-        notes += [f"in {self.units}"] * bool(self.units) + ["lazy"] * self._is_lazy
+        bands = "1 band" if self.count == 1 else f"{self.count} bands"
+        notes = [f"{bands} of {self.data.dtype} on {self.grid}"]
+        if self.nodata is not None:
+            notes.append(f"nodata {self.nodata:g}")
+        if self.units:
+            notes.append(f"in {self.units}")
+        if self._is_lazy:
+            notes.append("lazy")
         return f"<Field {self.name or 'unnamed'}: {', '.join(notes)}>"
 
     @property
@@ -112,29 +153,99 @@ class Field:
         return math.prod(self._lead)
 
     def replace(self, **changes: Any) -> "Field":
-        """A field with some attributes changed. The data are not copied."""
+        """A field with some attributes changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for any parameters of `Field`.
+
+        Returns
+        -------
+        Field
+            A new field. The data are not copied.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> field = ga.Field(np.zeros((18, 36)), ga.get("erbe-10"))
+        >>> field.replace(units="K").units
+        'K'
+        """
         return dataclasses.replace(self, **changes)
 
     def load(self) -> "Field":
-        """The field with its data in memory."""
+        """The field with its data in memory.
+
+        Returns
+        -------
+        Field
+            A field whose `data` is a NumPy array: this one, if it is not lazy.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> field = ga.Field(np.zeros((18, 36)), ga.get("erbe-10"))
+        >>> isinstance(field.load().data, np.ndarray)
+        True
+        """
         return self.replace(data=np.asarray(self.data)) if self._is_lazy else self
 
     def band(self, number: int) -> "Field":
-        """One map, counting from 1 as GDAL does. Its time and level become scalar coordinates."""
+        """One map of the field.
+
+        Parameters
+        ----------
+        number
+            The band, counting from 1 as GDAL does. The last leading axis changes fastest.
+
+        Returns
+        -------
+        Field
+            A field with no leading axes. Its time and level become scalar coordinates.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.BoxGrid([-90, 90], 3)
+        >>> ga.Field([[[1, 2, 3]], [[4, 5, 6]]], grid).band(2).data.tolist()
+        [[4, 5, 6]]
+        """
         index = one_whole(number, "The band", 1, self.count) - 1
         at = [int(n) for n in np.unravel_index(index, self._lead)]
         data = part(self.data, (*at, *(slice(0, length) for length in self.grid.shape)))
-        along_axes = {
-            name: Coordinate((name,), np.asarray(values), self.axis_attrs.get(name, {}))
-            for name, values in self.axes.items()
-            if values is not None
-        }
+        along_axes = axis_coordinates(self.axes, self.axis_attrs)
         coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
         names = self.band_names[index : index + 1]
         return self.replace(data=data, axes={}, coords=coords, band_names=names)
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "Field":
-        """The cells from (`col0`, `row0`) to (`col1`, `row1`) of a raster, inclusive."""
+        """A rectangle of a raster's cells.
+
+        Parameters
+        ----------
+        col0
+            The first column, counted from 0.
+        row0
+            The first row, counted from 0 at the top.
+        col1
+            The last column, which is included.
+        row1
+            The last row, which is included.
+
+        Returns
+        -------
+        Field
+            Those cells, on the grid that `RasterGrid.window` gives. Lazy data stay lazy.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 2), (2, 3))
+        >>> field = ga.Field([[1, 2, 3], [4, 5, 6]], grid)
+        >>> field.window(1, 0, 2, 1).data.tolist()
+        [[2, 3], [5, 6]]
+        """
         if not isinstance(self.grid, RasterGrid):
             raise InputError(f"{self.grid} is a box grid, and has no windows. Regrid it first.")
         grid = self.grid.window(col0, row0, col1, row1)
@@ -147,11 +258,31 @@ class Field:
     ) -> "Field":
         """The smallest window that holds the cells a geometry meets.
 
-        With `mask`, the other cells of that window are nodata. A box grid keeps its shape, and is
-        always masked. `edges` is ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
-        """
-        from ._crop import crop
+        Parameters
+        ----------
+        geometry
+            Anything that `Grid.query` takes.
+        crs
+            The geometry's CRS. By default it is the one that the geometry states, or else
+            longitude and latitude.
+        mask
+            Whether the other cells of that window become nodata.
+        edges
+            ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
 
+        Returns
+        -------
+        Field
+            The window. A box grid keeps its shape, and is always masked.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 2), (2, 3))
+        >>> field = ga.Field([[1, 2, 3], [4, 5, 6]], grid)
+        >>> field.crop((0.5, 0.2, 1.5, 0.8)).data.tolist()
+        [[4, 5]]
+        """
         return crop(self, geometry, crs, mask, edges)
 
     def _outside(self, block: Block) -> Array | None:
@@ -171,7 +302,7 @@ class Field:
     def _floats(self, scale: float = 1.0, offset: float = 0.0) -> Any:
         """The data as floats, with NaN for all that an average must skip."""
         dtype = self.data.dtype if self.data.dtype.kind == "f" else np.dtype(float)
-        marks_with_nan = self.nodata is None or self.nodata != self.nodata
+        marks_with_nan = self.nodata is None or math.isnan(self.nodata)
 
         def work(values: Array, block: Block) -> Array:
             outside = self._outside(block)
@@ -186,12 +317,39 @@ class Field:
         return mapped(self.data, work, dtype)
 
     def masked(self) -> "np.ma.MaskedArray[Any, Any]":
-        """The stored values, with missing cells and those outside the grid masked."""
+        """The stored values as a masked array.
+
+        Returns
+        -------
+        numpy.ma.MaskedArray
+            All the data, with missing cells and those outside the grid masked.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.BoxGrid([-90, 90], 3)
+        >>> ga.Field([[1, -9, 3]], grid, nodata=-9).masked().tolist()
+        [[1, None, 3]]
+        """
         data = np.asarray(self.data)
         return np.ma.MaskedArray(data, is_missing(data, self.nodata) | ~self.grid.is_valid())
 
     def physical(self) -> "Field":
-        """Floats in `units`, with NaN for missing cells and for codes outside `valid_range`."""
+        """The field with its scale and offset applied.
+
+        Returns
+        -------
+        Field
+            Floats in `units`, with NaN for missing cells and for codes outside `valid_range`. A
+            class map comes back as it is.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.BoxGrid([-90, 90], 3)
+        >>> ga.Field([[1, -9, 3]], grid, nodata=-9, scale=0.5).physical().data.tolist()
+        [[0.5, nan, 1.5]]
+        """
         if self._holds_classes:
             return self
         data = self._floats(self.scale, self.offset)
@@ -199,21 +357,79 @@ class Field:
         return self.replace(data=data, nodata=math.nan, classes={}, colors={}, **plain)
 
     def sample(self, lon: Any, lat: Any) -> Any:
-        """The stored values under points, as floats with NaN where there are none.
+        """The stored values under points.
 
-        The field's leading axes come first, then the points'.
+        Parameters
+        ----------
+        lon
+            Degrees east, of any turn.
+        lat
+            Degrees north. It broadcasts with `lon`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Floats, with NaN where there are no data. The field's leading axes come first, then
+            the points'.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 2), (2, 3))
+        >>> field = ga.Field([[1, 2, 3], [4, 5, 6]], grid)
+        >>> field.sample([0.5, 50], 0.5).tolist()
+        [4.0, nan]
         """
         cells = np.asarray(self.grid.locate(lon, lat))
         values = np.asarray(gather(self.data, self.grid.shape, cells))
         return scalar(np.where(is_missing(values, self.nodata) | (cells < 0), np.nan, values))
 
     def to_xarray(self) -> "xarray.DataArray":
-        """A DataArray with CF coordinates and attributes. It needs the `xarray` extra."""
+        """The field as a DataArray. It needs the `xarray` extra.
+
+        Returns
+        -------
+        xarray.DataArray
+            The data, with CF coordinates and attributes.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> field = ga.Field(np.zeros((18, 36)), ga.get("erbe-10"))
+        >>> field.to_xarray().shape
+        (18, 36)
+        """
         array: xarray.DataArray = supplied("to_xarray")(self)
         return array
 
     @staticmethod
     def from_xarray(array: "xarray.DataArray", grid: Grid | str | None = None) -> "Field":
-        """A field from a DataArray, on the grid that its coordinates describe."""
+        """A field from a DataArray.
+
+        Parameters
+        ----------
+        array
+            The values, with their coordinates and attributes.
+        grid
+            A grid or its name. By default it is the one that the coordinates describe.
+
+        Returns
+        -------
+        Field
+            The values on that grid.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> field = ga.Field(np.zeros((18, 36)), ga.get("erbe-10"))
+        >>> ga.Field.from_xarray(field.to_xarray()).grid == field.grid
+        True
+        """
         field: Field = supplied("from_xarray")(array, grid)
         return field
+
+
+def _working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in native byte order. Booleans become bytes, and half floats single ones."""
+    code = f"{dtype.kind}{dtype.itemsize}"
+    return np.dtype({"b1": "u1", "f2": "f4"}.get(code, code))

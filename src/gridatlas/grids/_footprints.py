@@ -1,16 +1,57 @@
 """Cells and outlines as shapely polygons, in any CRS."""
 
+import math
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
-from .._arrays import Array
+from .. import _limits
+from .._arrays import Array, scalar
+from .._threads import blocks
+from ..errors import InputError
 from ..geometry._paths import polygonal
 from ..geometry._plane import project
 from ..projections._base import Projection, is_plain
 from ._cells import Cells
+from ._per_cell import checked_cells
+
+if TYPE_CHECKING:
+    from ._grid import Grid
+
+_BATCH = 2**14  # cells drawn between checks of the limit on vertices
 
 
-def footprints(cells: Cells, row: Array, col: Array, target: Projection, tolerance: float) -> Array:
+def footprints_of(grid: "Grid", cells: ArrayLike | None, crs: Any, tolerance: float | None) -> Any:
+    """The work of `Grid.footprint`."""
+    subject = f"Footprints of {grid}"
+    _limits.POLYGONS.check(grid.size if cells is None else np.size(cells), subject)
+    target, metres = grid._frame(crs), _checked_tolerance(tolerance, grid._cells)
+    wanted = np.arange(grid.size).reshape(grid.shape) if cells is None else cells
+    index = checked_cells(grid, wanted)
+    result = np.full(index.size, None, object)
+    valid, vertices = np.flatnonzero(grid.is_valid(index)), 0
+    for (batch,) in blocks(valid.shape, _BATCH):
+        row, col = grid._cells.split(index.ravel()[valid[batch]].astype(np.int64))
+        drawn = _footprints(grid._cells, row, col, target, metres)
+        result[valid[batch]] = drawn
+        vertices += int(shapely.get_num_coordinates(drawn).sum())
+        _limits.DRAWN_VERTICES.check(vertices, subject)
+    return scalar(result.reshape(index.shape))
+
+
+def _checked_tolerance(tolerance: float | None, cells: Cells) -> float:
+    if tolerance is None:
+        return min(100.0, cells.metres / 1000)
+    if not isinstance(tolerance, int | float | np.number) or not 1e-3 <= tolerance < math.inf:
+        raise InputError(f"The tolerance is in metres, from 0.001 up, not {tolerance!r}.")
+    return float(tolerance)
+
+
+def _footprints(
+    cells: Cells, row: Array, col: Array, target: Projection, tolerance: float
+) -> Array:
     shapes = cells.shapes
     if is_plain(target):
         return shapes.footprints(row, col, tolerance)
@@ -26,7 +67,10 @@ def footprints(cells: Cells, row: Array, col: Array, target: Projection, toleran
     return result
 
 
-def outline(cells: Cells, target: Projection, tolerance: float) -> shapely.Geometry:
+def outline_of(grid: "Grid", crs: Any, tolerance: float | None) -> shapely.Geometry:
+    """The work of `Grid.outline`."""
+    cells, target = grid._cells, grid._frame(crs)
+    tolerance = _checked_tolerance(tolerance, cells)
     if is_plain(target):
         return polygonal(cells.shapes.outline(tolerance))
     if own := cells.shapes.own_plane(target):

@@ -2,22 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits
 from .._arrays import Array, Pair, blockwise, check_latitudes, integers, numbers, scalar, whole
 from .._notices import choose
-from .._threads import Block, blocks, run
 from ..errors import CellError, DefinitionError, GridMismatchError, InputError
 from ..projections._base import Geographic, Projection
 from ..projections._figure import Figure
 from ..projections._select import crs_text, load_crs, projection_for
 from ._cells import Cells
+from ._per_cell import checked_cells, per_cell
 
 if TYPE_CHECKING:
     import affine
@@ -27,16 +26,36 @@ if TYPE_CHECKING:
     from ._overlap import Query
 
 PREDICATES = ("intersects", "within", "center")
-SAME_CELLS = 1e-3  # of a cell: more than the rounding of a file's coordinates
 EDGES = ("straight", "geodesic")
 _GEODESIC_ACCURACY = 1e-5  # of a cell: a tenth of the error that a query may have in all
+_DATUM_SAMPLES = 257  # centres that show which datum shift suits the grid
+_LARGEST_KEY = 2**53  # beyond this, floats skip whole numbers
 
 
 class Grid(ABC):
     """A set of cells on a body: immutable, comparable, hashable and picklable.
 
     A cell is a flat, 0-based index into an array of `shape`; -1 means no cell. Methods take
-    scalars or arrays, and give scalars for scalars.
+    scalars or arrays, and give scalars for scalars. Grids come from `get`, `RasterGrid` and
+    `BoxGrid`.
+
+    Attributes
+    ----------
+    name
+        The name in the catalogue, or an empty string.
+    title
+        A description in one line.
+    source
+        The document that defines the grid.
+    shape
+        Rows and columns, or just the number of boxes where the rows differ in length.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> grid.shape, grid.body
+    ((18, 36), 'earth')
     """
 
     name: str
@@ -47,6 +66,7 @@ class Grid(ABC):
     _projection: Projection
 
     def _set(self, **attributes: Any) -> None:
+        """Set attributes while the grid is being built; afterwards it is immutable."""
         self.__dict__.update(attributes)
 
     def _describe(self, crs: Any, **texts: str) -> None:
@@ -64,14 +84,16 @@ class Grid(ABC):
 
     @property
     @abstractmethod
-    def _cells(self) -> Cells: ...
+    def _cells(self) -> Cells:
+        """Where the cells are."""
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this grid again, as plain data."""
 
     @abstractmethod
-    def _address(self, cells: Array) -> dict[str, Array]: ...
+    def _address(self, cells: Array) -> dict[str, Array]:
+        """Each address key of flat indices, none of which is -1."""
 
     @abstractmethod
     def _solve(self, keys: dict[str, Array]) -> Array | None:
@@ -127,64 +149,54 @@ class Grid(ABC):
         """The keys of `address`."""
         return tuple(self._address(np.empty(0, np.int64)))
 
-    def _indices(self, cells: ArrayLike) -> Array:
-        array = _cell_numbers(cells)
-        if array.dtype.kind == "f" or (
-            array.size and not -1 <= array.min() <= array.max() < self.size
-        ):
-            array = np.nan_to_num(whole(array, f"A cell of {self}", -1, self.size - 1), nan=-1)
-            return np.asarray(array, np.int64)
-        return array
-
-    def _per_cell(
-        self, cells: ArrayLike | None, work: Callable[[Array, Array], Sequence[Array]], *blanks: Any
-    ) -> list[Any]:
-        """Apply `work` to rows and columns. Cell -1 gives the blanks."""
-        layout = self._cells
-        _ = layout.spans  # found once, not by each thread
-        dtypes = [type(blank) for blank in blanks]
-        if cells is None:
-            _limits.ARRAY_BYTES.check(8 * self.size * len(blanks), f"All cells of {self}")
-            outputs = [np.empty(self.shape, dtype) for dtype in dtypes]
-
-            def fill(block: Block) -> None:
-                for output, part in zip(outputs, work(*layout.of_block(block)), strict=True):
-                    output[block] = part
-
-            run(fill, blocks(self.shape))
-            return outputs
-
-        def some(index: Array) -> Sequence[Array]:
-            index = self._indices(index).astype(np.int64, copy=False)  # checked while in the cache
-            if index.min() >= 0:
-                return work(*layout.split(index))
-            found = work(*layout.split(np.maximum(index, 0)))
-            return [np.where(index < 0, *pair) for pair in zip(blanks, found, strict=True)]
-
-        return [scalar(output) for output in blockwise(some, [_cell_numbers(cells)], dtypes)]
-
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Any:
-        """The cells that hold points: -1 for NaN, masked and outside points.
+        """The cells that hold points.
 
+        Parameters
+        ----------
+        lon
+            Degrees east, of any turn.
+        lat
+            Degrees north. It broadcasts with `lon`.
+
+        Returns
+        -------
+        int or numpy.ndarray
+            Flat indices, with -1 for NaN, masked and outside points.
+
+        Examples
+        --------
         >>> import gridatlas as ga
         >>> ga.get("nimbus-erb").locate(-100, 40)
         1659
         """
+        layout = self._cells
 
         def work(lons: Array, lats: Array) -> list[Array]:
             check_latitudes(lats)
             return [layout.locate(lons.astype(float, copy=False), lats.astype(float, copy=False))]
 
-        layout = self._cells
         points = numbers(lon, "Longitudes"), numbers(lat, "Latitudes")
         return scalar(blockwise(work, points, [np.int64])[0])
 
     def center(self, cells: ArrayLike | None = None) -> tuple[Any, Any]:
-        """Longitude and latitude of the cells' centres; of all cells by default.
+        """Longitude and latitude of the cells' centres.
 
-        A cell that is not valid gives NaN. Where the equator or the rim of the globe cuts a cell's
-        middle off, the centre is a point inside the part that is left.
+        Where the equator or the rim of the globe cuts a cell's middle off, the centre is a point
+        inside the part that is left.
 
+        Parameters
+        ----------
+        cells
+            Flat indices. By default all cells, in an array of `shape`.
+
+        Returns
+        -------
+        tuple
+            Longitudes and latitudes in degrees, with NaN for a cell that is not valid.
+
+        Examples
+        --------
         >>> import gridatlas as ga
         >>> ga.get("nimbus-erb").center(1659)
         (-99.0, 38.25)
@@ -192,41 +204,98 @@ class Grid(ABC):
 
         def work(row: Array, col: Array) -> Pair:
             lon, lat = self._cells.center(row, col)
-            return (lon + 0 * lat if np.isnan(lat.min()) else lon), lat
+            if np.isnan(lat.min()):
+                lon = np.where(np.isnan(lat), np.nan, lon)
+            return lon, lat
 
-        lon, lat = self._per_cell(cells, work, math.nan, math.nan)
+        lon, lat = per_cell(self, cells, work, math.nan, math.nan)
         return lon, lat
 
     def is_valid(self, cells: ArrayLike | None = None) -> Any:
-        """Whether cells are part of the grid: not masked, beyond its equator or off the globe."""
-        return self._per_cell(cells, lambda row, col: [self._cells.valid(row, col)], False)[0]
+        """Whether cells are part of the grid: not masked, beyond its equator or off the globe.
+
+        Parameters
+        ----------
+        cells
+            Flat indices. By default all cells, in an array of `shape`.
+
+        Returns
+        -------
+        bool or numpy.ndarray
+            True for each cell that is. Cell -1 gives False.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("erbe-10").is_valid([0, -1]).tolist()
+        [True, False]
+        """
+        return per_cell(self, cells, lambda row, col: [self._cells.valid(row, col)], False)[0]
 
     def area(self, cells: ArrayLike | None = None) -> Any:
-        """True areas in m², on the grid's own sphere or ellipsoid; of all cells by default.
+        """True areas, on the grid's own sphere or ellipsoid.
 
-        A cell that is not valid has no area.
+        Parameters
+        ----------
+        cells
+            Flat indices. By default all cells, in an array of `shape`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Square metres: 0 for a cell that is not valid, and NaN for cell -1.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> round(ga.get("erbe-10").area().sum() / 1e12)  # millions of km²
+        510
         """
         return self._area(cells, self._projection.figure)
 
     def _area(self, cells: ArrayLike | None, figure: Figure) -> Any:
-        return self._per_cell(cells, lambda r, c: [self._cells.area(r, c, figure)], math.nan)[0]
+        return per_cell(self, cells, lambda r, c: [self._cells.area(r, c, figure)], math.nan)[0]
 
     def address(self, cells: ArrayLike) -> dict[str, Any]:
         """The cells in the document's own numbering.
 
-        What has no number is None for a scalar, and NaN in an array, which is then of floats.
+        Parameters
+        ----------
+        cells
+            Flat indices.
 
+        Returns
+        -------
+        dict
+            The numbers under each of `address_keys`. What has no number is None for a scalar,
+            and NaN in an array, which is then of floats.
+
+        Examples
+        --------
         >>> import gridatlas as ga
         >>> ga.get("nimbus-erb").address(1659)
         {'box': 1660, 'row': 29, 'col': 17}
         """
-        index = self._indices(cells).astype(np.int64, copy=False)
+        index = checked_cells(self, cells).astype(np.int64, copy=False)
         found = self._address(np.maximum(index, 0))
         return {key: integers(np.where(index < 0, np.nan, value)) for key, value in found.items()}
 
     def cell(self, **address: Any) -> Any:
-        """The cells at an address, from any keys that fix them. Further keys must agree.
+        """The cells at an address: the inverse of `address`.
 
+        Parameters
+        ----------
+        **address
+            Any of `address_keys` that fix the cells, as numbers or arrays. Further keys must
+            agree.
+
+        Returns
+        -------
+        int or numpy.ndarray
+            Flat indices, with -1 where a key that fixes the cell is NaN.
+
+        Examples
+        --------
         >>> import gridatlas as ga
         >>> ga.get("nimbus-erb").cell(row=29, col=17)
         1659
@@ -235,7 +304,7 @@ class Grid(ABC):
         for key in address:
             if key not in known:
                 raise CellError(f"{self} has no address key {key!r}. It has: {', '.join(known)}.")
-        arrays = [whole(value, key, -(2**53), 2**53) for key, value in address.items()]
+        arrays = [whole(value, key, -_LARGEST_KEY, _LARGEST_KEY) for key, value in address.items()]
         try:
             keys = dict(zip(address, np.broadcast_arrays(*arrays), strict=True))
         except ValueError:
@@ -249,7 +318,8 @@ class Grid(ABC):
         cells = np.asarray(np.nan_to_num(solved, nan=-1), np.int64)
         found = self._address(np.maximum(cells, 0))
         for key, given in keys.items():
-            if (wrong := (cells >= 0) & ~np.isnan(given) & (given != found[key])).any():
+            wrong = (cells >= 0) & ~np.isnan(given) & (given != found[key])
+            if wrong.any():
                 asked = ", ".join(f"{name}={value[wrong][0]:g}" for name, value in keys.items())
                 raise CellError(f"{self} has no cell with {asked}: the keys disagree.")
         return scalar(cells)
@@ -266,12 +336,28 @@ class Grid(ABC):
         return array.reshape(*array.shape[: -len(self.shape)], self.size)
 
     def unpack(self, values: ArrayLike) -> Array:
-        """From the archive's storage order, along the last axis, to arrays of `shape`.
+        """From the archive's storage order to arrays of `shape`.
 
-        Cells that the archive does not store are NaN, or masked if the values are integers.
+        Parameters
+        ----------
+        values
+            Records along the last axis.
+
+        Returns
+        -------
+        numpy.ndarray
+            The leading axes, then `shape`. Cells that the archive does not store are NaN, or
+            masked if the values are integers.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 2), (2, 2), storage="bottom-up")
+        >>> grid.unpack([1, 2, 3, 4]).tolist()
+        [[3, 4], [1, 2]]
         """
         values = np.asanyarray(values)
-        if values.shape[-1:] not in [(length,) for length in self._record_lengths]:
+        if not self._ends_in_record(values.shape):
             raise GridMismatchError(
                 f"A record of {self} holds {' or '.join(map(str, self._record_lengths))} values "
                 f"along the last axis, but the array has shape {values.shape}."
@@ -281,7 +367,25 @@ class Grid(ABC):
     def pack(self, array: ArrayLike, length: int | None = None) -> Array:
         """From arrays of `shape` to the archive's storage order.
 
-        `length` chooses among a grid's record lengths, such as 3DNEPH's 64 or 60 boxes.
+        Parameters
+        ----------
+        array
+            Values whose last axes are `shape`.
+        length
+            The values in a record, where a grid has several record lengths, as 3DNEPH has with
+            64 or 60 boxes. By default it is the longest.
+
+        Returns
+        -------
+        numpy.ndarray
+            The leading axes, then one record.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 2), (2, 2), storage="bottom-up")
+        >>> grid.pack([[3, 4], [1, 2]]).tolist()
+        [1, 2, 3, 4]
         """
         array = np.asanyarray(array)
         self._check_shape(array.shape)
@@ -291,12 +395,15 @@ class Grid(ABC):
         return packed if np.ma.is_masked(packed) else np.ma.getdata(packed)
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
-        if shape[-len(self.shape) :] != self.shape:
-            stored = shape[-1:] in [(length,) for length in self._record_lengths]
-            raise GridMismatchError(
-                f"The data have shape {shape}, but arrays on {self} end in {self.shape}."
-                + " For values in the archive's order, use grid.unpack(values)." * stored
-            )
+        if shape[-len(self.shape) :] == self.shape:
+            return
+        message = f"The data have shape {shape}, but arrays on {self} end in {self.shape}."
+        if self._ends_in_record(shape):
+            message += " For values in the archive's order, use grid.unpack(values)."
+        raise GridMismatchError(message)
+
+    def _ends_in_record(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) > 0 and shape[-1] in self._record_lengths
 
     def _frame(self, crs: Any) -> Projection:
         """The projection of a `crs=` argument."""
@@ -307,8 +414,8 @@ class Grid(ABC):
         figure.check_same_body(projection.figure, str(self), "the CRS")
         if projection.datum is None or projection.datum == self._projection.datum:
             return projection.with_shift_of(self._projection)
-        some = np.linspace(0, self.size - 1, 257).astype(np.int64)
-        return projection.over(*projection.forward(*self.center(some)))
+        sample = np.linspace(0, self.size - 1, _DATUM_SAMPLES).astype(np.int64)
+        return projection.over(*projection.forward(*self.center(sample)))
 
     def _on_datum_of(self, other: "Grid") -> Self:
         """The grid with another's datum shift if they share a datum, so that the two cancel."""
@@ -320,45 +427,68 @@ class Grid(ABC):
         twin._set(_projection=projection)
         return twin
 
-    def _tolerance(self, tolerance: float | None) -> float:
-        if tolerance is None:
-            return min(100.0, self._cells.metres / 1000)
-        if not isinstance(tolerance, int | float | np.number) or not 1e-3 <= tolerance < math.inf:
-            raise InputError(f"The tolerance is in metres, from 0.001 up, not {tolerance!r}.")
-        return float(tolerance)
-
     def footprint(
         self, cells: ArrayLike | None = None, *, crs: Any = None, tolerance: float | None = None
     ) -> Any:
-        """The cells as shapely polygons, in lon/lat or in `crs`; all cells by default.
+        """The cells as shapely polygons.
 
-        They are valid and counter-clockwise, split at 180°, and closed over a pole that they
-        hold. Curved edges stay within `tolerance` metres: by default a thousandth of a cell, and
-        at most 100. Cell -1 and cells that are not valid give None.
+        They are valid and counter-clockwise, split at 180°, and closed over a pole that they hold.
+
+        Parameters
+        ----------
+        cells
+            Flat indices. By default all cells, in an array of `shape`.
+        crs
+            The CRS to draw in. By default it is longitude and latitude.
+        tolerance
+            Metres within which curved edges are followed: by default a thousandth of a cell,
+            and at most 100.
+
+        Returns
+        -------
+        shapely.Geometry or numpy.ndarray
+            A polygon or multipolygon for each cell, and None for cell -1 and cells that are not
+            valid.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.get("erbe-10")
+        >>> grid.footprint(grid.locate(5, 45)).bounds
+        (0.0, 40.0, 10.0, 50.0)
         """
-        from ._footprints import footprints
+        from ._footprints import footprints_of
 
-        _limits.POLYGONS.check(
-            self.size if cells is None else np.size(cells), f"Footprints of {self}"
-        )
-        frame, near = self._frame(crs), self._tolerance(tolerance)
-        index = np.arange(self.size).reshape(self.shape) if cells is None else self._indices(cells)
-        result = np.full(index.size, None, object)
-        valid, vertices = np.flatnonzero(self.is_valid(index)), 0
-        for (part,) in blocks(valid.shape, 2**14):
-            row, col = self._cells.split(index.ravel()[valid[part]].astype(np.int64))
-            result[valid[part]] = drawn = footprints(self._cells, row, col, frame, near)
-            vertices += _count_vertices(drawn)
-            _limits.DRAWN_VERTICES.check(vertices, f"Footprints of {self}")
-        return scalar(result.reshape(index.shape))
+        return footprints_of(self, cells, crs, tolerance)
 
     def outline(self, *, crs: Any = None, tolerance: float | None = None) -> "shapely.Geometry":
-        """All that the grid covers, in the form that `footprint` gives."""
-        from ._footprints import outline
+        """All that the grid covers.
 
-        return outline(self._cells, self._frame(crs), self._tolerance(tolerance))
+        Parameters
+        ----------
+        crs
+            The CRS to draw in. By default it is longitude and latitude.
+        tolerance
+            Metres within which curved edges are followed: by default a thousandth of a cell,
+            and at most 100.
+
+        Returns
+        -------
+        shapely.Geometry
+            A polygon or multipolygon, in the form that `footprint` gives.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("erbe-10").outline().bounds
+        (-180.0, -90.0, 180.0, 90.0)
+        """
+        from ._footprints import outline_of
+
+        return outline_of(self, crs, tolerance)
 
     def _query(self, geometry: Any, crs: Any, edges: str = "straight") -> "Query":
+        # These load shapely.
         from ..geometry._geodesic import is_box, straightened
         from ..geometry._sources import with_crs
         from ._overlap import Query
@@ -378,17 +508,32 @@ class Grid(ABC):
         crs: Any = None,
         edges: str = "straight",
     ) -> Array:
-        """The sorted cells that a shapely geometry, or a box (W, S, E, N), selects.
+        """The cells that a geometry selects.
 
-        ``"intersects"`` gives the cells that share area with a polygon, hold a point, or that a
-        line passes through; ``"within"`` those wholly inside a polygon; ``"center"`` those whose
-        centre is inside it or on its boundary. Edges are straight in the coordinates given.
-        With ``edges="geodesic"`` they are great circles, and a ring holds its smaller side; a box
-        given as four numbers stays as it is.
+        Parameters
+        ----------
+        geometry
+            A shapely geometry, a box (W, S, E, N), GeoJSON, a GeoDataFrame, a GeoSeries, or the
+            path of a shapefile or GeoPackage.
+        predicate
+            ``"intersects"`` gives the cells that share area with a polygon, hold a point, or
+            that a line passes through; ``"within"`` those wholly inside a polygon; ``"center"``
+            those whose centre is inside it or on its boundary.
+        crs
+            The geometry's CRS. By default it is the one that the geometry states, or else
+            longitude and latitude.
+        edges
+            ``"straight"`` edges are straight in the coordinates given. ``"geodesic"`` edges are
+            great circles, and a ring then holds its smaller side; a box given as four numbers
+            stays as it is.
 
-        The geometry may also be GeoJSON, a GeoDataFrame, a GeoSeries, or the path of a shapefile or
-        GeoPackage. These are in their own CRS, unless `crs` says otherwise.
+        Returns
+        -------
+        numpy.ndarray
+            Flat indices, sorted.
 
+        Examples
+        --------
         >>> import gridatlas as ga, shapely
         >>> len(ga.get("erbe-2.5").query(shapely.box(0, 0, 10, 10)))
         16
@@ -397,10 +542,29 @@ class Grid(ABC):
         return self._query(geometry, crs, edges).select(predicate)
 
     def coverage(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Pair:
-        """The sorted cells that share area with a geometry, and the covered share of each.
+        """The cells that share area with a geometry, and the covered share of each.
 
-        The share is of true area. Points and lines have none, and give no cells.
-        `edges` is ``"straight"`` or ``"geodesic"``, as in `query`.
+        Parameters
+        ----------
+        geometry
+            Anything that `Grid.query` takes. Points and lines have no area, and give no cells.
+        crs
+            The geometry's CRS. By default it is the one that the geometry states, or else
+            longitude and latitude.
+        edges
+            ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The sorted flat indices, and the share of each cell's true area, from 0 to 1.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> cells, shares = ga.get("erbe-10").coverage((0, 0, 15, 10))
+        >>> shares.round(9).tolist()
+        [1.0, 0.5]
         """
         found = self._query(geometry, crs, edges).overlap()
         cells = found.cells()
@@ -411,34 +575,6 @@ class Grid(ABC):
     def _uncut(self) -> "Grid":
         """The grid with every cell of its array, whole."""
         return self
-
-    def _same_cells(self, other: "Grid", slack: float = SAME_CELLS) -> bool:
-        """Whether arrays on the two mean the same places, to `slack` of a cell."""
-        if self == other:
-            return True
-        if self.shape != other.shape or self.body != other.body:
-            return False
-        sample = np.unique(np.linspace(0, 1, 4099) * (self.size - 1)).astype(np.int64)
-        pair = self._uncut(), other._uncut()
-        sample = sample[pair[0].is_valid(sample) & pair[1].is_valid(sample)]
-        (lon, lat), (other_lon, other_lat) = (grid.center(sample) for grid in pair)
-        east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
-        miss = np.radians(np.hypot(east, lat - other_lat)) * self._projection.figure.a
-        # Near a map's rim, a few centres magnify the smallest difference.
-        close = miss < slack * self._cells.metres
-        return bool(len(miss) and close.mean() > 0.95 and (miss < self._cells.metres).all())
-
-
-def _cell_numbers(cells: ArrayLike) -> Array:
-    if np.asarray(cells).dtype == bool:
-        raise CellError("Cells are flat indices, not a mask. Use numpy.flatnonzero(mask).")
-    return numbers(cells, "Cells")
-
-
-def _count_vertices(geometries: Array) -> int:
-    import shapely
-
-    return int(shapely.get_num_coordinates(geometries).sum())
 
 
 def _rebuild(kind: Callable[..., Grid], arguments: dict[str, Any]) -> Grid:

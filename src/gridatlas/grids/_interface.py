@@ -9,8 +9,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+import numpy as np
+
 from ..projections._figure import UNIT_SPHERE
-from ._grid import SAME_CELLS, Grid
+from . import _per_cell
+from ._grid import Grid
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
     from ._raster import RasterGrid
 
 _AnyGrid = TypeVar("_AnyGrid", bound=Grid)
+SAME_CELLS = 1e-3  # of a cell: more than the rounding of a file's coordinates
+_COMPARED_CELLS = 4099  # spread evenly through the array
+_AGREEING_SHARE = 0.95  # near a map's rim, a few centres magnify the smallest difference
 
 
 @overload
@@ -65,7 +71,7 @@ def steradians(grid: Grid, cells: ArrayLike | None) -> Any:
 
 def checked_cells(grid: Grid, cells: ArrayLike) -> Array:
     """A user's cell numbers as integers, or a `CellError`."""
-    return grid._indices(cells)
+    return _per_cell.checked_cells(grid, cells)
 
 
 def projection_for_argument(grid: Grid, crs: Any) -> Projection:
@@ -85,7 +91,19 @@ def with_all_cells(grid: Grid) -> Grid:
 
 def have_same_cells(grid: Grid, other: Grid, slack: float = SAME_CELLS) -> bool:
     """Whether arrays on the two mean the same places, to `slack` of a cell."""
-    return grid._same_cells(other, slack)
+    if grid == other:
+        return True
+    if grid.shape != other.shape or grid.body != other.body:
+        return False
+    sample = np.unique(np.linspace(0, 1, _COMPARED_CELLS) * (grid.size - 1)).astype(np.int64)
+    first, second = with_all_cells(grid), with_all_cells(other)
+    sample = sample[first.is_valid(sample) & second.is_valid(sample)]
+    (lon, lat), (other_lon, other_lat) = first.center(sample), second.center(sample)
+    east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+    miss = np.radians(np.hypot(east, lat - other_lat)) * grid._projection.figure.a
+    side = grid._cells.metres
+    is_close = miss < slack * side
+    return bool(len(miss) and is_close.mean() > _AGREEING_SHARE and (miss < side).all())
 
 
 def record_lengths(grid: Grid) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._notices import warn
-from ._coordinates import Coordinate
+from ._coordinates import axis_coordinates
 from ._field import Field
 
 _MIDNIGHT = "T00:00:00"
@@ -18,11 +18,7 @@ def band_labels(field: Field) -> dict[str, list[str]]:
 
     Axes without coordinates are left out, and so are bounds.
     """
-    along_axes = {
-        name: Coordinate((name,), np.asarray(values), field.axis_attrs.get(name, {}))
-        for name, values in field.axes.items()
-        if values is not None
-    }
+    along_axes = axis_coordinates(field.axes, field.axis_attrs)
     labels = {}
     positions = dict(zip(field.axes, np.indices(field._lead), strict=False))
     for name, (_, values, attrs) in along_axes.items():

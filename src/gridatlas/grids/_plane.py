@@ -159,8 +159,10 @@ class Plane(Cells):
     @cached_property
     def spans(self) -> Pair | None:
         globe = self._on_globe()
-        if globe is None or self.mask is None:
-            return globe or self.mask
+        if globe is None:
+            return self.mask
+        if self.mask is None:
+            return globe
         return np.maximum(globe[0], self.mask[0]), np.minimum(globe[1], self.mask[1])
 
     @cached_property

@@ -6,17 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array, listed, one_whole, ranges
+from .._arrays import Array, Pair, one_whole
 from .._notices import choose
 from ..errors import CellError, DefinitionError, InputError
+from ..projections._figure import SAME_DEGREES
 from ..projections._polar import Polar
 from ._bands import Bands
-from ._cells import Cells
+from ._cells import ROUNDED_CELL, Cells
 from ._grid import Grid
 from ._numbering import BLOCK_NAMES, STORAGE, Numbering, parse_address
 from ._plane import Coefficients, Plane
 from ._polar import PolarPlane
+from ._raster_checks import (
+    check_hemispheric,
+    check_tiling,
+    checked_block_shape,
+    checked_mask,
+    checked_shape,
+    checked_transform,
+    place_in_whole,
+)
+from ._tiles import tile_windows, window_name
 
 if TYPE_CHECKING:
     import affine
@@ -25,9 +35,46 @@ if TYPE_CHECKING:
 class RasterGrid(Grid):
     """Equal rectangles in the plane of a CRS.
 
-    `transform` is an `Affine`, or its six numbers, from column and row to the CRS's easting and
-    northing. The other arguments are the keys of a definition file (docs/definitions.md).
+    The keyword arguments are the keys of a definition file (docs/definitions.md).
 
+    Parameters
+    ----------
+    crs
+        Anything that pyproj takes.
+    transform
+        An `Affine`, or its six numbers, from column and row to the CRS's easting and
+        northing.
+    shape
+        Rows and columns.
+    name
+        A short name. Like `title` and `source`, it plays no part in equality.
+    title
+        A description in one line.
+    source
+        The document that defines the grid.
+    hemispheric
+        Whether a polar grid ends at the equator.
+    valid_columns
+        For each row, the first column in use and the one after the last.
+    ties
+        With ``"first"``, a cell owns its top and left edges. With ``"even"``, edges go to
+        even cells, counted from 1 at the bottom left.
+    storage
+        The archive's order: ``"top-down"``, ``"bottom-up"``, ``"columns-bottom-up"`` or
+        ``"blocks"``.
+    block
+        The rows and columns of a tile.
+    address
+        Each address key and its rule, such as ``{"i": "column + 1"}``. By default the keys
+        are `row` and `col`, counted from 0.
+    part_of
+        For a window: its first row and column in the whole, then the whole's rows and
+        columns.
+    repeated_column
+        Whether each stored row goes round the globe and ends with its first value again.
+
+    Examples
+    --------
     >>> import gridatlas as ga
     >>> grid = ga.RasterGrid("EPSG:3413", (25e3, 0, -3850e3, 0, -25e3, 5850e3), (448, 304))
     >>> grid.address(grid.locate(0, 90))
@@ -58,72 +105,51 @@ class RasterGrid(Grid):
         repeated_column: bool = False,
     ) -> None:
         self._describe(crs, name=name, title=title, source=source)
-        rows, cols = listed(shape, "shape", (2,), integer=True).tolist()
-        if min(rows, cols) < 1:
-            raise DefinitionError(f"A raster needs at least one row and column, not {rows}×{cols}.")
-        _limits.GRID_SIDE.check(max(rows, cols), name or "The grid")
-        six = tuple(transform)[:6] if hasattr(transform, "is_rectilinear") else transform
-        a, b, c, d, e, f = (listed(six, "transform", (6,)) + 0.0).tolist()
-        if abs(a * e - b * d) < 1e-20:
-            raise DefinitionError("The transform gives the cells no area. Check the cell size.")
-        if hemispheric not in (True, False):
-            raise DefinitionError(f"hemispheric must be true or false, not {hemispheric!r:.60}.")
-        if hemispheric and (b or d or not isinstance(self._projection, Polar)):
-            raise DefinitionError("Only an unrotated raster on a polar map can be hemispheric.")
-
-        mask = None
-        if valid_columns is not None:
-            first, stop = listed(valid_columns, "valid_columns", (rows, 2), integer=True).T
-            if ((first < 0) | (first > stop) | (stop > cols)).any() or (first == stop).all():
-                raise DefinitionError(
-                    f"valid_columns must be [first, stop] pairs within 0..{cols}."
-                )
-            mask = first, stop
-        place = [0, 0, rows, cols] if part_of is None else part_of
-        top, left, all_rows, all_cols = listed(place, "part_of", (4,), integer=True).tolist()
-        if min(top, left, all_rows - top - rows, all_cols - left - cols) < 0:
-            raise DefinitionError(f"part_of {place} does not hold {rows}×{cols} cells.")
-        sides = listed(
-            [all_rows, all_cols] if block is None else block, "block", (2,), integer=True
-        )
+        size = checked_shape(shape, name)
+        coefficients = checked_transform(transform)
+        check_hemispheric(hemispheric, coefficients, self._projection)
+        mask = checked_mask(valid_columns, size)
+        offset, whole_shape = place_in_whole(part_of, size)
+        block_shape = checked_block_shape(block, whole_shape)
         storage = choose(storage, STORAGE, "storage")
-        if sides.min() < 1 or (
-            storage == "blocks" and ([rows, cols, top, left] % np.tile(sides, 2)).any()
-        ):
-            raise DefinitionError(f"Blocks of {block} do not tile {rows}×{cols} cells.")
+        check_tiling(block, block_shape, storage, size, offset)
         rules = {"row": "row", "col": "column"} if address is None else address
         keys = parse_address(rules, block is not None)
         numbering = Numbering(
-            (rows, cols), keys, storage, tuple(sides.tolist()), (top, left), (all_rows, all_cols),
-            mask, lambda: self._cells.spans, bool(repeated_column),
-        )  # fmt: skip
+            shape=size,
+            keys=keys,
+            storage=storage,
+            block=block_shape,
+            offset=offset,
+            whole_shape=whole_shape,
+            mask=mask,
+            spans=lambda: self._cells.spans,
+            repeated_column=bool(repeated_column),
+        )
         options = {
             "hemispheric": bool(hemispheric),
             "valid_columns": None if mask is None else np.transpose(mask).tolist(),
             "ties": choose(ties, ("first", "even"), "ties"),
             "storage": storage,
-            "block": None if block is None else sides.tolist(),
+            "block": None if block is None else list(block_shape),
             "address": {key: f"{quantity} {base:+d}" for key, (quantity, base) in keys.items()},
-            "part_of": None
-            if (all_rows, all_cols) == (rows, cols)
-            else [top, left, all_rows, all_cols],
+            "part_of": None if whole_shape == size else [*offset, *whole_shape],
             "repeated_column": True if repeated_column else None,
         }
-        self._set(
-            shape=(rows, cols),
-            _transform=(a, b, c, d, e, f),
-            _numbering=numbering,
-            _options=options,
-        )
-        if self._projection.datum is not None:  # a window shares the shift of its whole raster
-            u, v = np.meshgrid(
-                *(np.linspace(0, n, 9) - at for n, at in ((all_cols, left), (all_rows, top)))
-            )
-            self._set(_projection=self._projection.over(a * u + b * v + c, d * u + e * v + f))
+        self._set(shape=size, _transform=coefficients, _numbering=numbering, _options=options)
+        if self._projection.datum is not None:
+            self._set(_projection=self._projection.over(*self._points_of_whole()))
         if self._is_banded:
             self._check_extent()
         if repeated_column is not False:
             self._check_repeated_column(repeated_column)
+
+    def _points_of_whole(self) -> Pair:
+        """x and y all over the whole raster, so that a window gets the same datum shift."""
+        (top, left), (rows, cols) = self._numbering.offset, self._numbering.whole_shape
+        u, v = np.meshgrid(np.linspace(0, cols, 9) - left, np.linspace(0, rows, 9) - top)
+        a, b, c, d, e, f = self._transform
+        return a * u + b * v + c, d * u + e * v + f
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -150,20 +176,27 @@ class RasterGrid(Grid):
         return Affine(*self._transform)
 
     @property
-    def _is_banded(self) -> bool:
+    def _is_rotated(self) -> bool:
         _, b, _, d, _, _ = self._transform
-        return self._projection.cylindrical and not (b or d) and self._options["ties"] == "first"
+        return bool(b or d)
+
+    @property
+    def _is_banded(self) -> bool:
+        """Whether the cells' edges are meridians and parallels, with the usual ties."""
+        is_upright = self._projection.cylindrical and not self._is_rotated
+        return is_upright and self._options["ties"] == "first"
 
     def _latitudes(self, v: Array) -> Array:
+        """At `v` rows from the top. What lies beyond a pole gets the pole's."""
         y = self._transform[5] + self._transform[4] * v
         lat = self._projection.inverse(np.array(self._projection.origin[0]), y)[1]
-        lat = np.where(np.abs(lat) > 90 - 1e-9, np.nan, lat)
+        lat = np.where(np.abs(lat) > 90 - SAME_DEGREES, np.nan, lat)
         return np.where(np.isnan(lat), np.copysign(90, y - self._projection.origin[1]), lat)
 
     def _check_extent(self) -> None:
         assert self._projection.period is not None
         rows, cols = self.shape
-        if (cols - 1e-3) * abs(self._transform[0]) > self._projection.period:
+        if (cols - ROUNDED_CELL) * abs(self._transform[0]) > self._projection.period:
             raise DefinitionError(
                 f"The raster's {cols} columns go more than once round the globe. "
                 "Drop the repeated columns, and check that the CRS is the right one."
@@ -184,33 +217,35 @@ class RasterGrid(Grid):
 
     @cached_property
     def _cells(self) -> Cells:
-        projection, numbering = self._projection, self._numbering
-        a, b, c, d, _, _ = self._transform
-        rows, cols = self.shape
         if self._is_banded:
-            assert projection.period is not None
-            degrees = 360 / projection.period * projection.handed
-            x0, y0 = projection.origin
-            start = projection.inverse(np.array([x0]), np.array([y0]))[0][0] + (c - x0) * degrees
-            latitudes = self._latitudes(np.arange(2 * rows + 1) / 2)
-            starts, widths, counts = (np.full(rows, value) for value in (start, a * degrees, cols))
-            return Bands(
-                projection.figure,
-                latitudes[::2],
-                latitudes[1::2],
-                starts,
-                widths,
-                counts,
-                False,
-                numbering.mask,
-            )
+            return self._bands()
+        projection, numbering = self._projection, self._numbering
         even_from = None
         if self._options["ties"] == "even":
             even_from = -numbering.offset[1], numbering.whole_shape[0] - numbering.offset[0]
-        frame = self._transform, self.shape, numbering.mask, even_from
-        if isinstance(projection, Polar) and not (b or d):
-            return PolarPlane(projection, *frame, self._options["hemispheric"])
-        return Plane(projection, *frame)
+        layout = self._transform, self.shape, numbering.mask, even_from
+        if isinstance(projection, Polar) and not self._is_rotated:
+            return PolarPlane(projection, *layout, self._options["hemispheric"])
+        return Plane(projection, *layout)
+
+    def _bands(self) -> Bands:
+        projection, (rows, cols) = self._projection, self.shape
+        assert projection.period is not None  # a cylindrical map has one
+        width, _, left, _, _, _ = self._transform
+        degrees_per_unit = 360 / projection.period * projection.handed
+        x0, y0 = projection.origin
+        origin_lon = projection.inverse(np.array([x0]), np.array([y0]))[0][0]
+        latitudes = self._latitudes(np.arange(2 * rows + 1) / 2)  # edges and middles in turn
+        return Bands(
+            projection.figure,
+            edges=latitudes[::2],
+            middles=latitudes[1::2],
+            start=np.full(rows, origin_lon + (left - x0) * degrees_per_unit),
+            width=np.full(rows, width * degrees_per_unit),
+            counts=np.full(rows, cols),
+            closed=False,
+            mask=self._numbering.mask,
+        )
 
     def _address(self, cells: Array) -> dict[str, Array]:
         return self._numbering.address(*np.divmod(cells, self.shape[1]))
@@ -231,9 +266,33 @@ class RasterGrid(Grid):
         return super()._pack(array, length)[..., self._numbering.order(length)]
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "RasterGrid":
-        """The cells from (`col0`, `row0`) to (`col1`, `row1`), inclusive, as a grid of their own.
+        """A rectangle of the cells, as a grid of its own.
 
-        Columns and rows are those of this grid's arrays. The cells keep their addresses.
+        Columns and rows are those of this grid's arrays.
+
+        Parameters
+        ----------
+        col0
+            The first column, counted from 0.
+        row0
+            The first row, counted from 0 at the top.
+        col1
+            The last column, which is included.
+        row1
+            The last row, which is included.
+
+        Returns
+        -------
+        RasterGrid
+            The window, whose cells keep their addresses.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, -180, 0, -1, 90), (180, 360))
+        >>> window = grid.window(10, 20, 14, 22)
+        >>> window.shape, window.address(0)
+        ((3, 5), {'row': 20, 'col': 10})
         """
         rows, cols = self.shape
         col0, col1 = (one_whole(col, f"A column of {self}", 0, cols - 1) for col in (col0, col1))
@@ -267,7 +326,7 @@ class RasterGrid(Grid):
             address={key: rule for key, rule in rules.items() if not rule.startswith("position")},
         )
         changed = changed._on_datum_of(self)
-        changed._set(name=changed._part_name(self.name, col0, row0))
+        changed._set(name=window_name(changed, self.name, col0, row0))
         return changed
 
     def tiles(
@@ -275,43 +334,31 @@ class RasterGrid(Grid):
     ) -> list[dict[str, int]]:
         """The tiles or boxes that a geometry meets, and the window of each that it needs.
 
-        Each is a dict of the tile's address keys, then `col0`, `row0`, `col1` and `row1`: the
-        inclusive window within that tile, counted from 0. `edges` is as in `query`.
+        Parameters
+        ----------
+        geometry
+            Anything that `Grid.query` takes.
+        crs
+            The geometry's CRS. By default it is the one that the geometry states, or else
+            longitude and latitude.
+        edges
+            ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
 
+        Returns
+        -------
+        list of dict
+            For each tile, its address keys, then `col0`, `row0`, `col1` and `row1`: the
+            inclusive window within that tile, counted from 0.
+
+        Examples
+        --------
         >>> import gridatlas as ga, shapely
         >>> ga.get("modis-north").tiles(shapely.Point(-155, 72))
         [{'h': 8, 'v': 7, 'col0': 586, 'row0': 575, 'col1': 586, 'row1': 575}]
         """
         if not self._block_keys:
             raise InputError(f"{self} is not made of tiles or boxes. Query its cells instead.")
-        start, count = self._query(geometry, crs, edges).runs()
-        (down, across), (top, left) = self._numbering.block, self._numbering.offset
-        row, first = start // self.shape[1] + top, start % self.shape[1] + left
-        last = first + count - 1
-        run, column = ranges(first // across, last // across - first // across + 1)
-        row, tile = row[run], row[run] // down * self._numbering.blocks_across + column
-        first, last = (np.clip(end[run] - column * across, 0, across - 1) for end in (first, last))
-        tiles = []
-        for number in np.unique(tile):
-            its = np.flatnonzero(tile == number)
-            cell = (row[its[0]] - top) * self.shape[1] + column[its[0]] * across + first[its[0]]
-            address = self.address(cell - left)
-            window = first[its].min(), row[its].min() % down, last[its].max(), row[its].max() % down
-            corners = dict(zip(("col0", "row0", "col1", "row1"), map(int, window), strict=True))
-            tiles.append({key: address[key] for key in self._block_keys} | corners)
-        return tiles
-
-    def _part_name(self, name: str, col0: int, row0: int) -> str:
-        """The name of a window: a block's own, such as modis-north:h=8,v=7, or its extent."""
-        numbering = self._numbering
-        aligned = not (np.array(numbering.offset) % numbering.block).any()
-        if not name:
-            return ""
-        if aligned and self.shape == numbering.block and self._block_keys and "[" not in name:
-            address = self.address(0)
-            keys = ",".join(f"{key}={address[key]}" for key in self._block_keys)
-            return f"{name}{',' if ':' in name else ':'}{keys}"
-        return f"{name}[{row0}:{row0 + self.shape[0]},{col0}:{col0 + self.shape[1]}]"
+        return tile_windows(self, *self._query(geometry, crs, edges).runs())
 
     @property
     def _block_keys(self) -> list[str]:

@@ -30,24 +30,58 @@ _MOST_CLASSES = 4096
 
 @dataclass(frozen=True)
 class Statistics:
-    """Each number is a scalar for one map, or an array over the field's leading axes.
+    """The figures that `stats` and `stats_by_region` give.
 
-    From `stats_by_region`, each has a first axis over the regions.
+    Each is a scalar for one map, or an array over the field's leading axes. From
+    `stats_by_region`, each has a first axis over the regions.
+
     Values are physical: scale and offset are applied. Where no cell has data, `area` and `count`
     are 0 and the rest are NaN. Along a line, length stands for area as the weight, and points weigh
     the same each; for both, `area` is 0 and `integral` is NaN.
+
+    Attributes
+    ----------
+    mean
+        The mean, weighted by covered area.
+    sum
+        The sum of values times their cells' covered shares: the total of counts.
+    integral
+        The sum of values times covered area in m²: the total of densities.
+    min
+        The lowest value.
+    max
+        The highest value.
+    area
+        The m² that are covered and have data.
+    shares
+        For each class code, its share of the area that is not nodata.
+    count
+        The number of cells that have data and are covered, wholly or in part.
+    std
+        The standard deviation, weighted as the mean is.
+    median
+        The median, weighted as the mean is; None unless it was asked for.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> found = ga.stats(north)
+    >>> found.count, found.max
+    (648, 1.0)
     """
 
-    mean: Any  #: weighted by covered area
-    sum: Any  #: of values times their cells' covered shares: the total of counts
-    integral: Any  #: of values times covered area in m²: the total of densities
+    mean: Any
+    sum: Any
+    integral: Any
     min: Any
     max: Any
-    area: Any  #: m² that are covered and have data
-    shares: dict[int, Any]  #: for each class code, its share of the area that is not nodata
-    count: Any = None  #: of the cells that have data and are covered, wholly or in part
-    std: Any = None  #: the standard deviation, weighted as the mean is
-    median: Any = None  #: weighted as the mean is; None unless it was asked for
+    area: Any
+    shares: dict[int, Any]
+    count: Any = None
+    std: Any = None
+    median: Any = None
 
 
 def _weighted(field: Field, query: "Query | None") -> Iterator[tuple[Array, Array, Array]]:
@@ -91,11 +125,32 @@ def stats(
 ) -> Statistics:
     """Area-weighted statistics over a region, or over the whole grid, skipping missing cells.
 
-    The region is anything that `Grid.query` takes, points and lines included.
-    `median` asks for the median, which holds all the region's values in memory and sorts them.
-    `classes` asks for class shares; by default they come with a field that names its classes.
-    `edges` is ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    Parameters
+    ----------
+    field
+        The values.
+    geometry
+        Anything that `Grid.query` takes, points and lines included. By default it is the
+        whole grid.
+    crs
+        The geometry's CRS. By default it is the one that the geometry states, or else
+        longitude and latitude.
+    classes
+        Whether to give class shares. By default they come with a field that names its
+        classes.
+    edges
+        ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    median
+        Whether to give the median, which holds all the region's values in memory and sorts
+        them.
 
+    Returns
+    -------
+    Statistics
+        Scalars for one map, or arrays over the field's leading axes.
+
+    Examples
+    --------
     >>> import gridatlas as ga
     >>> grid = ga.get("erbe-10")
     >>> north = ga.Field(grid.center()[1] > 30, grid)
@@ -184,17 +239,55 @@ def warn_of_classes(field: Field) -> None:
 
 
 def global_mean(field: Field) -> Any:
-    """The area-weighted mean over the whole grid, for each band."""
+    """The area-weighted mean over the whole grid, skipping missing cells.
+
+    Parameters
+    ----------
+    field
+        The values.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The physical mean of each band.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> round(ga.global_mean(north), 12)
+    0.25
+    """
     mean = stats(field, classes=False).mean
     warn_of_classes(field)
     return mean
 
 
 def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
-    """The latitudes of the zones' middles, and the area-weighted mean in each, on the last axis.
+    """The area-weighted mean in each zone of latitude.
 
-    `edges` are the zones' latitudes. By default they are the grid's own bands, from the south,
-    or every 2.5° for a projected grid.
+    Parameters
+    ----------
+    field
+        The values.
+    edges
+        The zones' edges in degrees. By default they are the grid's own bands, from the
+        south, or every 2.5° for a projected grid.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The latitudes of the zones' middles, and the means, with the zones on the last axis.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> lat, mean = ga.zonal_mean(north, [-90, 0, 90])
+    >>> lat.tolist(), mean.round(12).tolist()
+    ([-45.0, 45.0], [0.0, 0.5])
     """
     check_field(field)
     warn_of_classes(field)

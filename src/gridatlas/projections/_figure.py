@@ -12,6 +12,7 @@ from .._arrays import Array
 from .._files import DEFINITIONS
 from ..errors import BodyMismatchError
 
+SAME_DEGREES = 1e-9  # 0.1 mm on Earth: angles this close differ only by rounding
 _SAME_RADIUS = 0.01  # the spheres and ellipsoids in use for one body differ by less than this part
 
 

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
 
-.PHONY: sweep demo test test-lowest lint bench exports catalogue notebooks wheel-check
+.PHONY: sweep demo test test-lowest lint docs bench exports catalogue notebooks wheel-check
 
 demo: $(VENV)/.installed
 	@mkdir -p build
@@ -21,6 +21,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the manual into build/site. Any warning is an error.
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 sweep: $(VENV)/.installed-dev
 	$(BIN)/python tests/sweep.py $(JOBS)

@@ -16,11 +16,19 @@ from gridatlas import _limits
 from gridatlas.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
     return re.findall(r"```(python|console)\n(.*?)```", page.read_text(), re.S)
+
+
+def write_sea_ice_file(path):
+    """A stand-in for the README's file from NSIDC: its header's fields, over open water."""
+    fields = [b"0"] * 21
+    fields[1:3], fields[17:19], fields[20] = (b"316", b"332"), (b"2022", b"099"), b"250"
+    header = b"".join(field.rjust(5) + b"\0" for field in fields) + b"ANTARCTIC"
+    Path(path).write_bytes(header.ljust(300) + bytes(316 * 332))
 
 
 @pytest.mark.filterwarnings("ignore:.*init=:FutureWarning")
@@ -29,6 +37,7 @@ def blocks(page):
 )
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
+    write_sea_ice_file("nt_20220409_f18_nrt_s.bin")
     names, runner = {}, doctest.DocTestRunner()
     for kind, text in blocks(page):
         if kind == "python":
@@ -37,7 +46,11 @@ def test_examples(page, cli):
             assert (result.failed, result.attempted > 0) == (0, True)
             names = test.globs
         for command, output in re.findall(r"^\$ gridatlas (.*)\n((?:[^$].*\n)*)", text, re.M):
-            assert cli(*shlex.split(command)).stdout == output
+            printed = cli(*shlex.split(command)).stdout
+            if output.endswith("...\n"):  # the page shows only the start
+                output = output.removesuffix("...\n")
+                printed = printed[: len(output)]
+            assert printed == output
 
 
 @pytest.mark.parametrize(
@@ -58,7 +71,14 @@ def test_links_lead_somewhere():
             assert path.exists(), (page.name, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.M)
-                assert anchor in [heading.replace(" ", "-") for heading in headings]
+                plain = [re.sub(r"[^\w -]", "", heading) for heading in headings]
+                assert anchor in [heading.replace(" ", "-") for heading in plain], (page, anchor)
+
+
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    listed = {ROOT / target for target in re.findall(r"\]\((\S+\.md)\)", table)}
+    assert listed == set(PAGES) - {ROOT / "README.md"}
 
 
 def test_the_reference_is_complete():

@@ -41,12 +41,9 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_", "^__call__$"]
-            inherited_members: false
             members_order: source
             merge_init_into_class: true
             separate_signature: true
-            show_bases: true
-            show_if_no_docstring: true
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -91,7 +88,7 @@ nav:
       - reference/systems.md
       - reference/errors.md
       - command.md
-      - reference/command.md
+      - Every option of the command: reference/command.md
   - Development:
       - contributing.md
       - architecture.md

@@ -34,13 +34,10 @@ TITLES = {
 }
 
 COMMAND_PAGE = """\
-# Every option of the command
-
 ::: mkdocs-click
     :module: gridatlas.cli
     :command: main
     :prog_name: gridatlas
-    :depth: 1
 """
 
 # A Markdown link or picture that leads to a file, and not to a web address or an anchor.
@@ -77,7 +74,7 @@ def link_on_site(link: re.Match[str], folder: str) -> str:
 def reference_pages() -> dict[str, str]:
     """The Markdown of each page of the reference, by its name on the site."""
     names: dict[str, list[str]] = {part: [] for part in TITLES}
-    for name in gridatlas.__all__:
+    for name in sorted(gridatlas.__all__, key=str.swapcase):  # functions before classes
         member = getattr(gridatlas, name)
         if not isinstance(member, ModuleType):
             part = member.__module__.split(".")[1].lstrip("_")

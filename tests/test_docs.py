@@ -81,6 +81,14 @@ def test_the_readme_lists_every_page():
     assert listed == set(PAGES) - {ROOT / "README.md"}
 
 
+def test_the_architecture_names_real_files():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    paths = re.findall(r"`([\w/]+(?:/|\.pyi?|\.toml))`", page)
+    folders = (ROOT, ROOT / "src" / "gridatlas")
+    assert paths
+    assert [path for path in paths if not any((f / path).exists() for f in folders)] == []
+
+
 def test_the_reference_is_complete():
     def words(name):
         return set(re.findall(r"[\w-]+", (ROOT / "docs" / name).read_text()))

@@ -25,6 +25,7 @@ __all__ = [
 ]
 
 SCREEN = (640, 480)
+"""The width and height of the paper's VGA screen, in pixels."""
 
 
 def mask() -> Array:

@@ -69,18 +69,18 @@ def true_type(dtype: np.dtype[Any], attributes: Mapping[str, Any], subject: str)
     return dtype
 
 
-def with_sign_of(numbers: Array, dtype: np.dtype[Any], was: np.dtype[Any]) -> Array:
+def with_sign_of(numbers: Array, dtype: np.dtype[Any], stored_type: np.dtype[Any]) -> Array:
     """Whole numbers that were written with the other sign, as `dtype` reads their bits.
 
-    `was` is the type that the container gives the values.
+    `stored_type` is the type that the container gives the values.
     """
     if dtype.kind not in "iu" or numbers.dtype.kind not in "iu":
         return numbers
     if numbers.dtype.itemsize == dtype.itemsize:
         return numbers.astype(dtype)
-    if was.kind == dtype.kind:
+    if stored_type.kind == dtype.kind:
         return numbers
-    fits = (numbers >= np.iinfo(was).min) & (numbers <= np.iinfo(was).max)
+    fits = (numbers >= np.iinfo(stored_type).min) & (numbers <= np.iinfo(stored_type).max)
     return np.where(fits, numbers.astype(dtype), numbers)
 
 

@@ -20,6 +20,9 @@ _EVEN = 1e-3  # of a cell: centres this close to a lattice are on it, whatever t
 _MOST_ROUNDING = 0.1  # of a cell: centres further from a lattice are not merely rounded
 _GAP = 2.5  # times the neighbouring steps: a longer step is a gap in the rows
 _MOST_FILLING = 20  # times the stored length: a lattice with more gaps than this is by chance
+_PAST_POLE = 1e-3  # degrees by which rounding may carry a latitude beyond ±90
+_EXACT = 1e-9  # a difference this small is the arithmetic's own, in double precision
+_SAME_EDGE = 0.01  # of a cell: bounds are often rounded more coarsely than centres
 
 
 class Lattice(NamedTuple):
@@ -47,7 +50,7 @@ def grid_from_axes(crs: str, y: Axis, x: Axis) -> Arranged:
             "Regrid it first with a tool for such grids, such as xESMF or CDO."
         )
     degrees = is_plain(projection)
-    if degrees and np.abs(y.centers).max() > 90 + 1e-3:
+    if degrees and np.abs(y.centers).max() > 90 + _PAST_POLE:
         raise FormatError(f"The latitudes {y.name} run beyond ±90°. Are they longitudes?")
     gaussian = _as_gaussian(y) if degrees else None
     rows = None if gaussian else _lattice(y, 90 if degrees else None)
@@ -123,7 +126,8 @@ def _columns(axis: Axis, period: float | None) -> Lattice | None:
     gaps = np.diff(ordered, append=ordered[0] + period)
     if gaps.max() > gaps[-1] + step / 2:  # a subset that lies across the file's seam
         centers = np.where(centers > ordered[np.argmax(gaps)], centers - period, centers)
-        centers += period * (centers.min() < -period / 2)
+        if centers.min() < -period / 2:
+            centers += period
     moved = (centers - axis.centers[kept])[:, None]
     bounds = None if axis.bounds is None else axis.bounds[kept] + moved
     found = _lattice(axis._replace(centers=centers, bounds=bounds), None)
@@ -175,13 +179,13 @@ def _are_edges_of(
     miss = np.abs(bounds - edges)
     if pole:
         miss = np.minimum(miss, np.abs(bounds - np.clip(edges, -pole, pole)))
-    return bool(miss.max() <= 0.01 * step + 2 * rounding)  # bounds are often rounded more coarsely
+    return bool(miss.max() <= _SAME_EDGE * step + 2 * rounding)
 
 
 def _decimal_rounding(values: Array) -> float:
     """Half of the last decimal place that the values use."""
     for places in range(1, 7):
-        if np.abs(values - values.round(places)).max() < 1e-9:
+        if np.abs(values - values.round(places)).max() < _EXACT:
             return 0.5 * 10.0**-places
     return 0.0
 
@@ -193,7 +197,7 @@ def _even_fit(centers: Array, place: Array, rounding: float) -> tuple[float, flo
         return float(np.abs(centers - first - step * place).max())
 
     first, step = float(centers[0]), float((centers[-1] - centers[0]) / place[-1])
-    if miss(first, step) < 1e-9 * step:
+    if miss(first, step) < _EXACT * step:
         return first, step
     rounding = min(rounding + _decimal_rounding(centers), _MOST_ROUNDING * step)
     step, first = map(float, np.polyfit(place, centers, 1))
@@ -239,7 +243,9 @@ def _bands(axis: Axis) -> tuple[Array, Array, Array]:
     else:
         south, north = np.clip(axis.bounds[order], -90, 90).T
         apart = south[1:] - north[:-1]
-        slack = 2 * axis.rounding + 0.01 * np.minimum((north - south)[1:], (north - south)[:-1])
+        slack = 2 * axis.rounding + _SAME_EDGE * np.minimum(
+            (north - south)[1:], (north - south)[:-1]
+        )
         if (apart < -slack).any():
             raise FormatError(f"The bounds of {axis.name} overlap.")
         gaps = np.flatnonzero(apart > slack)

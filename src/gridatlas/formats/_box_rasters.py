@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -19,13 +20,17 @@ from ..regridding._regrid import regrid
 
 _MOST_CELLS = 2**24
 ROWS_TO_A_BAND = 16  # where no raster has the bands' edges, it then has them to 1/32 of a band
+_ROUNDING = 1e-9  # of sums of degrees or of cells, in double precision
+_PLAIN_FRACTION = 1e-10  # degrees: an edge this near a plain fraction is meant to be on it
+_WHOLE_TURN = 1e-3  # cells by which a rounded cell size may miss going once round
+_ON_AN_EDGE = 1e-6  # rows: a band's edge this near a row's is not worth a warning
 
 
 def _common_step(values: Array) -> float:
     """The largest step of which all values are multiples, or 0."""
     values = np.unique(values)
     fractions = [Fraction(value).limit_denominator(10_000) for value in values.tolist()]
-    if np.abs(np.array(fractions, float) - values).max() > 1e-10:
+    if np.abs(np.array(fractions, float) - values).max() > _PLAIN_FRACTION:
         return 0
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
     return math.gcd(*(int(fraction * denominator) for fraction in fractions)) / denominator
@@ -34,22 +39,32 @@ def _common_step(values: Array) -> float:
 def raster_for(grid: Grid) -> RasterGrid | None:
     """The raster on which a GIS should see a grid: within -180..180, with every edge in place."""
     if isinstance(grid, RasterGrid):
-        a, b, c, d, e, f = coefficients_of(grid)
-        if not is_plain(projection_of(grid)) or b or d or a < 0:
-            return grid
-        left = c - 360 * math.floor((c + a / 2 + 180) / 360)
-        if abs(a * grid.shape[1] - 360) < 1e-3 * a:
-            left -= a * math.floor((left + 180) / a + 0.5 + 1e-9)
-        return (
-            grid if left == c else RasterGrid(crs_text_of(grid), (a, b, left, d, e, f), grid.shape)
-        )
+        return _from_180_west(grid)
+    return _raster_of_boxes(grid, cast(Bands, cells_of(grid)))
 
-    bands = cells_of(grid)
-    assert isinstance(bands, Bands)
+
+def _from_180_west(grid: RasterGrid) -> RasterGrid:
+    """An upright lon/lat raster moved into -180..180; any other as it is."""
+    a, b, c, d, e, f = coefficients_of(grid)
+    if not is_plain(projection_of(grid)) or b or d or a < 0:
+        return grid
+    left = c - 360 * math.floor((c + a / 2 + 180) / 360)
+    if abs(a * grid.shape[1] - 360) < _WHOLE_TURN * a:
+        left = _edge_nearest_180_west(left, a)
+    if left == c:
+        return grid
+    return RasterGrid(crs_text_of(grid), (a, b, left, d, e, f), grid.shape)
+
+
+def _edge_nearest_180_west(edge: float, step: float) -> float:
+    return edge - step * math.floor((edge + 180) / step + 0.5 + _ROUNDING)
+
+
+def _raster_of_boxes(grid: Grid, bands: Bands) -> RasterGrid | None:
     rows = np.arange(len(bands.counts))
     west, east = bands.longitudes(rows, 0 * rows, bands.counts)
     west, east = np.array([west, east]) - 360 * np.floor((west + 180) / 360)
-    left, right = (-180, 180) if east.max() > 180 + 1e-9 else (west.min(), east.max())
+    left, right = (-180, 180) if east.max() > 180 + _ROUNDING else (west.min(), east.max())
     top, bottom = bands.edges.max(), bands.edges.min()
     dx = _common_step(np.concatenate([west - left, np.abs(bands.width), [right - left]]))
     dy = _common_step(top - bands.edges)
@@ -65,7 +80,7 @@ def _with_thin_rows(grid: Grid, bands: Bands, west: float) -> RasterGrid | None:
     if rows * grid.shape[1] > max(_MOST_CELLS, 2 * ROWS_TO_A_BAND * grid.size):
         return None
     if bands.around[0]:
-        west -= dx * math.floor((west + 180) / dx + 0.5 + 1e-9)
+        west = _edge_nearest_180_west(west, dx)
     return _raster(grid, (west, bottom, west + dx * grid.shape[1], top), dx, (top - bottom) / rows)
 
 
@@ -102,10 +117,12 @@ def as_raster(field: Field) -> Field:
     if isinstance(field.grid, RasterGrid):
         data = taken(field.data, columns_of(raster, field.grid), -1)
         return field.replace(data=data, grid=raster)
-    rows = (cells_of(field.grid).edges - coefficients_of(raster)[5]) / coefficients_of(raster)[4]  # type: ignore[attr-defined]
-    if (miss := np.abs(rows - np.rint(rows)).max()) > 1e-6:
+    *_, row_step, top = coefficients_of(raster)
+    rows = (cast(Bands, cells_of(field.grid)).edges - top) / row_step
+    miss = np.abs(rows - np.rint(rows)).max()
+    if miss > _ON_AN_EDGE:
         warn(
             f"A GeoTIFF has even rows, so it has the edges of {field.grid} only to "
-            f"{miss * abs(coefficients_of(raster)[4]):.2g}°. NetCDF holds them as they are."
+            f"{miss * abs(row_step):.2g}°. NetCDF holds them as they are."
         )
     return regrid(field.load(), raster)

@@ -1,7 +1,8 @@
 """The decoder's part that tells codes from measurements."""
 
+import math
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from .._notices import warn
 from ._attributes import held_by, numbers_of, true_type, type_range, with_sign_of
 from ._packing import Packing, has_outlived_its_data, sample_of, stated_range
 from ._products import parse_key
-from ._source import Stored
+from ._source import Stored, Unpacking
 
 Range = tuple[float, float]
 _NO_UNIT = r"|1|-|none|n/?a|.*(less|class|flag|categor|code|index|type|mask|number|status).*"
 _MOST_STRAYS = 8  # a class map may have a few codes that it does not name
 _WIDEST_GAP = 5  # codes this close to each other or to a range's end leave no measurement between
+_SMALLEST_FILL = 1e30  # floats from here up are marks of missing values, not measurements
 
 
 class Codes(NamedTuple):
@@ -73,11 +75,11 @@ def _flags(
     stored: Stored, attributes: dict[str, Any], key: str, dtype: np.dtype[Any]
 ) -> list[float]:
     """Flag values or masks, as the file's own type holds them."""
-    was = stored.values.dtype
+    stored_type = stored.values.dtype
     if stored.unpacking is not None and stored.unpacking.dtype is not None:
-        was = stored.unpacking.dtype
-        dtype = true_type(was, attributes, stored.name)
-    numbers = with_sign_of(numbers_of(attributes, key, stored.name), dtype, was)
+        stored_type = stored.unpacking.dtype
+        dtype = true_type(stored_type, attributes, stored.name)
+    numbers = with_sign_of(numbers_of(attributes, key, stored.name), dtype, stored_type)
     return [next(iter(held_by(number, dtype)), np.nan) for number in numbers[:, None]]
 
 
@@ -100,12 +102,15 @@ def _named_codes(
         elif unpacking is not None:
             values = [value * unpacking.scale + unpacking.offset for value in values]
         return {
-            value: word for value, word in zip(values, words, strict=True) if value == value
+            value: word for value, word in zip(values, words, strict=True) if not math.isnan(value)
         }, None
 
-    own, ours = parse_key(attributes.get("Key", attributes.get("key"))), parse_key(rule.get("key"))
-    named = own.codes or ours.codes
-    measured = own.measured or ours.measured
+    own, from_rule = (
+        parse_key(attributes.get("Key", attributes.get("key"))),
+        parse_key(rule.get("key")),
+    )
+    named = own.codes or from_rule.codes
+    measured = own.measured or from_rule.measured
     if masks or (stored.unpacking is not None and stored.unpacking.dtype is None):
         return {}, None
     stored_codes = {packing.to_stored(code): name for code, name in named.items()}
@@ -125,7 +130,7 @@ def _warn_if_codes_are_lost(stored: Stored, attributes: dict[str, Any], codes: l
 
 
 def _is_one_bit(mask: float) -> bool:
-    return mask == mask and int(abs(mask)).bit_count() == 1
+    return not math.isnan(mask) and int(abs(mask)).bit_count() == 1
 
 
 def _bit_flags(
@@ -141,7 +146,7 @@ def _bit_flags(
         values = masks
     pairs = zip(masks, values, strict=False)
     return tuple(
-        (int(mask), int(value)) for mask, value in pairs if value and mask + value == mask + value
+        (int(mask), int(value)) for mask, value in pairs if value and not math.isnan(mask + value)
     )
 
 
@@ -156,7 +161,7 @@ def _are_measured(
     if "flag_values" not in attributes:
         return False  # a key that gives no range lists every value
     values = np.unique(sample_of(stored.values).astype(packing.dtype))
-    strays = values[~np.isin(values, list(codes)) & (np.abs(values) < 1e30)]
+    strays = values[~np.isin(values, list(codes)) & (np.abs(values) < _SMALLEST_FILL)]
     return len(strays) > _MOST_STRAYS or bool((strays % 1 != 0).any())
 
 
@@ -176,8 +181,7 @@ def _without_end_codes(limits: Range, codes: list[float], whole_numbers: bool) -
 
 def _unpacked_range(stored: Stored, limits: Range | None, codes: list[float]) -> Range:
     """For values that xarray has unpacked: the stretch between codes that holds the most data."""
-    assert stored.unpacking is not None
-    half_step = abs(stored.unpacking.scale) / 2
+    half_step = abs(cast(Unpacking, stored.unpacking).scale) / 2
     low, high = limits or (-np.inf, np.inf)
     inner = sorted(code for code in codes if low <= code <= high)
     if not inner:

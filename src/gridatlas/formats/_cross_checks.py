@@ -38,12 +38,12 @@ def misfit_to_places(grid: Grid, lon: Array, lat: Array) -> Misfit:
     ]
     sample = np.ix_(*(pick.astype(np.int64) for pick in picks))
     cells = np.ravel_multi_index(sample, grid.shape)
-    stated, ours = (lon[sample], lat[sample]), grid.center(cells)
+    stated, centers = (lon[sample], lat[sample]), grid.center(cells)
     radius = projection_of(grid).figure.a
-    km = km_apart(stated, ours, radius)
+    km = km_apart(stated, centers, radius)
     # Cells grow towards a map's rim, so each is measured by the distance to its own neighbour.
     beside = np.where(cells % grid.shape[-1] > 0, cells - 1, np.minimum(cells + 1, grid.size - 1))
-    size = np.fmax(km_apart(ours, grid.center(beside), radius), cells_of(grid).metres / 1000)
+    size = np.fmax(km_apart(centers, grid.center(beside), radius), cells_of(grid).metres / 1000)
     known = np.isfinite(km) & (np.abs(stated[1]) <= 90)
     known[known] = grid.locate(stated[0][known], stated[1][known]) != cells[known]
     if not known.any():

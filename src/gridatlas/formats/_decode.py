@@ -17,7 +17,7 @@ from ..grids._indexing import elementwise, without_dask
 from ..grids._missing import spare_value, unmasked
 from ._attributes import held_by, numbers_of, true_type, type_range, with_sign_of
 from ._codes import Codes, find_codes
-from ._packing import Packing, packing_of, sample_of
+from ._packing import packing_of, sample_of
 from ._products import rule_for
 from ._source import Stored
 
@@ -63,27 +63,32 @@ class _Cleaning:
 def decode(stored: Stored, nodata: float | None = None) -> Decoded:
     """The values and their meaning. `nodata` is a further missing mark, to stand for all."""
     subject = stored.name or "the array"
-    data, was = stored.values, _numeric_type(stored.values.dtype, subject)
-    rule = rule_for(stored.product, stored.name, was.name, str(stored.attributes.get("units", "")))
+    data, stored_type = stored.values, _numeric_type(stored.values.dtype, subject)
+    rule = rule_for(
+        stored.product, stored.name, stored_type.name, str(stored.attributes.get("units", ""))
+    )
     if stored.classes is not None or stored.unpacking is not None:
         rule = {"defaults": {}, "missing": []}  # these values have been through a decoder before
     attributes = {**rule["defaults"], **stored.attributes}
-    dtype = true_type(was, attributes, subject)
+    dtype = true_type(stored_type, attributes, subject)
     packing = packing_of(stored, attributes, rule.get("packing"), dtype)
 
-    marks = _missing_marks(attributes, dtype, was, subject) + held_by(
+    marks = _missing_marks(attributes, dtype, stored_type, subject) + held_by(
         np.array(rule["missing"]), dtype
     )
-    hidden_marks = _default_fill(stored, dtype, was) if "_FillValue" not in attributes else []
+    hidden_marks = (
+        _default_fill(stored, dtype, stored_type) if "_FillValue" not in attributes else []
+    )
     if dtype.kind != "f":
         marks, hidden_marks = marks + hidden_marks, []
     codes = find_codes(stored, attributes, rule, packing, marks + hidden_marks)
 
-    chosen = nodata if nodata is not None else next(iter(marks), None)
+    if nodata is None and marks:
+        nodata = marks[0]
     if np.ma.isMaskedArray(data):
-        data, chosen = unmasked(data.astype(dtype), chosen)
+        data, nodata = unmasked(data.astype(dtype), nodata)
         dtype = data.dtype
-    data, chosen = _cleaned(data, dtype, chosen, [*marks, *hidden_marks], codes)
+    data, nodata = _cleaned(data, dtype, nodata, [*marks, *hidden_marks], codes)
 
     decoded = _DECODED | (set() if "flag_masks" in attributes else {"flag_values", "flag_meanings"})
     decoded |= {"Key"} if codes.classes else set()
@@ -99,8 +104,8 @@ def decode(stored: Stored, nodata: float | None = None) -> Decoded:
         "attrs": {key: value for key, value in attributes.items() if key not in decoded},
     }
     if packing.per_band is not None:
-        return Decoded(_unpacked_bands(data, chosen, packing), math.nan, meaning)
-    return Decoded(data, chosen, meaning)
+        return Decoded(_unpacked_bands(data, nodata, *packing.per_band), math.nan, meaning)
+    return Decoded(data, nodata, meaning)
 
 
 def _numeric_type(dtype: np.dtype[Any], subject: str) -> np.dtype[Any]:
@@ -110,19 +115,21 @@ def _numeric_type(dtype: np.dtype[Any], subject: str) -> np.dtype[Any]:
 
 
 def _missing_marks(
-    attributes: dict[str, Any], dtype: np.dtype[Any], was: np.dtype[Any], subject: str
+    attributes: dict[str, Any], dtype: np.dtype[Any], stored_type: np.dtype[Any], subject: str
 ) -> list[float]:
     marks = []
     for key in ("_FillValue", "missing_value", "nodata"):
-        marks += held_by(with_sign_of(numbers_of(attributes, key, subject), dtype, was), dtype)
+        marks += held_by(
+            with_sign_of(numbers_of(attributes, key, subject), dtype, stored_type), dtype
+        )
     return marks
 
 
-def _default_fill(stored: Stored, dtype: np.dtype[Any], was: np.dtype[Any]) -> list[float]:
+def _default_fill(stored: Stored, dtype: np.dtype[Any], stored_type: np.dtype[Any]) -> list[float]:
     """The container's mark for cells never written. Integers get it only if they may use it."""
     if stored.default_fill is None or dtype.itemsize == 1:
         return []
-    fill = np.array([stored.default_fill], was)
+    fill = np.array([stored.default_fill], stored_type)
     if dtype.kind != "f" and stored.values.size <= _SEARCHED_CELLS:
         searched = stored.values if isinstance(stored.values, np.ndarray) else None
         if searched is None:
@@ -135,14 +142,14 @@ def _default_fill(stored: Stored, dtype: np.dtype[Any], was: np.dtype[Any]) -> l
 def _cleaned(
     data: Any, dtype: np.dtype[Any], nodata: float | None, marks: list[float], codes: Codes
 ) -> tuple[Any, float | None]:
-    others = {mark for mark in (*marks, *codes.to_drop) if mark != nodata and mark == mark}
-    wide, blank = dtype, nodata
+    others = {mark for mark in (*marks, *codes.to_drop) if mark != nodata and not math.isnan(mark)}
+    wide, fill = dtype, nodata
     if nodata is None and (others or codes.kept_range or codes.bit_flags):
-        wide, blank = _unused_value(data, dtype, sorted(others), codes)
-        nodata = None if dtype.kind == "f" else blank  # NaN speaks for itself
+        wide, fill = _unused_value(data, dtype, sorted(others), codes)
+        nodata = None if dtype.kind == "f" else fill  # NaN speaks for itself
     elif data.dtype == dtype and not (others or codes.kept_range or codes.bit_flags):
         return data, nodata
-    cleaning = _Cleaning(dtype, wide, blank, tuple(others), codes.kept_range, codes.bit_flags)
+    cleaning = _Cleaning(dtype, wide, fill, tuple(others), codes.kept_range, codes.bit_flags)
     return elementwise(data, cleaning, wide), nodata
 
 
@@ -162,10 +169,9 @@ def _unused_value(
     return spare_value(dtype, without_dask(data))
 
 
-def _unpacked_bands(data: Any, nodata: float | None, packing: Packing) -> Array:
+def _unpacked_bands(data: Any, nodata: float | None, scales: Array, offsets: Array) -> Array:
     """Physical values, where the bands have scales of their own and a field can hold only one."""
-    assert packing.per_band is not None
     values = np.asarray(data)
     shape = (*values.shape[:-2], 1, 1)
-    scales, offsets = (numbers.reshape(shape) for numbers in packing.per_band)
+    scales, offsets = scales.reshape(shape), offsets.reshape(shape)
     return np.where(values == nodata, np.nan, values * scales + offsets)

@@ -1,7 +1,7 @@
 """Tiles on one lattice as one lazy field, and subsets of it."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
+from ..grids._grid import Grid
 from ..grids._interface import (
     coefficients_of,
     crs_text_of,
@@ -30,6 +31,8 @@ _TRY_SERIES = " To stack dated files along time, use --series (ga.read_series)."
 
 
 class Subset(NamedTuple):
+    """The part of a grid that is asked for, in at most one of three ways."""
+
     window: Sequence[int] | None = None
     xy: Sequence[float] | None = None
     region: Any = None
@@ -38,7 +41,8 @@ class Subset(NamedTuple):
 
     @property
     def given(self) -> int:
-        return sum(part is not None for part in self[:3])
+        """How many of the three ways are used."""
+        return len([way for way in (self.window, self.xy, self.region) if way is not None])
 
 
 def _label(field: Field) -> str:
@@ -47,24 +51,38 @@ def _label(field: Field) -> str:
 
 def lattices(fields: Sequence[Field]) -> list[list[Field]]:
     """The fields in groups whose cells line up. Mixed dates and products are refused."""
+    _check_one_product_and_date(fields)
     groups: list[list[Field]] = []
     for field in fields:
-        for key in ("product", "date"):
-            other = next(each for each in (*fields, field) if key in each.attrs or each is field)
-            if field.attrs.get(key, other.attrs.get(key)) != other.attrs.get(key):
-                raise GridMismatchError(
-                    f"A mosaic cannot mix {key}s: {_label(other)} is {other.attrs[key]}, and "
-                    f"{_label(field)} is {field.attrs[key]}.{_TRY_SERIES if key == 'date' else ''}"
-                )
         for group in groups:
-            first = group[0].grid
-            rasters = isinstance(first, RasterGrid) and isinstance(field.grid, RasterGrid)
-            if first == field.grid or (rasters and offset_in(field.grid, first)):  # type: ignore[arg-type]
+            if _lines_up(field.grid, group[0].grid):
                 group.append(field)
                 break
         else:
             groups.append([field])
     return groups
+
+
+def _check_one_product_and_date(fields: Sequence[Field]) -> None:
+    first_to_state: dict[str, Field] = {}
+    for field in fields:
+        for key, remedy in (("product", ""), ("date", _TRY_SERIES)):
+            if key not in field.attrs:
+                continue
+            first = first_to_state.setdefault(key, field)
+            if field.attrs[key] != first.attrs[key]:
+                raise GridMismatchError(
+                    f"A mosaic cannot mix {key}s: {_label(first)} is {first.attrs[key]}, and "
+                    f"{_label(field)} is {field.attrs[key]}.{remedy}"
+                )
+
+
+def _lines_up(grid: Grid, other: Grid) -> bool:
+    if grid == other:
+        return True
+    if isinstance(grid, RasterGrid) and isinstance(other, RasterGrid):
+        return offset_in(grid, other) is not None
+    return False
 
 
 def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
@@ -81,24 +99,40 @@ def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
     )
 
 
-def _joined(fields: Sequence[Field], whole: RasterGrid, boxes: Array) -> Field:
-    first = fields[0]
+def _what_tiles_share(field: Field) -> dict[str, Any]:
+    return {
+        "name": field.name,
+        "bands": leading_shape(field),
+        "units": field.units,
+        "scale": field.scale,
+        "offset": field.offset,
+    }
+
+
+def _check_alike(fields: Sequence[Field]) -> None:
+    wanted = _what_tiles_share(fields[0])
     for field in fields:
-        for what in ("name", "_lead", "units", "scale", "offset"):
-            if getattr(field, what) != getattr(first, what):
+        for what, value in _what_tiles_share(field).items():
+            if value != wanted[what]:
                 raise GridMismatchError(
-                    f"{_label(first)} and {_label(field)} differ in "
-                    f"{what.replace('_lead', 'bands')}: "
-                    f"{getattr(first, what)!r} and {getattr(field, what)!r}."
+                    f"{_label(fields[0])} and {_label(field)} differ in {what}: "
+                    f"{wanted[what]!r} and {value!r}."
                 )
+
+
+def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field:
+    """The tiles on the whole raster. `corners` has each one's first row and column in it."""
+    first = fields[0]
+    _check_alike(fields)
     warn_if_labels_differ(fields)
     dtype, nodata = np.result_type(*(field.data.dtype for field in fields)), first.nodata
+    # By repr, since NaN does not equal itself.
     if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
 
     tile = numbering_of(whole).block if tile_keys_of(whole) else None
     tiles = [(field.data, field.nodata) for field in fields]
-    data = joined(tiles, boxes[:, 0], (*leading_shape(first), *whole.shape), dtype, nodata, tile)
+    data = joined(tiles, corners, (*leading_shape(first), *whole.shape), dtype, nodata, tile)
     paths = tuple(path for field in fields for path in field.paths)
     return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
 
@@ -114,8 +148,9 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
         )
     if subset.window is not None:
         return list(subset.window)
-    flat = Plane(projection_of(grid), coefficients_of(grid), grid.shape, None, None)
-    u, v = np.floor(np.sort(flat.from_plane(numbers[::2], numbers[1::2])) + 0.5)
+    plane = Plane(projection_of(grid), coefficients_of(grid), grid.shape, None, None)
+    # The nearest edges of cells, so that a cell is in the subset if its centre is.
+    u, v = np.floor(np.sort(plane.from_plane(numbers[::2], numbers[1::2])) + 0.5)
     (col0, col1), (row0, row1) = np.clip(u, 0, grid.shape[1]), np.clip(v, 0, grid.shape[0])
     if col0 == col1 or row0 == row1:
         raise InputError(f"The x-y subset {numbers.tolist()} holds no cell of {grid}.")
@@ -149,46 +184,58 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
     """Fields of one lattice, cut to a subset. Windows count in the grid that tiles belong to."""
     if subset.given > 1:
         raise InputError("Give one of --window, --xy, --bbox and --region.")
-    seen: dict[Any, Field] = {}
-    for field in fields:
-        if seen.setdefault(field.grid, field) is not field:
-            raise GridMismatchError(
-                f"{_label(seen[field.grid])} and {_label(field)} hold one tile twice: {field.grid}."
-                + _TRY_SERIES
-            )
-    grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
-    if len(fields) == 1 and not (
-        subset.given and grids and options_of(grids[0])["part_of"] and tile_keys_of(grids[0])
-    ):
-        return _cut(fields[0], subset) if subset.given else fields[0]
+    _check_no_tile_twice(fields)
+    if len(fields) == 1 and not subset.given:
+        return fields[0]
+    if len(fields) == 1 and not _is_tile(fields[0].grid):
+        return _cut(fields[0], subset)
 
+    grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
     whole = _union(grids)
     corners = np.array([offset_in(grid, whole) for grid in grids])
-    boxes = np.stack([corners, corners + [grid.shape for grid in grids]], 1)
     if not subset.given:
-        (top, left), (bottom, right) = boxes[:, 0].min(0), boxes[:, 1].max(0)
-        subset = Subset((left, top, right - 1, bottom - 1))
-    result = _cut(_joined(fields, whole, boxes), subset)
-    grid = result.grid
-    assert isinstance(grid, RasterGrid)
+        top, left = corners.min(0)
+        bottom, right = (corners + [grid.shape for grid in grids]).max(0)
+        subset = Subset(window=(left, top, right - 1, bottom - 1))
+    result = _cut(_joined(fields, whole, corners), subset)
     if tile_keys_of(whole):
-        if subset.region is None:
-            tiles = grid.tiles(grid.outline(crs=crs_text_of(grid)), crs=crs_text_of(grid))
-        else:
-            tiles = grid.tiles(subset.region, crs=subset.crs, edges=subset.edges)
-        held = {tuple(part.address(0)[key] for key in tile_keys_of(whole)) for part in grids}
-        needed = [tuple(tile.values())[:-4] for tile in tiles]
-        names = [
-            "".join(
-                f"{key}{number:02d}" for key, number in zip(tile_keys_of(whole), tile, strict=True)
-            )
-            for tile in needed
-            if tile not in held
-        ]
-        if names and len(names) == len(needed):
-            raise EmptySubsetError(
-                f"The subset lies in tiles that are all missing: {', '.join(names)}."
-            )
-        if names:
-            warn(f"These tiles are missing, and their cells are nodata: {', '.join(names)}.")
+        _report_missing_tiles(cast(RasterGrid, result.grid), subset, grids, tile_keys_of(whole))
     return result
+
+
+def _is_tile(grid: Grid) -> bool:
+    """Whether the grid is a part of one that is divided into tiles."""
+    return isinstance(grid, RasterGrid) and bool(options_of(grid)["part_of"] and tile_keys_of(grid))
+
+
+def _check_no_tile_twice(fields: Sequence[Field]) -> None:
+    seen: dict[Grid, Field] = {}
+    for field in fields:
+        first = seen.setdefault(field.grid, field)
+        if first is not field:
+            raise GridMismatchError(
+                f"{_label(first)} and {_label(field)} hold one tile twice: {field.grid}."
+                + _TRY_SERIES
+            )
+
+
+def _report_missing_tiles(
+    grid: RasterGrid, subset: Subset, held: Sequence[RasterGrid], keys: list[str]
+) -> None:
+    """Warn of tiles that the subset needs and no file holds. `keys` number them: "h" and "v"."""
+
+    def name_of(address: Mapping[str, Any]) -> str:
+        return "".join(f"{key}{address[key]:02d}" for key in keys)
+
+    if subset.region is None:
+        needed = grid.tiles(grid.outline(crs=crs_text_of(grid)), crs=crs_text_of(grid))
+    else:
+        needed = grid.tiles(subset.region, crs=subset.crs, edges=subset.edges)
+    held_names = {name_of(tile.address(0)) for tile in held}
+    missing = [name for name in map(name_of, needed) if name not in held_names]
+    if missing and len(missing) == len(needed):
+        raise EmptySubsetError(
+            f"The subset lies in tiles that are all missing: {', '.join(missing)}."
+        )
+    if missing:
+        warn(f"These tiles are missing, and their cells are nodata: {', '.join(missing)}.")

@@ -13,6 +13,8 @@ from ._source import Stored
 _LEAST_DIVISOR = 100  # products that state a divisor also have true scales, all below this
 _SAMPLED_CELLS = 2**18
 _MOST_CODES = 16  # more distinct values than this are measurements, not codes
+# Unpacking rounds, so a range is widened: by a share of an integer step, or of a float's size.
+_INTEGER_MARGIN, _FLOAT_MARGIN = 0.25, 1e-6
 
 
 class Packing(NamedTuple):
@@ -52,10 +54,10 @@ def packing_of(
     return Packing(dtype, scale, offset)
 
 
-def sample_of(values: Any, most: int = _SAMPLED_CELLS) -> Array:
-    """All values, flat, or if they are over `most`, a window from the middle of the first map."""
-    if values.size > most:
-        side = math.isqrt(most)
+def sample_of(values: Any, max_cells: int = _SAMPLED_CELLS) -> Array:
+    """All values, flat, or if there are too many, a window from the middle of the first map."""
+    if values.size > max_cells:
+        side = math.isqrt(max_cells)
         window = [slice(max(n - side, 0) // 2, (n + side) // 2) for n in values.shape[-2:]]
         values = values[(*[0] * (values.ndim - 2), *window)]
     return np.ma.compressed(values if np.ma.isMaskedArray(values) else np.asarray(values))
@@ -67,17 +69,17 @@ def stated_range(
     """The valid range in the units of the values at hand, unless those units are lost."""
     subject = stored.name or "the array"
     unpacking = stored.unpacking
-    was = stored.values.dtype if unpacking is None else unpacking.dtype
-    if was is None:
+    stored_type = stored.values.dtype if unpacking is None else unpacking.dtype
+    if stored_type is None:
         return None  # arithmetic may have changed the values since the range was written
-    dtype = true_type(was, attributes, subject)
+    dtype = true_type(stored_type, attributes, subject)
     ends = list(numbers_of(attributes, "valid_range", subject)[:, None])
     if len(ends) != 2:
         ends = [numbers_of(attributes, key, subject)[:1] for key in ("valid_min", "valid_max")]
     if not any(map(len, ends)):
         return None
     low, high = (
-        with_sign_of(end, dtype, was).item() if len(end) else default
+        with_sign_of(end, dtype, stored_type).item() if len(end) else default
         for end, default in zip(ends, (-math.inf, math.inf), strict=True)
     )
     if not low <= high:
@@ -92,7 +94,7 @@ def stated_range(
         low, high = sorted(map(file_packing.to_stored, (low, high)))
         low, high = float(np.rint(low)), float(np.rint(high))
     if unpacking is not None and file_packing.is_packed:
-        margin = 0.25 if dtype.kind != "f" else 1e-6 * max(abs(low), abs(high))  # for rounding
+        margin = _INTEGER_MARGIN if dtype.kind != "f" else _FLOAT_MARGIN * max(abs(low), abs(high))
         low, high = sorted(
             end * unpacking.scale + unpacking.offset for end in (low - margin, high + margin)
         )
@@ -104,9 +106,9 @@ def _is_physical(low: float, high: float, packing: Packing) -> bool:
 
     It is not if, taken so, it would span the integers a hundred times over.
     """
-    least, most = type_range(packing.dtype)
+    smallest, largest = type_range(packing.dtype)
     span = abs((high - low) / packing.scale)
-    return packing.is_packed and not 100 * (most - least) < span < math.inf
+    return packing.is_packed and not 100 * (largest - smallest) < span < math.inf
 
 
 def has_outlived_its_data(

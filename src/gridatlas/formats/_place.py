@@ -1,7 +1,7 @@
 """The one placer of cells: it takes the strongest evidence, and checks the rest against it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -29,6 +29,10 @@ from ._cross_checks import HALF_A_CELL, misfit_between, misfit_to_bounds, misfit
 from ._request import Request
 from ._source import Axis, Evidence
 
+_WHOLE_TURN = 1e-3  # columns: a rounded cell size leaves a turn this far from a whole number
+_MOST_REPEATED = 3  # columns that a global map may repeat, for interpolation across its seam
+_SAME_CENTRE = 1e-3  # degrees: files often round their coordinates to three decimals
+
 
 class Placed(NamedTuple):
     """Values with their top row first, on their grid. Gaps may have called for a nodata value."""
@@ -52,11 +56,23 @@ def place(data: Any, nodata: float | None, evidence: Evidence, request: Request)
     else:
         return _in_stated_order(data, nodata, request)
 
-    tagged = evidence.tagged and request.crs is None and _on_same_cells(placed, evidence.tagged)
-    if tagged:
-        placed = tagged
-    elif evidence.grid is None:
-        placed = placed._replace(grid=recognise(placed.grid))
+    placed = _on_known_grid(placed, evidence, request)
+    return _on_users_grid(placed, request)
+
+
+def _on_known_grid(placed: Placed, evidence: Evidence, request: Request) -> Placed:
+    """On the tag's grid, or else on the catalogue's, if that has the same cells."""
+    if evidence.tagged is not None and request.crs is None:
+        tagged = _on_same_cells(placed, evidence.tagged)
+        if tagged is not None:
+            return tagged
+    if evidence.grid is None:
+        return placed._replace(grid=recognise(placed.grid))
+    return placed
+
+
+def _on_users_grid(placed: Placed, request: Request) -> Placed:
+    """On the grid that the user has named, which must agree with the file's own."""
     if request.grid is None:
         return placed
     stated = _on_same_cells(placed, request.grid)
@@ -74,7 +90,7 @@ def place(data: Any, nodata: float | None, evidence: Evidence, request: Request)
 def _in_stated_order(data: Any, nodata: float | None, request: Request) -> Placed:
     """For values with no evidence of their place: the user's grid, in its storage order."""
     storage = request.storage("has no CRS and no longitudes and latitudes")
-    if storage.is_as_arrays_are(data.shape):
+    if storage.needs_no_reordering(data.shape):
         return Placed(data, storage.grid, nodata)
     return Placed(storage.from_shaped(np.asarray(data), request.path), storage.grid, nodata)
 
@@ -139,10 +155,11 @@ def _checked_by_places(
 def _best_transform(
     crs: str, shape: Sequence[int], evidence: Evidence, request: Request
 ) -> Sequence[float]:
-    assert evidence.transform is not None
+    """The reading of a label's transform that agrees with its bounds."""
+    stated = cast(Sequence[float], evidence.transform)  # evidence without axes has one
     if evidence.bounds is None:
-        return evidence.transform
-    choices = [evidence.transform, *evidence.other_transforms]
+        return stated
+    choices = [stated, *evidence.other_transforms]
     misfits = [
         misfit_to_bounds(projection_for(crs), each, shape, evidence.bounds) for each in choices
     ]
@@ -172,16 +189,14 @@ def _upright(
             columns, a, c = columns[::-1], -a, c + a * len(columns)
         period = projection_for(crs).period
         per_turn = period / a if period and a else 0
-        if (
-            per_turn
-            and 0.5 < len(columns) - per_turn < 3.5
-            and abs(per_turn - round(per_turn)) < 1e-3
-        ):
+        is_whole = per_turn and abs(per_turn - round(per_turn)) < _WHOLE_TURN
+        if is_whole and 1 <= len(columns) - round(per_turn) <= _MOST_REPEATED:
             columns = columns[: round(per_turn)]
     return RasterGrid(crs, (a, b, c, d, e, f), (len(rows), len(columns))), rows, columns
 
 
 def _arranged(stored: Placed, rows: Array, columns: Array, request: Request) -> Placed:
+    """The stored rows and columns in the grid's order. One of -1 is a gap, and becomes nodata."""
     data, grid, nodata = stored
     dropped = np.setdiff1d(np.arange(data.shape[-1]), columns)
     if len(dropped):
@@ -232,7 +247,7 @@ def _by_parallels(
     data: Any, nodata: float | None, lon: Array, lat: Array, body: Any, request: Request
 ) -> Placed | None:
     """Rows of one latitude each. None if they are a cylindrical map's, which has truer edges."""
-    from ._recover import grid_from_lonlat
+    from ._recover import grid_from_lonlat  # it loads SciPy and PROJ
 
     rounding = 360 * float(np.finfo(np.float32).eps)
     crs = crs_text(body or bodies()["earth"]["sphere"])
@@ -297,8 +312,8 @@ def _on_same_bands(placed: Placed, grid: Grid) -> Placed | None:
     cells = own.locate(*centers)
     if cells.min() < 0 or len(np.unique(cells)) < own.size:
         return None
-    if not np.allclose(own.center(cells)[1], centers[1], rtol=0, atol=1e-3):
+    if not np.allclose(own.center(cells)[1], centers[1], rtol=0, atol=_SAME_CENTRE):
         return None
-    if np.abs((own.center(cells)[0] - centers[0] + 180) % 360 - 180).max() > 1e-3:
+    if np.abs((own.center(cells)[0] - centers[0] + 180) % 360 - 180).max() > _SAME_CENTRE:
         return None
     return Placed(gathered(data, own.shape, cells), grid, nodata)

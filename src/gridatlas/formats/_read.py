@@ -42,15 +42,21 @@ def opened(request: Request) -> Iterator[Source]:
         yield open_source(request)
         return
     if request.layout.dtype is None:
-        content_size(request.path)  # refuses one that is too large
-        with tempfile.TemporaryDirectory() as folder, reading(request.path) as packed:
-            plain = Path(folder, request.path.name.removesuffix(".gz"))
-            with plain.open("wb") as stream:
-                shutil.copyfileobj(packed, stream)
-            if (source := claimed(replace(request, path=plain))) is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            source = claimed(replace(request, path=unpack_into(folder, request.path)))
+            if source is not None:
                 yield source
                 return
     yield open_source(request, ask_readers=False)
+
+
+def unpack_into(folder: str, path: Path) -> Path:
+    """Make an uncompressed copy of a file, and give the copy's path."""
+    content_size(path)  # refuses one that is too large
+    plain = Path(folder, path.name.removesuffix(".gz"))
+    with reading(path) as packed, plain.open("wb") as stream:
+        shutil.copyfileobj(packed, stream)
+    return plain
 
 
 def variables(path: PathLike) -> list[str]:
@@ -101,11 +107,12 @@ def grid_of(path: Path) -> Grid:
 
 def _read_one(request: Request, variable: str | None, band: int | None = None) -> Field:
     with opened(request) as source:
-        alone = None if band is None else source.stored_band(variable, band)
-        field = assemble(alone or source.stored(variable), source.request)
-        if band is not None and alone is None:
+        single_map = None if band is None else source.stored_band(variable, band)
+        field = assemble(single_map or source.stored(variable), source.request)
+        if band is not None and single_map is None:
             field = field.band(band)
-        if variable is None and (others := source.left_out()):
+        others = source.left_out() if variable is None else []
+        if others:
             warn(f"Of {request.path}, these are no maps and are left out: {', '.join(others)}.")
         if source.request.path != request.path:  # its unpacked copy is about to go
             field = field.load().replace(paths=())
@@ -128,20 +135,24 @@ def paths_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
     found = []
     for path in named_paths(source):
         if path.is_dir() and not is_store(path):
-            tiles = [
-                p
-                for p in sorted(path.iterdir())
-                if p.suffix.lower() in _TILE_SUFFIXES and p.name[0] != "."
-            ]
-            if not tiles:
-                raise InputError(
-                    f"The folder {path} has no file ending in {', '.join(_TILE_SUFFIXES)}. "
-                    "For dated files of any kind, use --series (ga.read_series)."
-                )
-            found += tiles
+            found += _tiles_in(path)
         else:
             found.append(path)
     return found
+
+
+def _tiles_in(folder: Path) -> list[Path]:
+    tiles = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() in _TILE_SUFFIXES and not path.name.startswith(".")
+    ]
+    if not tiles:
+        raise InputError(
+            f"The folder {folder} has no file ending in {', '.join(_TILE_SUFFIXES)}. "
+            "For dated files of any kind, use --series (ga.read_series)."
+        )
+    return tiles
 
 
 def read_lattices(
@@ -173,10 +184,11 @@ def read_lattices(
     return mosaics(fields, subset)
 
 
-def settled(field: Field, lazy: bool | None, most: int = LAZY_BYTES) -> Field:
-    """In memory, unless `lazy` or, by default, larger than `most` bytes."""
-    large = field.data.size * field.data.dtype.itemsize > most
-    return field if (large if lazy is None else lazy) else field.load()
+def loaded_if_small(field: Field, lazy: bool | None, max_bytes: int = LAZY_BYTES) -> Field:
+    """In memory, unless `lazy` or, by default, larger than `max_bytes`."""
+    if lazy is None:
+        lazy = field.data.size * field.data.dtype.itemsize > max_bytes
+    return field if lazy else field.load()
 
 
 def read(
@@ -281,10 +293,12 @@ def read(
         "nodata": nodata,
         "crs": crs,
     }
-    paths, grid = paths_of(path), None if grid is None else get(grid)
+    paths = paths_of(path)
+    grid = None if grid is None else get(grid)
     subset = Subset(window, xy, region, region_crs, edges)
-    field = settled(_read(paths, grid, variable, subset, band, physical, options), lazy)
-    if isinstance(field.data, LazyArray):
+    field = _read(paths, grid, variable, subset, band, physical, options)
+    field = loaded_if_small(field, lazy)
+    if isinstance(field.data, LazyArray):  # it is pickled as the way to read it again
         paths = [each.absolute() for each in paths]
         again = partial(_read_again, paths, grid, variable, subset, band, physical, options)
         field.data.recipe = uuid.uuid4().hex, again

@@ -22,9 +22,9 @@ class Layout:
     width: int | None = None
 
     def __post_init__(self) -> None:
-        for name, value, least in (("header", self.header, 0), ("width", self.width, 1)):
-            if value is not None and (not isinstance(value, int) or value < least):
-                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+        for name, value, minimum in (("header", self.header, 0), ("width", self.width, 1)):
+            if value is not None and (not isinstance(value, int) or value < minimum):
+                raise InputError(f"{name} must be a whole number from {minimum} up, not {value!r}.")
         if self.decimal:
             choose(self.decimal, ".,", "decimal mark")
 
@@ -35,6 +35,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class Request:
+    """A file, and the arguments of `read` that its reader and the placer need."""
+
     path: Path  # or, for an array in memory, its name
     grid: Grid | None = None
     crs: Any = None
@@ -67,11 +69,15 @@ class Request:
                     f"(variable=): {listing}"
                 )
             return 0
-        for form in (str, str.lower, lambda name: name.lower().rpartition("/")[2]):
-            wanted = variable if form is str else variable.lower()
-            found = [n for n, name in enumerate(names) if form(name) == wanted]
-            if len(found) == 1:
-                return found[0]
+        lower = [name.lower() for name in names]
+        without_group = [name.rpartition("/")[2] for name in lower]
+        for spellings, wanted in (
+            (names, variable),
+            (lower, variable.lower()),
+            (without_group, variable.lower()),
+        ):
+            if spellings.count(wanted) == 1:
+                return spellings.index(wanted)
         raise InputError(
             f"{self.path} has no single variable {variable!r}."
             f"{suggest(variable, names)} It has: {listing}"

@@ -1,5 +1,6 @@
 """A field in another type."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,25 +14,35 @@ from ..grids._missing import checked_nodata, is_missing
 
 def converted(field: Field, dtype: np.dtype[Any], nodata: float | None) -> Field:
     """The field in another type or with another nodata, refusing to lose or confuse any value."""
-    blank = nodata if nodata is not None else field.nodata
-    if nodata is None and blank is not None and blank != blank and dtype.kind != "f":
-        blank = None
-    blank = checked_nodata(blank, dtype)
+    if nodata is None and field.nodata is not None:
+        type_holds_it = dtype.kind == "f" or not math.isnan(field.nodata)
+        nodata = field.nodata if type_holds_it else None
+    new_nodata = checked_nodata(nodata, dtype)
 
     def convert(values: Array, _: object) -> Array:
         missing = is_missing(values, field.nodata)
         with np.errstate(invalid="ignore", over="ignore"):
             result = values.astype(dtype)
-        rounding = dtype.kind == "f" and values.dtype.kind == "f"
-        lost = np.isinf(result) != np.isinf(values) if rounding else result != values
-        if blank is None and dtype.kind != "f" and missing.any():
+        if new_nodata is None and dtype.kind != "f" and missing.any():
             raise InputError(
                 f"{dtype} has no NaN for the missing cells. Give --out-nodata (nodata=)."
             )
-        if (lost := lost & ~missing).any():
+        lost = _is_lost(values, result) & ~missing
+        if lost.any():
             raise InputError(f"{dtype} cannot hold the value {values[lost][0]}. Use a wider type.")
-        if blank is not None and ((result == blank) & ~missing).any():
-            raise InputError(f"The nodata value {blank} is also among the data. Choose another.")
-        return result if blank is None else np.where(missing, blank, result)
+        if new_nodata is None:
+            return result
+        if ((result == new_nodata) & ~missing).any():
+            raise InputError(
+                f"The nodata value {new_nodata} is also among the data. Choose another."
+            )
+        return np.where(missing, new_nodata, result)
 
-    return field.replace(data=mapped(field.data, convert, dtype), nodata=blank)
+    return field.replace(data=mapped(field.data, convert, dtype), nodata=new_nodata)
+
+
+def _is_lost(before: Array, after: Array) -> Array:
+    """Where a change of type has changed a value. Floats may round, but not overflow."""
+    may_round = before.dtype.kind == "f" and after.dtype.kind == "f"
+    lost: Array = np.isinf(after) != np.isinf(before) if may_round else after != before
+    return lost

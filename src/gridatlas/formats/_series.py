@@ -199,10 +199,10 @@ def _check_tiles(
     for group in lattices(fields):
         held = {date: step for field in group for date, step in tiles[field.grid].items()}
         for date in set(dates) - set(held):
-            ours = next(iter(held.values())).file
+            file = next(iter(held.values())).file
             other = next(steps[date].file for steps in tiles.values() if date in steps)
             raise GridMismatchError(
-                f"{ours.path} and {other.path} differ in grid and in date: {ours.field.grid} and "
+                f"{file.path} and {other.path} differ in grid and in date: {file.field.grid} and "
                 f"{other.field.grid}. Regrid the files to one grid first."
             )
     lacking = [date for date in dates if any(date not in steps for steps in tiles.values())]

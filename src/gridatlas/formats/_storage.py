@@ -24,52 +24,60 @@ class Storage:
 
     def __post_init__(self) -> None:
         if self.order is not None:
-            vars(self)["order"] = choose(self.order, ORDERS, "order")
-        if self.order not in (None, "archive") and len(self.grid.shape) != 2:
+            object.__setattr__(self, "order", choose(self.order, ORDERS, "order"))  # it is frozen
+        if not self._in_archive_order and len(self.grid.shape) != 2:
             raise InputError(f"{self.grid} has no equal rows, so its only order is the archive's.")
         if self.records is not None and (not isinstance(self.records, int) or self.records < 1):
             raise InputError(f"records must be a whole number from 1 up, not {self.records!r}.")
 
     @property
+    def _in_archive_order(self) -> bool:
+        return self.order in (None, "archive")
+
+    @property
     def layout(self) -> str:
         """The name of the order in force."""
-        if self.order not in (None, "archive"):
+        if not self._in_archive_order:
             return str(self.order)
         return numbering_of(self.grid).storage if isinstance(self.grid, RasterGrid) else "top-down"
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        return record_lengths(self.grid) if self.order in (None, "archive") else (self.grid.size,)
+        """The numbers of values that one record may have."""
+        return record_lengths(self.grid) if self._in_archive_order else (self.grid.size,)
 
     def fits(self, count: float) -> list[tuple[int, int]]:
         """The numbers and lengths of records that hold exactly `count` values."""
         found = [(int(count // n), n) for n in self.lengths if count > 0 and count % n == 0]
         return [fit for fit in found if self.records in (None, fit[0])]
 
-    def needs(self, size: int = 1) -> str:
-        return " or ".join(str(length * size * (self.records or 1)) for length in self.lengths)
+    def needs(self, itemsize: int = 1) -> str:
+        """For messages: how many values a file must hold, or with an `itemsize` how many bytes."""
+        return " or ".join(str(length * itemsize * (self.records or 1)) for length in self.lengths)
 
-    def fit(self, count: int, name: object) -> tuple[int, int]:
+    def _only_fit(self, count: int, name: object) -> tuple[int, int]:
         fits = self.fits(count)
-        if len(fits) != 1:
+        if not fits:
             raise GridMismatchError(
-                f"{name} could hold "
-                f"{' or '.join(f'{n} records of {length}' for n, length in fits)} "
-                "values. Say how many with --records (records=)."
-                if fits
-                else f"{name} holds {count} values, but {self.grid} needs {self.needs()} a record."
+                f"{name} holds {count} values, but {self.grid} needs {self.needs()} a record."
+            )
+        if len(fits) > 1:
+            ways = " or ".join(f"{records} records of {length}" for records, length in fits)
+            raise GridMismatchError(
+                f"{name} could hold {ways} values. Say how many with --records (records=)."
             )
         return fits[0]
 
     def unpack(self, values: Array) -> Array:
         """Arrays of the grid's shape from records along the last axis."""
-        if self.order in (None, "archive"):
+        if self._in_archive_order:
             return unpacked(self.grid, values)
         values = values.reshape(*values.shape[:-1], *self.grid.shape)
         return values[..., ::-1, :] if self.order == "bottom-up" else values
 
     def from_flat(self, values: Array, name: object) -> Array:
-        records, length = self.fit(values.size, name)
+        """Maps from all the values of the file `name`, one after another."""
+        records, length = self._only_fit(values.size, name)
         hemispheric = getattr(cells_of(self.grid), "hemispheric", False)
         if hemispheric and records == 2 and self.records is None and self.layout == "top-down":
             warn(
@@ -78,8 +86,8 @@ class Storage:
             )
         return self.unpack(values.reshape((records, length) if records > 1 else length))
 
-    def is_as_arrays_are(self, shape: tuple[int, ...]) -> bool:
-        """Whether an array of this shape needs no reordering."""
+    def needs_no_reordering(self, shape: tuple[int, ...]) -> bool:
+        """Whether an array of this shape is already as a field's data are."""
         return self.layout == "top-down" and shape[-len(self.grid.shape) :] == self.grid.shape
 
     def from_shaped(self, array: Array, name: object) -> Array:
@@ -93,6 +101,7 @@ class Storage:
                 f"{name} is taken in the archive's order for {self.grid}, {self.layout}. Confirm "
                 "that with --order archive, or say --order top-down (order=)."
             )
+        # The fewest last axes that together make one record.
         for split in reversed(range(array.ndim)):
             tail = array.shape[split:]
             transposed = len(tail) == 2 and tail != shape and self.layout in ORDERS
@@ -104,7 +113,8 @@ class Storage:
         )
 
     def pack(self, array: Array) -> Any:
-        if self.order in (None, "archive"):
+        """Records along the last axis, from arrays of the grid's shape."""
+        if self._in_archive_order:
             return self.grid.pack(array)
         array = array[..., ::-1, :] if self.order == "bottom-up" else array
         return array.reshape(*array.shape[:-2], self.grid.size)

@@ -22,13 +22,14 @@ GEOTIFF_TAG = "GRIDATLAS"
 BAND_TAG = "GRIDATLAS_BAND"  # each band's own number, which goes with it when bands are picked
 
 
-def _plain(value: Any) -> Any:
+def _as_json_value(value: Any) -> Any:
     array = np.asarray(value)
     return array.tolist() if array.dtype.kind in "biuf" else str(value)
 
 
 def dump(**content: Any) -> str:
-    return json.dumps({"format": FORMAT, **content}, default=_plain)
+    """The text of a tag."""
+    return json.dumps({"format": FORMAT, **content}, default=_as_json_value)
 
 
 @contextmanager
@@ -45,6 +46,7 @@ def loaded(text: Any, subject: object) -> Iterator[dict[str, Any]]:
 
 
 def legend(field: Field) -> dict[str, Any]:
+    """The part of a tag that names classes, colours and bands."""
     return {
         "classes": {str(int(code)): name for code, name in field.classes.items()},
         "colors": {str(int(code)): list(color) for code, color in field.colors.items()},
@@ -62,6 +64,7 @@ def from_legend(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _column(values: Any) -> dict[str, Any]:
+    """An array as JSON holds it: its type, and its values as numbers or text."""
     array = np.asarray(values)
     column: dict[str, Any] = {}
     if array.dtype.kind == "O" and array.size:
@@ -84,6 +87,7 @@ def _from_column(column: dict[str, Any]) -> Array:
 
 
 def axes(field: Field) -> dict[str, Any]:
+    """The part of a tag that describes the leading axes."""
     return {
         "leading_shape": list(leading_shape(field)),
         "axes": {
@@ -109,14 +113,23 @@ class Leading(NamedTuple):
 def from_axes(content: dict[str, Any], bands: list[int]) -> Leading:
     """The axes of the recorded bands, counted from 0, that a file still has, in its order."""
     shape = tuple(int(length) for length in content["leading_shape"])
-    axes = {name: column and _from_column(column) for name, column in content["axes"].items()}
+    axes = {
+        name: None if column is None else _from_column(column)
+        for name, column in content["axes"].items()
+    }
     attrs = content.get("axis_attrs", {})
     coords = {
         name: Coordinate(tuple(entry["dims"]), _from_column(entry), entry["attrs"])
         for name, entry in content.get("coords", {}).items()
     }
-    if bands == list(range(math.prod(shape))):
-        return Leading(shape, axes, attrs, coords)
+    recorded = Leading(shape, axes, attrs, coords)
+    return recorded if bands == list(range(math.prod(shape))) else _of_bands(recorded, bands)
+
+
+def _of_bands(recorded: Leading, bands: list[int]) -> Leading:
+    """For bands that were picked or reordered: at most one axis, with the others beside it."""
+    shape, axes, attrs, _ = recorded
+    coords = dict(recorded.coords)
     for name, values in axes.items():
         if values is not None:
             coords[name] = Coordinate((name,), values, attrs.get(name, {}))
@@ -130,4 +143,4 @@ def from_axes(content: dict[str, Any], bands: list[int]) -> Leading:
         rest = [dim for dim in dims if dim not in places]
         chosen[name] = Coordinate((along, *rest) if index else dims, values[index], about)
     axis = chosen.pop(along, None)
-    return Leading((len(bands),), {along: axis and axis.values}, attrs, chosen)
+    return Leading((len(bands),), {along: None if axis is None else axis.values}, attrs, chosen)

@@ -30,29 +30,27 @@ FORMATS = {
     "npy": (".npy",),
     "binary": (".bin", ".dat", ".raw", ".gz"),
 }
+HOLDING_SEVERAL = ("netcdf", "zarr")  # the formats that take several fields
+_SELF_DESCRIBING = (*FORMATS["geotiff"], *FORMATS["netcdf"], *FORMATS["npy"])
 
 
 def format_of(path: PathLike, format: str | None) -> str:
+    """The format that is stated, or else the one that the name's ending shows."""
     if format is not None:
         kind = choose(format, FORMATS, "format")
         check_raster_ending(path, kind)
         return kind
     name = as_path(path).name.lower()
     for kind, suffixes in FORMATS.items():
-        if name.endswith(suffixes) and (
-            kind != "binary" or Path(name).with_suffix("").suffix not in _SELF_DESCRIBING
-        ):
+        if not name.endswith(suffixes):
+            continue
+        ending_before = Path(name).with_suffix("").suffix
+        if kind != "binary" or ending_before not in _SELF_DESCRIBING:  # map.tif.gz is not bare
             return kind
     raise FormatError(
         f"Cannot tell the format of {path}. End its name in .tif, .nc, .zarr, .npy, .bin or "
         ".bin.gz, or give --format (format=)."
     )
-
-
-_SELF_DESCRIBING = (*FORMATS["geotiff"], *FORMATS["netcdf"], *FORMATS["npy"])
-
-
-HOLDING_SEVERAL = ("netcdf", "zarr")  # the formats that take several fields
 
 
 def check_target(path: PathLike, kind: str, overwrite: bool, inputs: Iterable[PathLike]) -> None:
@@ -115,10 +113,10 @@ def write(
     (True, 'uint8', 'K')
     """
     kind = format_of(path, format)
-    fields = _checked(field, path, kind)
-    stored, _ = parse_dtype(fields[0].data.dtype if dtype is None else dtype, byte_order)
+    fields = _checked_fields(field, path, kind)
+    file_type, _ = parse_dtype(fields[0].data.dtype if dtype is None else dtype, byte_order)
     if dtype is not None:
-        fields = [converted(each, stored.newbyteorder("="), nodata) for each in fields]
+        fields = [converted(each, file_type.newbyteorder("="), nodata) for each in fields]
     elif nodata is not None:
         fields = [converted(each, each.data.dtype, nodata) for each in fields]
     if order is not None and kind not in ("npy", "binary"):
@@ -127,23 +125,23 @@ def write(
     drafting = writing_store if kind == "zarr" else writing
     with drafting(path, overwrite, inputs) as draft:
         if kind in ("geotiff", "cog"):
-            from .gdal import _geotiff
+            from .gdal._geotiff import write_geotiff  # it loads GDAL
 
-            _geotiff.write(_spooled(fields[0], draft), draft, kind == "cog", progress)
+            write_geotiff(_spooled(fields[0], draft), draft, kind == "cog", progress)
         elif kind == "netcdf":
-            from .cf import _write_netcdf
+            from .cf import _write_netcdf  # it loads netCDF4
 
             _write_netcdf.write(fields, draft, progress)
         elif kind == "zarr":
-            from .cf import _zarr
+            from .cf import _zarr  # it loads netCDF4 too
 
             _zarr.write(fields, draft, progress)
         else:
-            _write_bare(fields[0], draft, kind, stored, order)
+            _write_bare(fields[0], draft, kind, file_type, order)
     return as_path(path)
 
 
-def _checked(field: Any, path: PathLike, kind: str) -> list[Field]:
+def _checked_fields(field: Any, path: PathLike, kind: str) -> list[Field]:
     fields = list(field) if isinstance(field, list | tuple) and field else [field]
     for each in fields:
         check_field(each)

@@ -9,7 +9,7 @@ from ..catalog import get
 from ..errors import GridMismatchError, InputError
 from ..formats._dates import NamePattern
 from ..formats._mosaic import Subset
-from ..formats._read import parts_of, paths_of, read_lattices, settled
+from ..formats._read import loaded_if_small, parts_of, paths_of, read_lattices
 from ..formats._series import series_lattices
 from ..formats._series_files import series_paths
 from ..grids._field import Field
@@ -132,7 +132,7 @@ def _as_mosaic(pieces: Sequence[Field], inputs: Inputs, share: float = 1) -> lis
             "Variables stay apart in a .nc or .zarr output, and dated files with --series."
         )
     most = int(share * _LOADED_BYTES) // len(pieces)
-    return [settled(piece, inputs.series or None, most) for piece in pieces]
+    return [loaded_if_small(piece, inputs.series or None, most) for piece in pieces]
 
 
 def _each_on_target(

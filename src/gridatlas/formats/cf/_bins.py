@@ -22,6 +22,7 @@ _GROUP = "level-3_binned_data"
 _LIST, _INDEX = f"{_GROUP}/BinList", f"{_GROUP}/BinIndex"
 _COUNTS = {"nobs": "number of observations", "nscenes": "number of scenes"}
 _KEPT = ("title", "instrument", "platform", "time_coverage_start", "time_coverage_end")
+_IN_FIRST_BIN = -180 + 1e-9  # a longitude just east of the seam
 
 
 def holds_bins(contents: Contents) -> bool:
@@ -54,10 +55,9 @@ class BinSource(Source):
         return [name for name in self._data if name not in self.names()]
 
     def stored(self, variable: str | None) -> Stored:
-        if variable not in _COUNTS:
-            variable = variable and variable.rpartition("/")[2]
-            variable = self.names()[self.request.pick(variable, self.names())]
-        assert variable is not None
+        if variable is None or variable not in _COUNTS:
+            short_name = None if variable is None else variable.rpartition("/")[2]
+            variable = self.names()[self.request.pick(short_name, self.names())]
         index = self._table(_INDEX, "start_num", "begin", "extent", "max")
         bins = self._table(_LIST, "bin_num", "weights", *_COUNTS.keys() & {variable})
         grid = self._grid(index)
@@ -87,7 +87,7 @@ class BinSource(Source):
         # NASA's binner leaves 0 as the first number of rows that it did not work on.
         first = np.cumsum(index["max"], dtype=np.int64) - index["max"] + 1
         middles = -90 + 180 * (np.arange(len(index)) + 0.5) / len(index)
-        own = grid.locate(-180 + 1e-9, middles) + 1
+        own = grid.locate(_IN_FIRST_BIN, middles) + 1
         wrong = np.diff(own, append=grid.size + 1) != index["max"]
         wrong |= (index["start_num"] != 0) & (index["start_num"] != first)
         if wrong.any():
@@ -105,7 +105,8 @@ class BinSource(Source):
             raise self._error("lists one of them twice")
         last = np.cumsum(index["max"]).astype(ordered.dtype)
         filled = np.diff(np.searchsorted(ordered, last, "right"), prepend=0)
-        if (wrong := np.flatnonzero(filled != index["extent"])).size:
+        wrong = np.flatnonzero(filled != index["extent"])
+        if wrong.size:
             row = wrong[0]
             warn(
                 f"In row {row + 1} of {self.request.path}, BinIndex counts {index['extent'][row]} "

@@ -36,6 +36,9 @@ _PLANE_NAMES = {
     "y": r"y|yc|ygrid|ydim|rlat|northing|grid_latitude|projection_y(_angular)?_coordinate",
 }
 _WIDEST_SCAN = 0.2  # radians: the Earth from a geostationary orbit is narrower than twice this
+_SINGLE_PRECISION = 1e-7  # relative: other tools may store our coordinates as float32
+_NEAR_ZERO = 1e-9  # for coordinates of 0, which have no relative error
+_SAME_PLACE = 1e-4  # degrees: more than float32's rounding, and less than any nest's move
 
 
 def role_of(variable: Variable) -> str | None:
@@ -172,7 +175,7 @@ class Survey:
             if found is None or set(found.dims) != set(dims):
                 return False
             stored = np.asarray(found.values).transpose([found.dims.index(dim) for dim in dims])
-            if not np.allclose(stored, values, rtol=1e-7, atol=1e-9):
+            if not np.allclose(stored, values, rtol=_SINGLE_PRECISION, atol=_NEAR_ZERO):
                 return False
         stated = mapping.attrs.get("crs_wkt", crs_text_of(grid))
         same = projection_for(crs_text(stated)).key == projection_of(grid).key
@@ -255,9 +258,9 @@ class Survey:
         single = np.float32 in (variable.values.dtype, stored) or _is_single(centers)
         rounding = float(np.finfo(np.float32).eps) * np.nanmax(np.abs(centers)) if single else 0.0
         steps = numbers_of(mapping, "GeoTransform", variable.name)
-        step = (
-            abs(steps[1 if role_of(variable) in ("x", "lon") else 5]) if len(steps) == 6 else None
-        )
+        step = None
+        if len(steps) == 6:
+            step = abs(steps[1] if role_of(variable) in ("x", "lon") else steps[5])
         return Axis(variable.short_name, centers, edges, metres, 2 * rounding, step)
 
     def _places(self, places: tuple[Variable, Variable], dims: tuple[str, ...]) -> Pair:
@@ -283,7 +286,7 @@ def _first_map(variable: Variable, dims: tuple[str, ...]) -> Array:
         ends.append(
             physical(Variable(variable.name, dims, values, variable.attrs, variable.default_fill))
         )
-    if not np.allclose(ends[0], ends[-1], rtol=0, atol=1e-4, equal_nan=True):
+    if not np.allclose(ends[0], ends[-1], rtol=0, atol=_SAME_PLACE, equal_nan=True):
         raise FormatError(
             f"{variable.name} changes with time, as a moving nest's does. Take one time."
         )
@@ -299,8 +302,6 @@ def _base_of(crs: str) -> str:
     """The longitudes and latitudes on which a CRS is built."""
     loaded = load_crs(crs_text(crs))
     base = loaded.source_crs if loaded.is_derived else loaded.geodetic_crs
-    return (
-        crs
-        if base is None or not (loaded.is_projected or loaded.is_derived)
-        else str(base.to_wkt())
-    )
+    if base is None or not (loaded.is_projected or loaded.is_derived):
+        return crs
+    return str(base.to_wkt())

@@ -35,42 +35,42 @@ def mapping_attributes(crs: Any) -> dict[str, Any]:
     horizontal = crs
     while horizontal.is_bound or horizontal.is_compound:
         horizontal = horizontal.source_crs if horizontal.is_bound else horizontal.sub_crs_list[0]
-    terms = _proj_terms(horizontal)
-    found = {"crs_wkt": _wkt(crs, terms), **_figure(horizontal, terms)}
+    proj = _proj_parameters(horizontal)
+    found = {"crs_wkt": _wkt(crs, proj), **_figure(horizontal, proj)}
     if crs.is_bound and crs.coordinate_operation.towgs84:
         found["towgs84"] = crs.coordinate_operation.towgs84
     if horizontal.is_projected:
         found["projected_crs_name"] = horizontal.name
-        return found | (_projection(horizontal, terms) or _named_by_method(horizontal))
+        return found | (_projection(horizontal, proj) or _named_by_method(horizontal))
     if horizontal.coordinate_operation is not None:
-        return found | (_rotated_pole(terms) or _named_by_method(horizontal))
+        return found | (_rotated_pole(proj) or _named_by_method(horizontal))
     return found | {"grid_mapping_name": "latitude_longitude"}
 
 
-def _proj_terms(crs: Any) -> dict[str, Any]:
+def _proj_parameters(crs: Any) -> dict[str, Any]:
     import pyproj
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # that they say less than the WKT
         try:
-            terms = dict(crs.to_dict())
+            proj = dict(crs.to_dict())
         except pyproj.exceptions.CRSError:
             return {}
-    if terms.get("proj") == "utm":
-        terms |= {"proj": "tmerc", "lon_0": 6 * terms["zone"] - 183, "k": 0.9996, "x_0": 500_000}
-        terms["y_0"] = 10_000_000 if "south" in terms else 0
-    terms.setdefault("k", terms.get("k_0", 1))
-    return terms
+    if proj.get("proj") == "utm":
+        proj |= {"proj": "tmerc", "lon_0": 6 * proj["zone"] - 183, "k": 0.9996, "x_0": 500_000}
+        proj["y_0"] = 10_000_000 if "south" in proj else 0
+    proj.setdefault("k", proj.get("k_0", 1))
+    return proj
 
 
-def _wkt(crs: Any, terms: dict[str, Any]) -> str:
+def _wkt(crs: Any, proj: dict[str, Any]) -> str:
     """WKT that GDAL 3.6 can use. Two methods are newer than its PROJ, and have older equals."""
     import pyproj
 
     content = crs.to_json_dict()
     method = content.get("conversion", {}).get("method", {}).get("name")
-    if method == "Lambert Conic Conformal (1SP variant B)" and terms.get("k") == 1:
-        secant = pyproj.CRS(terms | {"lat_2": terms["lat_1"]}).to_json_dict()
+    if method == "Lambert Conic Conformal (1SP variant B)" and proj.get("k") == 1:
+        secant = pyproj.CRS(proj | {"lat_2": proj["lat_1"]}).to_json_dict()
         content["conversion"] = secant.get("source_crs", secant)["conversion"]
     elif method == "Azimuthal Equidistant":  # PROJ computes both as +proj=aeqd
         content["conversion"]["method"] = {
@@ -82,11 +82,11 @@ def _wkt(crs: Any, terms: dict[str, Any]) -> str:
     return str(pyproj.CRS.from_json_dict(content).to_wkt())
 
 
-def _figure(crs: Any, terms: dict[str, Any]) -> dict[str, Any]:
+def _figure(crs: Any, proj: dict[str, Any]) -> dict[str, Any]:
     ellipsoid, meridian = crs.ellipsoid, crs.prime_meridian
-    radius = terms.get("R")
-    if "b" in terms and terms["b"] == terms.get("a"):
-        radius = terms["a"]
+    radius = proj.get("R")
+    if "b" in proj and proj["b"] == proj.get("a"):
+        radius = proj["a"]
     longitude = round(math.degrees(meridian.longitude * meridian.unit_conversion_factor), 12)
     if radius is not None and radius != ellipsoid.semi_minor_metre:
         # Web Mercator and its like project a sphere, whatever the ellipsoid of their datum.
@@ -103,50 +103,50 @@ def _figure(crs: Any, terms: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _projection(crs: Any, terms: dict[str, Any]) -> dict[str, Any] | None:
-    kind = terms.get("proj")
-    if kind not in _PROJECTIONS or terms.keys() & {"axis", "geoc", "guam", "R_A", "alpha"}:
+def _projection(crs: Any, proj: dict[str, Any]) -> dict[str, Any] | None:
+    kind = proj.get("proj")
+    if kind not in _PROJECTIONS or proj.keys() & {"axis", "geoc", "guam", "R_A", "alpha"}:
         return None
-    if kind == "lcc" and terms["k"] != 1:
+    if kind == "lcc" and proj["k"] != 1:
         return None
     name, parameters = _PROJECTIONS[kind]
-    if kind == "stere" and abs(terms.get("lat_0", 0)) == 90:
+    if kind == "stere" and abs(proj.get("lat_0", 0)) == 90:
         name = "polar_stereographic"
         parameters = {
             "latitude_of_projection_origin": "lat_0",
             "straight_vertical_longitude_from_pole": "lon_0",
         }
     found: dict[str, Any] = {"grid_mapping_name": name}
-    found |= {ours: float(terms.get(theirs, 0)) for ours, theirs in parameters.items()}
+    found |= {cf_key: float(proj.get(proj_key, 0)) for cf_key, proj_key in parameters.items()}
     if kind in ("aea", "lcc"):
-        parallels = tuple(float(terms[key]) for key in ("lat_1", "lat_2") if key in terms)
-        if parallels == (terms.get("lat_0", 0),):
+        parallels = tuple(float(proj[key]) for key in ("lat_1", "lat_2") if key in proj)
+        if parallels == (proj.get("lat_0", 0),):
             found["standard_parallel"] = parallels[0]
         else:  # readers take a single parallel for the origin too
             found["standard_parallel"] = parallels[0], parallels[-1]
     elif kind in ("cea", "merc") or name == "polar_stereographic":
-        if "lat_ts" in terms:
-            found["standard_parallel"] = float(terms["lat_ts"])
+        if "lat_ts" in proj:
+            found["standard_parallel"] = float(proj["lat_ts"])
         else:
-            found["scale_factor_at_projection_origin"] = float(terms["k"])
+            found["scale_factor_at_projection_origin"] = float(proj["k"])
     elif kind == "geos":
-        found["sweep_angle_axis"] = terms.get("sweep", "y")
+        found["sweep_angle_axis"] = proj.get("sweep", "y")
     metres = crs.axis_info[0].unit_conversion_factor  # CF gives these in the coordinates' unit
-    found["false_easting"] = terms.get("x_0", 0) / metres
-    found["false_northing"] = terms.get("y_0", 0) / metres
+    found["false_easting"] = proj.get("x_0", 0) / metres
+    found["false_northing"] = proj.get("y_0", 0) / metres
     return found
 
 
-def _rotated_pole(terms: dict[str, Any]) -> dict[str, Any] | None:
-    if terms.get("o_proj") not in ("longlat", "lonlat", "latlon", "latlong"):
+def _rotated_pole(proj: dict[str, Any]) -> dict[str, Any] | None:
+    if proj.get("o_proj") not in ("longlat", "lonlat", "latlon", "latlong"):
         return None
-    if "o_lat_p" not in terms:
+    if "o_lat_p" not in proj:
         return None
     return {
         "grid_mapping_name": ROTATED_POLE,
-        "grid_north_pole_latitude": float(terms["o_lat_p"]),
-        "grid_north_pole_longitude": float(terms.get("lon_0", 0)) % 360 - 180,
-        "north_pole_grid_longitude": float(terms.get("o_lon_p", 0)),
+        "grid_north_pole_latitude": float(proj["o_lat_p"]),
+        "grid_north_pole_longitude": float(proj.get("lon_0", 0)) % 360 - 180,
+        "north_pole_grid_longitude": float(proj.get("o_lon_p", 0)),
     }
 
 

@@ -130,14 +130,16 @@ class Layout:
         beside = [names[name] for name in coordinates if name not in bounds] + self._positions
         if auxiliary := [name for name in beside if name not in dims]:
             attrs["coordinates"] = " ".join(auxiliary)
-        name = self._unused(_legal(field.name) or "data")
+        name = self._unused(_legal_name(field.name) or "data")
         if "standard_name" not in attrs:
             attrs.setdefault("long_name", field.name or name)
         self.fields[name] = dims, field.data, attrs
 
     def _names_for(self, sizes: Mapping[str, int], coordinates: Variables) -> dict[str, str]:
         """Names for a field's dimensions and coordinates. It shares those that are the same."""
-        plain = {name: _legal(name).replace(" ", "_") or "axis" for name in (*sizes, *coordinates)}
+        plain = {
+            name: _legal_name(name).replace(" ", "_") or "axis" for name in (*sizes, *coordinates)
+        }
         names, tries = dict(plain), dict.fromkeys(plain, 1)
         while True:
             # A new name changes the coordinates that refer to it, so all are looked at again.
@@ -155,10 +157,10 @@ class Layout:
             if new in seen or (new in self._of_grid and new != "nv2"):
                 yield old
             elif new in self.sizes or new in self.coordinates:
-                ours = _renamed(coordinates[old], names) if old in coordinates else None
+                entry = _renamed(coordinates[old], names) if old in coordinates else None
                 same_size = self.sizes.get(new) == sizes.get(old)
-                same = same_size and _same(ours, self.coordinates.get(new))
-                if not same or (ours and not self._same_bounds(old, names, coordinates)):
+                same = same_size and _mean_the_same(entry, self.coordinates.get(new))
+                if not same or (entry and not self._same_bounds(old, names, coordinates)):
                     yield old
             seen.add(new)
 
@@ -171,7 +173,7 @@ class Layout:
         )
 
 
-def _legal(name: object) -> str:
+def _legal_name(name: object) -> str:
     return re.sub(r"^(?=\W)|[/\x00-\x1f\x7f]", "_", str(name).strip())
 
 
@@ -181,15 +183,15 @@ def _renamed(entry: Any, names: Mapping[str, str]) -> Any:
     return tuple(names[dim] for dim in dims), values, attrs | bounds
 
 
-def _same(ours: Any, theirs: Any) -> bool:
+def _mean_the_same(entry: Any, other: Any) -> bool:
     """Whether two coordinates, either of which may be None, mean the same."""
-    if ours is None or theirs is None:
-        return ours is theirs
+    if entry is None or other is None:
+        return entry is other
     keys = ("units", "calendar", "positive", *_encode.BOUNDS_KEYS)
     return (
-        ours[0] == theirs[0]
-        and np.array_equal(ours[1], theirs[1])
-        and all(str(ours[2].get(key)) == str(theirs[2].get(key)) for key in keys)
+        entry[0] == other[0]
+        and np.array_equal(entry[1], other[1])
+        and all(str(entry[2].get(key)) == str(other[2].get(key)) for key in keys)
     )
 
 
@@ -274,5 +276,5 @@ def _create(
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
     for key, value in attrs.items():
         if key != "_FillValue":
-            variable.setncattr(_legal(key) or "unnamed", storable(value))
+            variable.setncattr(_legal_name(key) or "unnamed", storable(value))
     return variable

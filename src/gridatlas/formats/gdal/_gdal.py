@@ -16,6 +16,7 @@ from ..._encodings import ignoring_named_encoding
 from ..._files import is_file, note_inputs
 from ..._text import read_text
 from ...errors import FormatError
+from .._xml import parse_xml
 
 FAILURES = (rasterio.errors.RasterioError, rasterio.errors.CRSError, CPLE_BaseError, UnicodeError)
 # Drivers whose files only point at a server or at further files of any origin.
@@ -37,8 +38,6 @@ def _vrt_sources(path: Path) -> list[tuple[Path, bool]]:
 
     A VRT that names anything but files on this machine is refused. Any other file names none.
     """
-    from .._xml import parse_xml
-
     with path.open("rb") as stream:
         if b"<VRTDataset" not in stream.read(1024):
             return []
@@ -85,6 +84,7 @@ def files_of(dataset: Any, path: Path) -> list[str]:
 
 @contextmanager
 def opened(path: Path, subdataset: str = "", without: str = "", depth: int = 0) -> Iterator[Any]:
+    """The file, or a `subdataset` of it, as rasterio opens it `without` one of its drivers."""
     _check_sources(path, depth)
     try:
         with environment() as env:

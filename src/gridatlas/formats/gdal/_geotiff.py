@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import rasterio
@@ -30,11 +30,15 @@ from .._box_rasters import as_raster
 from .._tags import GEOTIFF_TAG
 from ._gdal import FAILURES, environment
 from ._nodata import WIDE_TYPES, empty_vrt
-from ._own_tag import describe
+from ._own_tag import write_own_tag
 
 Progress = Callable[[int, int], None]
 _TILE = 256
 _HUGHES_RADIUS = 6378273  # of the ellipsoid of NSIDC's polar stereographic grids
+_CELLS_AT_ONCE = 2**24  # in one call to GDAL, over all the bands that it takes
+_FEW_BANDS = 16  # so many fit into one call in the larger windows
+_MOST_SHIFT = 1e-3  # cells, or a metre if that is less: how far storing a CRS may move the map
+_NO_PREDICTOR, _INTEGER_DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3  # TIFF's codes
 
 
 def portable_crs(grid: RasterGrid) -> Any:
@@ -42,7 +46,8 @@ def portable_crs(grid: RasterGrid) -> Any:
     crs = grid.crs
     figure = projection_of(grid).figure
     superseded = figure.e2 == 0 or round(figure.a) == _HUGHES_RADIUS
-    if grid.body == "earth" and superseded and (spelled := proj_string(crs)):
+    spelled = proj_string(crs) if grid.body == "earth" and superseded else ""
+    if spelled:
         # GDAL 3.6 swaps EPSG:3408 to 3412 for their WGS 84 successors, up to 8 km away.
         return rasterio.CRS.from_proj4(spelled)
     return rasterio.CRS.from_wkt(crs.to_wkt())
@@ -56,7 +61,7 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
             kept = probe.crs
     if kept:
         reread = raster_with(grid, crs=kept.to_wkt(version="WKT2_2019"))
-        if have_same_cells(grid, reread, slack=min(1 / cells_of(grid).metres, 1e-3)):
+        if have_same_cells(grid, reread, slack=min(1 / cells_of(grid).metres, _MOST_SHIFT)):
             return
     safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
     polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" if grid.body == "mars" else ""
@@ -69,19 +74,21 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
 def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress | None) -> None:
     lead, shape = leading_shape(field), field.grid.shape
     # Many bands go many at a time in small windows, which is how a volume lies on disk.
-    side = 4 * _TILE if field.count <= 16 else _TILE
-    group = (1,) * (len(lead) - 1) + (2**24 // side**2,) * bool(lead)
+    side = 4 * _TILE if field.count <= _FEW_BANDS else _TILE
+    group = [1] * len(lead)
+    if lead:
+        group[-1] = _CELLS_AT_ONCE // side**2
     windows, numbers = list(tiles(shape, (side, side))), np.arange(1, field.count + 1).reshape(lead)
     for done, place in enumerate(windows, 1):
-        window, blank = rasterio.windows.Window.from_slices(*place), np.array(True)
-        for bands in tiles(lead, group):
+        window, all_missing = rasterio.windows.Window.from_slices(*place), np.array(True)
+        for bands in tiles(lead, tuple(group)):
             values = np.asarray(field.data[(*bands, *place)])
             values = values.reshape(-1, *values.shape[-2:])
             dataset.write(values, np.ravel(numbers[bands]).tolist(), window=window)
             if masked:
-                blank = blank & is_missing(values, field.nodata).all(0)
+                all_missing = all_missing & is_missing(values, field.nodata).all(0)
         if masked:
-            dataset.write_mask(~(blank | outside_mask(field, place)), window=window)
+            dataset.write_mask(~(all_missing | outside_mask(field, place)), window=window)
         if progress:
             progress(done, len(windows))
 
@@ -124,7 +131,7 @@ def _best_predictor(field: Field) -> int:
     """
     dtype = field.data.dtype
     if dtype.kind != "f" and dtype.itemsize == 8:
-        return 1  # libtiff before 4.4 cannot read their differences
+        return _NO_PREDICTOR  # libtiff before 4.4 cannot read their differences
     (rows, cols), first_band = field.grid.shape, (0,) * len(leading_shape(field))
     height, width = min(rows, _TILE // 4), min(cols, _TILE)
     corners = {((rows - height) * n // 4, (cols - width) * n // 4) for n in (1, 2, 3)}
@@ -140,10 +147,11 @@ def _best_predictor(field: Field) -> int:
                 trial.write(sample, 1)
             return len(memory)
 
-    differences = 3 if dtype.kind == "f" else 2
+    differences = _FLOAT_DIFFERENCES if dtype.kind == "f" else _INTEGER_DIFFERENCES
     if (sample == sample[:, :1]).all() or is_missing(sample, field.nodata).all():
-        return 1 if field.classes or dtype.kind == "f" else differences  # the samples tell nothing
-    return min((1, differences), key=packed_size)
+        # The samples tell nothing.
+        return _NO_PREDICTOR if field.classes or dtype.kind == "f" else differences
+    return min((_NO_PREDICTOR, differences), key=packed_size)
 
 
 def _create(path: Path, field: Field, options: dict[str, Any]) -> Any:
@@ -168,37 +176,40 @@ def _create(path: Path, field: Field, options: dict[str, Any]) -> Any:
     return rasterio.open(path, "r+", num_threads=options["num_threads"])
 
 
-def write(field: Field, path: Path, cog: bool, progress: Progress | None) -> None:
+def _with_nan_declared(field: Field) -> Field:
+    """Floats that may hold NaN get it as their nodata, so that a GIS leaves those cells out."""
+    if field.nodata is not None or field.data.dtype.kind != "f":
+        return field
+    if has_lazy_data(field) or np.isnan(field.data).any():
+        return field.replace(nodata=math.nan)
+    return field
+
+
+def write_geotiff(field: Field, path: Path, cog: bool, progress: Progress | None) -> None:
+    """A cloud-optimised file (`cog`) is written as a plain one first, and then copied."""
     if not 0 < field.count < 2**16:
         raise FormatError(f"A GeoTIFF holds 1 to 65535 bands, not {field.count}. Write NetCDF.")
-    laid = as_raster(field)
-    if (
-        laid.nodata is None
-        and laid.data.dtype.kind == "f"
-        and (has_lazy_data(laid) or np.isnan(laid.data).any())
-    ):
-        laid = laid.replace(nodata=math.nan)
-    grid = laid.grid
-    assert isinstance(grid, RasterGrid)
+    on_raster = _with_nan_declared(as_raster(field))
+    grid = cast(RasterGrid, on_raster.grid)
     plain = path.with_name(f"plain-{len(path.name)}.tif") if cog else path
     options = {"compress": "deflate", "bigtiff": "if_safer", "num_threads": get_threads()}
     try:
         with environment():
             crs = portable_crs(grid)
             _check_crs_survives(grid, crs)
-            options["predictor"] = predictor = _best_predictor(laid)
-            masked = _hides_values(laid)
+            options["predictor"] = predictor = _best_predictor(on_raster)
+            masked = _hides_values(on_raster)
             if masked and field.count > 1:
                 # GDAL's compression threads give the mask's tiles the bands' ExtraSamples tag,
                 # and libtiff prints an error for it.
                 options["num_threads"] = 1
-            with _create(plain, laid, options) as dataset:
+            with _create(plain, on_raster, options) as dataset:
                 dataset.crs, dataset.transform = crs, grid.transform
-                describe(dataset, field, laid, masked)
-                _write_values(dataset, laid, masked, progress)
+                write_own_tag(dataset, field, on_raster, masked)
+                _write_values(dataset, on_raster, masked, progress)
             _check_whole(plain)
             if cog:
-                options["predictor"] = "no" if predictor == 1 else "yes"
+                options["predictor"] = "no" if predictor == _NO_PREDICTOR else "yes"
                 rasterio.shutil.copy(
                     plain, path, driver="COG", overview_resampling="nearest", **options
                 )

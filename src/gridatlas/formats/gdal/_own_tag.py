@@ -15,15 +15,16 @@ from .. import _tags
 from .._source import Stored
 
 _KEYS = ("name", "masked", "transform")  # what the reader looks at before the rest
+_SAME_PACKING = 1e-12  # relative: GDAL keeps a scale and an offset as decimal text
 
 
-def describe(dataset: Any, field: Field, laid: Field, masked: bool) -> None:
-    """Record `field`, which lies in the file as `laid`."""
+def write_own_tag(dataset: Any, field: Field, on_raster: Field, masked: bool) -> None:
+    """Record `field`, which lies in the file as `on_raster`."""
     tag = _tags.dump(
         grid=to_definition(field.grid),
         transform=list(dataset.transform)[:6],
         masked=masked,
-        added_nodata=field.nodata is None and laid.nodata is not None,
+        added_nodata=field.nodata is None and on_raster.nodata is not None,
         dtype=field.data.dtype.name,
         packing=[field.scale, field.offset],
         name=field.name,
@@ -34,12 +35,13 @@ def describe(dataset: Any, field: Field, laid: Field, masked: bool) -> None:
     )
     classes = {f"CLASS_{code}": name for code, name in field.classes.items()}
     dataset.update_tags(**{_tags.GEOTIFF_TAG: tag}, **classes)
-    for band in dataset.indexes if field.count > 1 else ():
-        dataset.update_tags(band, **{_tags.BAND_TAG: band})
+    if field.count > 1:
+        for band in dataset.indexes:
+            dataset.update_tags(band, **{_tags.BAND_TAG: band})
     dataset.descriptions = tuple(field.band_names) or (field.name or None,) * field.count
     dataset.scales, dataset.offsets = (field.scale,) * field.count, (field.offset,) * field.count
     dataset.units = (field.units or None,) * field.count
-    if field.colors and field.count == 1 and laid.data.dtype.name in ("uint8", "uint16"):
+    if field.colors and field.count == 1 and on_raster.data.dtype.name in ("uint8", "uint16"):
         dataset.write_colormap(1, {code: (*color[:3], 255) for code, color in field.colors.items()})
 
 
@@ -48,7 +50,10 @@ def own_tag(dataset: Any) -> dict[str, Any] | None:
     if text is None:
         return None
     with _tags.loaded(text, dataset.name) as tag:
-        return tag | {key: tag[key] for key in _KEYS}
+        for key in _KEYS:
+            if key not in tag:
+                raise KeyError(key)  # which `loaded` reports as damage
+        return tag
 
 
 def with_own_tag(stored: Stored, dataset: Any, bands: list[int], tag: dict[str, Any]) -> Stored:
@@ -108,7 +113,7 @@ def _has_same_values(stored: Stored, tag: dict[str, Any]) -> bool:
     """Whether the values are in the units of the tag's range and codes: not since unscaled."""
     packing = [stored.attributes[key][0] for key in ("scale_factor", "add_offset")]
     dtype, recorded = stored.values.dtype, np.dtype(tag["dtype"])
-    if "packing" in tag and not np.allclose(packing, tag["packing"], rtol=1e-12, atol=0):
+    if "packing" in tag and not np.allclose(packing, tag["packing"], rtol=_SAME_PACKING, atol=0):
         return False
     if dtype == recorded or (tag["added_nodata"] and dtype.kind == recorded.kind):
         return True

@@ -21,6 +21,8 @@ from ._gdal import files_of, opened
 from ._nodata import exact_nodata
 from ._own_tag import own_tag, with_own_tag
 
+_ALPHA_SAMPLE_SIDE = 1024  # cells: enough to see whether an alpha band is more than a mask
+
 
 def can_open(path: Path, xyz: bool) -> bool:
     """Whether GDAL knows the file. Its XYZ driver would claim most text grids, so is optional."""
@@ -99,7 +101,7 @@ class RasterSource(Source):
             return alpha
         for band in alpha:
             is_mask = MaskFlags.alpha in dataset.mask_flag_enums[0]
-            coarse = [min(length, 1024) for length in dataset.shape]
+            coarse = [min(length, _ALPHA_SAMPLE_SIDE) for length in dataset.shape]
             if not is_mask or len(np.unique(dataset.read(band, out_shape=coarse))) > 2:
                 warn(f"Band {band} of {self.request.path}, its alpha band, is left out.")
         return [band for band in dataset.indexes if band not in alpha]
@@ -130,7 +132,7 @@ class RasterSource(Source):
             "units": units.pop() if len(units) == 1 else "",
         }
         marks = [exact_nodata(dataset, band) for band in bands]
-        one_mark = len(set(map(repr, marks))) == 1
+        one_mark = len(set(map(repr, marks))) == 1  # by repr, since NaN does not equal itself
         if one_mark and marks[0] is not None:
             attributes["_FillValue"] = marks[0]
 

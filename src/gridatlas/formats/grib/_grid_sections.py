@@ -1,4 +1,7 @@
-"""What a grid section says, in the same terms for both editions."""
+"""What a grid section says, in the same terms for both editions.
+
+The numbers given to `Octets` and to `angle` are octets, counted from 1 as in WMO's templates.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +11,13 @@ from ...projections._select import projection_for
 from ._messages import Message
 from ._octets import Octets
 
+WESTWARD, NORTHWARD, BY_COLUMNS, ALTERNATING = 0x80, 0x40, 0x20, 0x10  # flag table 3.4
+_STAGGERED = 0x0E  # three more bits of that table
+_GRID_RELATIVE = 0x08  # of the resolution and component flags
+_STEPS_GIVEN_1, _OBLATE_1 = 0x80, 0x40  # of those flags, in edition 1
+_X_STEP_GIVEN_2, _Y_STEP_GIVEN_2 = 0x20, 0x10  # and in edition 2
+_SOUTH_POLE = 0x80  # of the projection centre flags
+_SPECTRAL = 50  # the type, or template, of spherical harmonics
 _US_CENTERS = (7, 8, 9)  # NCEP and the rest of the National Weather Service
 _EUMETSAT = 254  # it gives Meteosat's cell under the satellite as 1856, which is counted from 1
 _IAU_1965 = "+a=6378160 +b=6356775"
@@ -47,9 +57,9 @@ def grid_section(message: Message) -> GridSection:
 
 def has_grid_relative_vectors(message: Message) -> bool:
     if message.edition == 1:
-        return bool(message.grid.unsigned(17) & 8)
+        return bool(message.grid.unsigned(17) & _GRID_RELATIVE)
     flags = 55 if message.grid.unsigned(13, 2) in (0, 1, 40, 140) else 47
-    return bool(message.grid.unsigned(flags) & 8)
+    return bool(message.grid.unsigned(flags) & _GRID_RELATIVE)
 
 
 def _unplaceable(what: str) -> FormatError:
@@ -63,7 +73,7 @@ def _wrapped(lon: float) -> float:
 
 
 def _polar(center_flags: int, true_lat: float, lon: float) -> str:
-    sign = -1 if center_flags & 0x80 or true_lat < 0 else 1
+    sign = -1 if center_flags & _SOUTH_POLE or true_lat < 0 else 1
     return f"+proj=stere +lat_0={90 * sign} +lat_ts={abs(true_lat) * sign} +lon_0={_wrapped(lon)}"
 
 
@@ -81,16 +91,18 @@ def _rotated(south_lat: float, south_lon: float, angle: float) -> str:
 def _edition_1(message: Message) -> GridSection:
     grid, kind = message.grid, message.grid.unsigned(6)
     if kind not in (0, 1, 3, 4, 5, 8, 10):
-        raise _unplaceable(f"its grid is of GRIB1's type {kind}" + " (spectral)" * (kind == 50))
+        spectral = " (spectral)" if kind == _SPECTRAL else ""
+        raise _unplaceable(f"its grid is of GRIB1's type {kind}{spectral}")
 
     def angle(first: int) -> float:
         return grid.signed(first, 3) / 1000
 
     # NCEP lays its grids out on its own sphere, whatever GRIB1 says.
     sphere = _FIGURES[8 if message.center in _US_CENTERS else 0]
-    figure = _IAU_1965 if grid.unsigned(17) & 0x40 else sphere
+    figure = _IAU_1965 if grid.unsigned(17) & _OBLATE_1 else sphere
     shape = grid.unsigned(7, 2), grid.unsigned(9, 2)
-    found = GridSection("plane", figure, *shape, grid.unsigned(28) & 0xE0, (angle(14), angle(11)))
+    scan = grid.unsigned(28) & (WESTWARD | NORTHWARD | BY_COLUMNS)  # edition 1 has no others
+    found = GridSection("plane", figure, *shape, scan, (angle(14), angle(11)))
     if kind in (3, 5, 8):
         if kind == 5:
             projection = _polar(grid.unsigned(27), 60, angle(18))
@@ -105,7 +117,7 @@ def _edition_1(message: Message) -> GridSection:
         return replace(found, kind="mercator", projection=projection, steps=steps)
 
     def step(first: int) -> float | None:
-        is_given = grid.unsigned(17) & 0x80 and not grid.is_missing(first, 2)
+        is_given = grid.unsigned(17) & _STEPS_GIVEN_1 and not grid.is_missing(first, 2)
         return abs(grid.signed(first, 2)) / 1000 if is_given else None
 
     if grid.is_missing(9, 2):
@@ -137,7 +149,7 @@ def _figure_2(grid: Octets) -> str:
 def _edition_2(message: Message) -> GridSection:
     grid, template = message.grid, message.grid.unsigned(13, 2)
     if template not in (0, 1, 10, 12, 20, 30, 31, 40, 90, 140):
-        spectral = " (spectral)" * (template == 50)
+        spectral = " (spectral)" if template == _SPECTRAL else ""
         raise _unplaceable(f"its grid has GRIB2's template 3.{template}{spectral}")
 
     def angle(first: int) -> float:
@@ -149,7 +161,7 @@ def _edition_2(message: Message) -> GridSection:
     scan = grid.unsigned(
         {10: 60, 12: 60, 20: 65, 30: 65, 31: 65, 90: 64, 140: 64}.get(template, 72)
     )
-    if scan & 0x0E:
+    if scan & _STAGGERED:
         raise _unplaceable("its rows or columns are staggered")
     shape = grid.unsigned(31, 4), grid.unsigned(35, 4)
     first = angle(43), angle(39)
@@ -167,7 +179,7 @@ def _edition_2(message: Message) -> GridSection:
         found = replace(found, first=(x, y), first_is_projected=True, steps=lengths(61, 100))
         return replace(found, projection=f"+proj=tmerc {origin} +k={grid.ieee_float(48):.7g}")
     if template == 90:
-        return _space_view(grid, found, counts_from=int(message.center == _EUMETSAT))
+        return _space_view(grid, found, counts_from=1 if message.center == _EUMETSAT else 0)
     if template == 140:
         projection = f"+proj=laea +lat_0={angle(47)} +lon_0={_wrapped(angle(51))}"
     elif template == 20:
@@ -191,7 +203,7 @@ def _space_view(grid: Octets, found: GridSection, counts_from: int) -> GridSecti
     steps = diameter / across, diameter * figure.b / figure.a / down
     x = (counts_from + grid.unsigned(73, 4) - grid.signed(56, 4) / 1000) * steps[0]
     y = (counts_from + grid.unsigned(77, 4) - grid.signed(60, 4) / 1000) * steps[1]
-    first = (-x if found.scan & 0x80 else x), (y if found.scan & 0x40 else -y)
+    first = (-x if found.scan & WESTWARD else x), (y if found.scan & NORTHWARD else -y)
     view = f"+proj=geos +h={height:.3f} +lon_0={_wrapped(grid.signed(43, 4) / 1e6)}"
     return replace(found, projection=view, first=first, first_is_projected=True, steps=steps)
 
@@ -219,4 +231,6 @@ def _angular_2(grid: Octets, found: GridSection) -> GridSection:
         return replace(found, kind="gaussian", gaussian_n=grid.unsigned(68, 4))
     if template == 1:
         found = replace(found, projection=_rotated(angle(73), angle(77), grid.ieee_float(81)))
-    return replace(found, kind="lonlat", steps=(step(64, 0x20), step(68, 0x10)))
+    return replace(
+        found, kind="lonlat", steps=(step(64, _X_STEP_GIVEN_2), step(68, _Y_STEP_GIVEN_2))
+    )

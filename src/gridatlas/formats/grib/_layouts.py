@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,11 +19,10 @@ from ...grids._grid import Grid
 from ...grids._interface import record_lengths
 from ...projections._select import crs_text
 from .._source import Evidence
-from ._grid_sections import GridSection, grid_section
+from ._grid_sections import ALTERNATING, BY_COLUMNS, NORTHWARD, WESTWARD, GridSection, grid_section
 from ._messages import NCEP, Message
 from ._values import points_in_1
 
-_WESTWARD, _NORTHWARD, _BY_COLUMNS, _ALTERNATING = 0x80, 0x40, 0x20, 0x10  # flag table 3.4
 # The numbers that mean the same grid at every centre: WMO's grids for international exchange.
 _INTERNATIONAL = {*range(21, 27), *range(37, 45), *range(61, 65)}
 _COARSEST_ROUNDING = 1e-3  # degrees: GRIB1's, which files converted from it keep
@@ -48,7 +47,7 @@ def layout_of(message: Message, stated: Grid | None) -> Layout:
         return _reduced(section)
     _limits.OUTPUT_CELLS.check(section.rows * section.columns, "A GRIB message")
     _limits.GRID_SIDE.check(max(section.rows, section.columns), "A GRIB message")
-    northward = bool(section.scan & _NORTHWARD)
+    northward = bool(section.scan & NORTHWARD)
     if section.kind == "gaussian":
         northward = _runs_north(section)
         west, step = _columns(section)
@@ -83,12 +82,12 @@ def _numbered(message: Message, stated: Grid | None) -> Layout:
 
 
 def _upright(section: GridSection, northward: bool, values: Array) -> Array:
-    by_columns = section.scan & _BY_COLUMNS
+    by_columns = section.scan & BY_COLUMNS
     lines = values.reshape(section.columns if by_columns else section.rows, -1)
-    if section.scan & _ALTERNATING:
+    if section.scan & ALTERNATING:
         lines[1::2] = lines[1::2, ::-1]
     rows = lines.T if by_columns else lines
-    return rows[:: -1 if northward else 1, :: -1 if section.scan & _WESTWARD else 1]
+    return rows[:: -1 if northward else 1, :: -1 if section.scan & WESTWARD else 1]
 
 
 def _crs(section: GridSection) -> str:
@@ -97,7 +96,7 @@ def _crs(section: GridSection) -> str:
 
 def _runs_north(section: GridSection) -> bool:
     northward = section.last[1] > section.first[1]
-    if section.rows > 1 and northward != bool(section.scan & _NORTHWARD):
+    if section.rows > 1 and northward != bool(section.scan & NORTHWARD):
         warn(
             f"A GRIB grid runs from latitude {section.first[1]:g} to {section.last[1]:g}, but its "
             "scanning mode says the opposite. The latitudes are used."
@@ -108,10 +107,12 @@ def _runs_north(section: GridSection) -> bool:
 def _span(section: GridSection) -> tuple[float, float]:
     """The westernmost point's longitude, and the degrees from it to the easternmost."""
     west, east = section.first[0], section.last[0]
-    if section.scan & _WESTWARD:
+    if section.scan & WESTWARD:
         west, east = east, west
-    span = east - west if east > west else (east - west) % 360 or 360
-    return west - 360 * (west >= 180), span
+    span = east - west
+    if span <= 0:
+        span = span % 360 or 360
+    return (west - 360 if west >= 180 else west), span
 
 
 def _step(span: float, count: int, stated: float | None, rounding: float) -> float:
@@ -169,8 +170,8 @@ def _projected(section: GridSection) -> Evidence:
     x, y = section.first if section.first_is_projected else to_plane(*section.first)
     if not np.isfinite([x, y]).all():
         raise FormatError(f"its first point, {section.first}, is not on its map.")
-    left = x - width * (section.columns - 1) * bool(section.scan & _WESTWARD)
-    top = y + height * (section.rows - 1) * bool(section.scan & _NORTHWARD)
+    left = x - width * (section.columns - 1) if section.scan & WESTWARD else x
+    top = y + height * (section.rows - 1) if section.scan & NORTHWARD else y
     if section.kind == "mercator" and section.columns > 1:
         per_degree = to_plane(west + span / 2 + 1, 0)[0] - to_plane(west + span / 2, 0)[0]
         left, width = -per_degree * span / 2, per_degree * span / (section.columns - 1)
@@ -181,8 +182,7 @@ def _projected(section: GridSection) -> Evidence:
 
 def _check_mercator(section: GridSection, width: float, between_rows: float) -> None:
     """As in NCEP's own library, columns run between the end points and rows by the step."""
-    stated_width, height = section.steps
-    assert stated_width and height
+    stated_width, height = cast(tuple[float, float], section.steps)  # `_projected` has checked
     across = abs(width / stated_width - 1) * (section.columns - 1)
     down = abs(between_rows / height - (section.rows - 1))
     if across > 1 or down > max(1, _LAST_ROW_SLACK * section.rows):
@@ -233,7 +233,7 @@ def _boxes(
 
 def _reduced(section: GridSection) -> Layout:
     """Rows of differing lengths."""
-    if "ob_tran" in section.projection or section.scan & _BY_COLUMNS:
+    if "ob_tran" in section.projection or section.scan & BY_COLUMNS:
         raise FormatError("its grid is reduced, and also rotated or stored by columns.")
     northward = _runs_north(section)
     counts = np.array(section.row_lengths)
@@ -241,12 +241,12 @@ def _reduced(section: GridSection) -> Layout:
     west, span = _span(section)
     wests, widths = np.full(section.rows, west), 360 / np.maximum(counts, 1)
     if 360 - span < 1.5 * widths.min():  # each row goes round
-        if section.scan & _WESTWARD:
+        if section.scan & WESTWARD:
             wests = section.first[0] - widths * (counts - 1)
     elif section.kind == "gaussian":  # a region: the lengths are those of the whole circles
         first = np.ceil((west - section.rounding) / widths)
         last = np.floor((west + span + section.rounding) / widths)
-        wests, counts = first * widths, (last - first + 1).astype(int) * (counts > 0)
+        wests, counts = first * widths, np.where(counts > 0, (last - first + 1).astype(int), 0)
     else:  # thinned: each row runs from the first longitude to the last
         widths = span / np.maximum(counts - 1, 1)
         wests[counts == 1] += span / 2
@@ -255,8 +255,8 @@ def _reduced(section: GridSection) -> Layout:
 
     rows = np.split(np.arange(counts.sum()), np.cumsum(counts)[:-1])
     for number, row in enumerate(rows):
-        is_turned = bool(section.scan & _ALTERNATING and number % 2)
-        if is_turned != bool(section.scan & _WESTWARD):
+        is_turned = bool(section.scan & ALTERNATING and number % 2)
+        if is_turned != bool(section.scan & WESTWARD):
             rows[number] = row[::-1]
     order = np.concatenate(rows[down]).reshape(grid.shape)
     return Layout(Evidence(grid=grid), grid.shape, grid.size, lambda values: values[order])

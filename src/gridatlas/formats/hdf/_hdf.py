@@ -16,13 +16,25 @@ from ...errors import FormatError, GridAtlasError
 from ...grids._lazy import LazyArray
 
 _LOCK = threading.RLock()  # the HDF4 library is not thread-safe
-
-
-_HDF4_TYPES = {3: "u1", 4: "i1", 5: "f4", 6: "f8", 20: "i1", 21: "u1"}
-_HDF4_TYPES |= {22: "i2", 23: "u2", 24: "i4", 25: "u4"}
+_SEARCHED_BYTES = 2**22  # for a group's name, which HDF5 writes near the file's start
+# NumPy's type for each of HDF4's DFNT codes.
+_HDF4_TYPES = {
+    3: "u1",
+    4: "i1",
+    5: "f4",
+    6: "f8",
+    20: "i1",
+    21: "u1",
+    22: "i2",
+    23: "u2",
+    24: "i4",
+    25: "u4",
+}
 # HDF-EOS5 and its relatives have names of their own for CF's attributes.
-_CF_NAMES = {"ScaleFactor": "scale_factor", "Offset": "add_offset", "Units": "units"}
-_CF_NAMES |= {
+_CF_NAMES = {
+    "ScaleFactor": "scale_factor",
+    "Offset": "add_offset",
+    "Units": "units",
     "MissingValue": "missing_value",
     "ValidRange": "valid_range",
     "FillValue": "_FillValue",
@@ -30,7 +42,7 @@ _CF_NAMES |= {
 
 
 class HdfArray(NamedTuple):
-    key: Any
+    key: Any  # by which its file finds it: an index in HDF4, a path in HDF5
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
@@ -43,7 +55,7 @@ def _with_cf_names(attributes: dict[str, Any]) -> dict[str, Any]:
     return renamed | {key: value for key, value in attributes.items() if key not in _CF_NAMES}
 
 
-def _plain(value: Any) -> Any:
+def _attribute_value(value: Any) -> Any:
     """Text as text, and numbers with their type."""
     if isinstance(value, np.ndarray | np.generic):
         value = np.squeeze(value)[()] if value.dtype.kind in "iuf" else np.squeeze(value).tolist()
@@ -59,7 +71,7 @@ class Hdf4:
         stack.callback(self._file.end)
 
     def attributes(self) -> dict[str, Any]:
-        return {key: _plain(value) for key, value in self._file.attributes().items()}
+        return {key: _attribute_value(value) for key, value in self._file.attributes().items()}
 
     @contextmanager
     def _selected(self, index: int) -> Iterator[Any]:
@@ -86,8 +98,10 @@ class Hdf4:
         with self._selected(index) as dataset:
             _, _, shape, kind, _ = dataset.info()
             attributes = {
-                key: _plain(value if isinstance(value, str) else np.array(value, _HDF4_TYPES[of]))
-                for key, (value, _, of, _) in dataset.attributes(full=1).items()
+                key: _attribute_value(
+                    value if isinstance(value, str) else np.array(value, _HDF4_TYPES[code])
+                )
+                for key, (value, _, code, _) in dataset.attributes(full=1).items()
             }
         shape, dtype = tuple(np.ravel(shape).tolist()), np.dtype(_HDF4_TYPES[kind])
         return HdfArray(index, *self._index[index], shape, dtype, _with_cf_names(attributes))
@@ -115,10 +129,11 @@ class Hdf5:
 
     def attributes(self) -> dict[str, Any]:
         found = {
-            key: _plain(text[()]) for key, text in self._file.get("HDFEOS INFORMATION", {}).items()
+            key: _attribute_value(text[()])
+            for key, text in self._file.get("HDFEOS INFORMATION", {}).items()
         }
         for group in (self._file, self._file.get("HDFEOS/ADDITIONAL/FILE_ATTRIBUTES", self._file)):
-            found |= {key: _plain(value) for key, value in group.attrs.items()}
+            found |= {key: _attribute_value(value) for key, value in group.attrs.items()}
         return found
 
     def _members(self) -> dict[str, Any]:
@@ -127,7 +142,11 @@ class Hdf5:
         return members
 
     def _attributes_of(self, member: Any) -> dict[str, Any]:
-        return {key: _plain(member.attrs[key]) for key in member.attrs if not key.endswith("_LIST")}
+        return {
+            key: _attribute_value(member.attrs[key])
+            for key in member.attrs
+            if not key.endswith("_LIST")
+        }
 
     def group_attributes(self) -> dict[str, dict[str, Any]]:
         members = self._members().items()
@@ -138,7 +157,8 @@ class Hdf5:
     def _array(self, key: str) -> HdfArray:
         dataset = self._file[key]
         attributes = _with_cf_names(self._attributes_of(dataset))
-        # Dimensions have no names, so those of one length are taken to be the same.
+        # Dimensions have no names, so those of one length are taken to be the same. Within one
+        # array they must differ: the shape (3, 5, 5) has n3, n5 and n5_.
         dims = tuple(
             f"n{n}" + "_" * dataset.shape[:at].count(n) for at, n in enumerate(dataset.shape)
         )
@@ -158,6 +178,7 @@ class Hdf5:
 
 @contextmanager
 def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
+    """The file, of HDF version 4 or 5. Whatever goes wrong in using it is reported as damage."""
     try:
         with _LOCK, ExitStack() as stack:
             yield (Hdf4 if version == 4 else Hdf5)(path, stack)
@@ -169,7 +190,7 @@ def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
         ) from error
 
 
-def lazily(path: Path, version: int, array: HdfArray) -> LazyArray:
+def lazy_values(path: Path, version: int, array: HdfArray) -> LazyArray:
     path = path.absolute()
 
     def fetch(block: Block) -> Array:
@@ -183,6 +204,6 @@ def is_hdfeos(path: Path, version: int) -> bool:
     """Whether a file has HDF-EOS metadata. Without h5py, the group's name is looked for."""
     if version == 5 and not is_installed("h5py"):
         with path.open("rb") as stream:
-            return b"HDFEOS INFORMATION" in stream.read(2**22)
+            return b"HDFEOS INFORMATION" in stream.read(_SEARCHED_BYTES)
     with opened(path, version) as file:
         return "structmetadata.0" in map(str.lower, file.attributes())

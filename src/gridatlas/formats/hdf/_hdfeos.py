@@ -15,21 +15,28 @@ from .._odl import parse_odl
 from .._request import Request
 from .._source import Source, Stored
 from . import _gctp
-from ._hdf import lazily, opened
+from ._hdf import lazy_values, opened
 
 
 class _Declared(NamedTuple):
+    """A field that StructMetadata lists. The file need not hold it."""
+
     grid_name: str
     name: str
     dimensions: list[str]
     grid: Mapping[str, Any]
 
 
-def _joined(attributes: dict[str, Any], stem: str) -> str:
+def _metadata_text(attributes: dict[str, Any], stem: str) -> str:
     """Metadata longer than one attribute goes on in NAME.1, NAME.2 and so on."""
     lower = {key.lower(): value for key, value in attributes.items()}
-    parts = (lower.get(f"{stem.lower()}.{n}") for n in itertools.count())
-    return "".join(itertools.takewhile(lambda part: isinstance(part, str), parts))  # type: ignore[arg-type]
+    text = ""
+    for number in itertools.count():
+        part = lower.get(f"{stem.lower()}.{number}")
+        if not isinstance(part, str):
+            break
+        text += part
+    return text
 
 
 def declared(text: str, path: object) -> list[_Declared]:
@@ -63,7 +70,7 @@ def _inventory(attributes: dict[str, Any], path: Path) -> dict[str, str]:
     if named := re.match(r"(\w+)\.A(\d{4})(\d{3})\.", path.name):
         day = np.datetime64(f"{named[2]}-01-01") + np.timedelta64(int(named[3]) - 1, "D")
         found = {"product": named[1], "date": str(day)}
-    core = _joined(attributes, "CoreMetadata")
+    core = _metadata_text(attributes, "CoreMetadata")
     for key, item in (("product", "ShortName"), ("date", "RangeBeginningDate")):
         stated = re.search(rf'OBJECT\s*=\s*{item}\s[^"]{{0,200}}?VALUE\s*=\s*"([^"]*)"', core, re.I)
         if stated or item in attributes:
@@ -77,7 +84,7 @@ class HdfEosSource(Source):
         self._version = version
         with opened(request.path, version) as file:
             attributes = file.attributes()
-            self._declared = declared(_joined(attributes, "StructMetadata"), request.path)
+            self._declared = declared(_metadata_text(attributes, "StructMetadata"), request.path)
             arrays = [(field, file.find(field.grid_name, field.name)) for field in self._declared]
         self._held = [(field, array) for field, array in arrays if array is not None]
         self._inventory = _inventory(attributes, request.path)
@@ -113,7 +120,7 @@ class HdfEosSource(Source):
         attributes = {k: value for k, value in array.attributes.items() if k in KNOWN_ATTRIBUTES}
         return Stored(
             field.name,
-            transposed(lazily(path, self._version, array), order),
+            transposed(lazy_values(path, self._version, array), order),
             attributes | self._inventory,
             evidence,
             axes={dimensions[n]: None for n in order[:-2]},

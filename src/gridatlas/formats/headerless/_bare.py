@@ -22,14 +22,22 @@ from ._table_own_grid import on_own_grid
 from ._text_columns import names_coordinates, text_columns
 from ._textgrid import looks_like_text, text_maps
 
+_TAIL_BYTES = 2**16  # of a file's end, which shows what follows any header
+_LAST_CHARACTERS = 999  # that must all belong to numbers, for text whose size fits a binary type
+_TINY_CELLS = (1e-6, 0, 0, 0, -1e-6, 0)  # a transform that keeps a raster of any shape on the globe
+
 
 class NpySource(Source):
+    """A NumPy array, which has its own type and shape."""
+
     def stored(self, variable: str | None) -> Stored:
         storage = self.request.storage()
         return Stored("", read_npy(self.request.path, storage), evidence=Evidence(storage.grid))
 
 
 class BareSource(Source):
+    """Text or binary that no other reader has claimed."""
+
     takes_layout = True
 
     def __init__(self, request: Request, head: bytes) -> None:
@@ -39,26 +47,25 @@ class BareSource(Source):
     def stored(self, variable: str | None) -> Stored:
         path, layout = self.request.path, self.request.layout
         if self.request.grid is None:
-            return self._finished(self._with_own_grid(), variable)
+            return self._as_requested(self._with_own_grid(), variable)
         storage = self.request.storage()
         if self._is_text(storage):
-            return self._finished(self._text(storage), variable)
+            return self._as_requested(self._text(storage), variable)
         values = read_binary(path, storage, layout.dtype, layout.byte_order, layout.header or 0)
         is_sea_ice = layout.header == HEADER_BYTES and sea_ice_header(self._head) is not None
         product = "NSIDC sea ice binary, as laid out by the user" if is_sea_ice else ""
         return Stored("", values, evidence=Evidence(storage.grid), product=product)
 
     def _with_own_grid(self) -> Stored:
-        path, remedy = (
-            self.request.path,
-            "For a binary file, `gridatlas identify` lists the grids that fit.",
-        )
+        path = self.request.path
+        remedy = "For a binary file, `gridatlas identify` lists the grids that fit."
         is_text = looks_like_text(self._head)
         if is_text and (names_coordinates(self._head) or ends_in_numbers_as_text(path)):
             table = text_columns(
                 read_text(path, _limits.TEXT_BYTES), self.request.layout, None, path
             )
-            if table is not None and (stored := on_own_grid(table, self.request)) is not None:
+            stored = None if table is None else on_own_grid(table, self.request)
+            if stored is not None:
                 return stored
             remedy = (
                 f"If it is a table with coordinates, {NAME_THEM}, or name the CRS of its x and y "
@@ -73,11 +80,12 @@ class BareSource(Source):
         path, layout = self.request.path, self.request.layout
         text = read_text(path, _limits.TEXT_BYTES)
         table = text_columns(text, layout, replace(storage, records=None), path)
-        if table is not None and (stored := on_stated_grid(table, storage, path)) is not None:
+        stored = None if table is None else on_stated_grid(table, storage, path)
+        if stored is not None:
             return stored
         return Stored("", text_maps(text, layout, storage, path), evidence=Evidence(storage.grid))
 
-    def _finished(self, stored: Stored, variable: str | None) -> Stored:
+    def _as_requested(self, stored: Stored, variable: str | None) -> Stored:
         """Text's values: only the column that is asked for, and in the type that is."""
         if variable is not None and stored.band_names:
             band = self.request.pick(variable, stored.band_names)
@@ -88,7 +96,7 @@ class BareSource(Source):
         dtype = parse_dtype(self.request.layout.dtype)[0].newbyteorder("=")
         grid = stored.evidence.grid
         if grid is None:  # values are converted one by one, so any grid of their shape serves
-            grid = RasterGrid("EPSG:4326", (1e-6, 0, 0, 0, -1e-6, 0), stored.values.shape[-2:])
+            grid = RasterGrid("EPSG:4326", _TINY_CELLS, stored.values.shape[-2:])
         typed = converted(Field(stored.values, grid), dtype, None)
         values = typed.data if typed.nodata is None else typed.masked()
         return replace(stored, values=values)
@@ -107,12 +115,14 @@ class BareSource(Source):
             return False
         if not storage.fits((size - (layout.header or 0)) / parse_dtype(layout.dtype)[0].itemsize):
             return True
-        return bool(re.fullmatch(r"[\s0-9.,;+*eEdD-]*", decode(tail)[-min(size // 2, 999) :]))
+        return bool(
+            re.fullmatch(r"[\s0-9.,;+*eEdD-]*", decode(tail)[-min(size // 2, _LAST_CHARACTERS) :])
+        )
 
 
 def _tail(path: Path, size: int) -> bytes:
     with reading(path) as stream:
-        stream.seek(max(size - 2**16, 0) // 4 * 4)
+        stream.seek(max(size - _TAIL_BYTES, 0) // 4 * 4)  # at a whole character of UTF-16 or 32
         return stream.read()
 
 

@@ -16,25 +16,33 @@ from .._storage import Storage
 
 _TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
 _ENDIAN = {"<": "little", ">": "big"}
+_MARKER_KINDS = ((4, ">"), (4, "<"), (8, ">"), (8, "<"))  # bytes, and their order
+_SHORTEST_RECORD = 12  # bytes: the markers round a shorter one could match by chance
+_JUDGED_VALUES = 2**17  # from a file's middle, to judge its byte order by
+_CLEARLY_LESS = 0.9  # oddness: noise is about as odd either way round, and gets no warning
+_WILDEST_EXPONENT = 200  # so that one infinity does not outweigh all other values
+_CHUNK_BYTES = 2**24  # read at a time, so that no second copy of a large file is held
+
+Piece = tuple[int, int]  # the offset and length of some bytes
 
 
-class Layout(NamedTuple):
+class BinaryLayout(NamedTuple):
     dtype: np.dtype[Any]
-    order_known: bool
-    pieces: list[tuple[int, int]]  # offsets and lengths of the bytes that are values
+    order_known: bool  # whether the byte order is, or else little-endian is assumed
+    pieces: list[Piece]  # the bytes that are values
+
+
+class MarkedRecords(NamedTuple):
+    """The records that FORTRAN's markers frame."""
+
+    byte_order: str  # "<" or ">", or empty where there are none
+    pieces: list[Piece]
+    fill_the_file: bool
 
 
 def parse_dtype(dtype: Any, byte_order: str | None = None) -> tuple[np.dtype[Any], bool]:
     """A NumPy or FORTRAN type, and whether its byte order was stated. Unstated, it is little."""
-    mark = ""
-    if isinstance(dtype, str):
-        mark, text = re.findall(r"^([<>]?)(.*)$", dtype.strip().lower(), re.S)[0]
-        text = re.sub(r"^(r|i)(?:eal|nteger)? ?\*", lambda m: m[1].replace("r", "f"), text)
-        name: Any = {"byte": "u1"}.get(text, text)
-        if not re.fullmatch(r"[|=]?[iuf][1248]|u?int(8|16|32|64)|float(16|32|64)|double", name):
-            name = object  # "float" and "int" have one size in NumPy and another in C and FORTRAN
-    else:
-        name = dtype
+    mark, name = _numpy_spelling(dtype) if isinstance(dtype, str) else ("", dtype)
     try:
         parsed = np.dtype(name)
     except (TypeError, ValueError):
@@ -52,38 +60,56 @@ def parse_dtype(dtype: Any, byte_order: str | None = None) -> tuple[np.dtype[Any
     return parsed.newbyteorder(">" if mark == ">" else "<"), bool(mark) or parsed.itemsize == 1
 
 
-def marked_records(
-    stream: IO[bytes], start: int, size: int
-) -> tuple[str, list[tuple[int, int]], bool]:
-    """The byte order of FORTRAN markers, their records, and whether those fill the file."""
-    best: tuple[str, list[tuple[int, int]], bool] = "", [], False
-    for width, mark in ((4, ">"), (4, "<"), (8, ">"), (8, "<")):
-        stream.seek(at := start)
-        pieces = []
-        while len(head := stream.read(width)) == width:
-            length = int.from_bytes(head, "big" if mark == ">" else "little")
-            if not 0 < length <= size - at - 2 * width:
-                break
-            stream.seek(at + width + length)
-            if stream.read(width) != head:
-                break
-            pieces.append((at + width, length))
-            at += length + 2 * width
-        if max((length for _, length in pieces), default=0) >= 12:  # shorter could be chance
-            if at == size:
-                return mark, pieces, True
-            best = mark, pieces, False
+def _numpy_spelling(dtype: str) -> tuple[str, Any]:
+    """A type's mark of byte order, and NumPy's name for the rest: object if it has none."""
+    mark, name = re.findall(r"^([<>]?)(.*)$", dtype.strip().lower(), re.S)[0]
+    name = re.sub(r"^r(?:eal)? ?\*", "f", name)
+    name = re.sub(r"^i(?:nteger)? ?\*", "i", name)
+    if name == "byte":
+        name = "u1"
+    # Not "float" or "int", which have one size in NumPy and another in C and FORTRAN.
+    has_size = re.fullmatch(r"[|=]?[iuf][1248]|u?int(8|16|32|64)|float(16|32|64)|double", name)
+    return mark, name if has_size else object
+
+
+def marked_records(stream: IO[bytes], start: int, size: int) -> MarkedRecords:
+    """By the first kind of marker that fills the file, or else the last that starts it."""
+    best = MarkedRecords("", [], False)
+    for width, byte_order in _MARKER_KINDS:
+        found = _follow_markers(stream, start, size, width, byte_order)
+        if any(length >= _SHORTEST_RECORD for _, length in found.pieces):
+            if found.fill_the_file:
+                return found
+            best = found
     return best
 
 
-def _misfit(
+def _follow_markers(
+    stream: IO[bytes], start: int, size: int, width: int, byte_order: str
+) -> MarkedRecords:
+    """Each record has its length before it and again after it."""
+    stream.seek(start)
+    at, pieces = start, []
+    while len(marker := stream.read(width)) == width:
+        length = int.from_bytes(marker, "big" if byte_order == ">" else "little")
+        if not 0 < length <= size - at - 2 * width:
+            break
+        stream.seek(at + width + length)
+        if stream.read(width) != marker:
+            break
+        pieces.append((at + width, length))
+        at += length + 2 * width
+    return MarkedRecords(byte_order, pieces, at == size)
+
+
+def _size_error(
     path: Path, size: int, storage: Storage, dtype: np.dtype[Any] | None, note: str
 ) -> Exception:
-    loose = Storage(storage.grid, storage.order)
-    would = [
-        f"{records} record{'s' * (records > 1)} of {names}"
+    any_records = Storage(storage.grid, storage.order)
+    readings = [
+        f"{records} {'records' if records > 1 else 'record'} of {names}"
         for width, names in _TYPES.items()
-        for records, _ in loose.fits(size / width)
+        for records, _ in any_records.fits(size / width)
     ]
     if dtype is None:
         need = f"{storage.grid} has {storage.needs()} values a record"
@@ -91,8 +117,8 @@ def _misfit(
         need = (
             f"{storage.grid} needs {storage.needs(dtype.itemsize)} bytes of {dtype.name} a record"
         )
-    if would:
-        remedy = f"It would fit as {'; or '.join(would)}. Say which with --dtype (dtype=)."
+    if readings:
+        remedy = f"It would fit as {'; or '.join(readings)}. Say which with --dtype (dtype=)."
     else:
         remedy = (
             "No type fits. Is it cut short, or on another grid? --header (header=) skips a header."
@@ -105,7 +131,9 @@ def _misfit(
     )
 
 
-def survey(path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int) -> Layout:
+def survey(
+    path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int
+) -> BinaryLayout:
     """Where a file's values are. A file whose size does not fit is refused."""
     size = content_size(path)
     if header > size:
@@ -120,16 +148,17 @@ def survey(path: Path, storage: Storage, dtype: Any, byte_order: str | None, hea
     amount, note = sum(length for _, length in pieces), " within its FORTRAN record markers"
     if complete and (fits(amount) or not fits(size - header)):
         if parsed and not known:
-            parsed, known = parsed.newbyteorder(">" if mark == ">" else "<"), True
+            parsed, known = parsed.newbyteorder(">" if mark == ">" else "<"), True  # the markers'
         if not fits(amount) and len(pieces) > 1 and fits(amount - pieces[0][1]):
             note += f" (--header {pieces[1][0] - pieces[0][0] + header} skips its first record)"
     else:
-        note = " after its header" * bool(header)
-        note += " (it starts with FORTRAN record markers, but they break off)" * bool(pieces)
+        note = " after its header" if header else ""
+        if pieces:
+            note += " (it starts with FORTRAN record markers, but they break off)"
         amount, pieces = size - header, [(header, size - header)]
     if not fits(amount):
-        raise _misfit(path, amount, storage, parsed, note)
-    return Layout(parsed or np.dtype("u1"), known or parsed is None, pieces)
+        raise _size_error(path, amount, storage, parsed, note)
+    return BinaryLayout(parsed or np.dtype("u1"), known or parsed is None, pieces)
 
 
 def _oddness(values: Array) -> float:
@@ -138,15 +167,16 @@ def _oddness(values: Array) -> float:
         numbers = values.astype(float)
         if values.dtype.kind == "f":
             exponents = np.abs(np.log2(np.abs(numbers[(numbers != 0) & ~np.isnan(numbers)])))
-            return float(np.minimum(exponents, 200).sum() + len(values))
+            return float(np.minimum(exponents, _WILDEST_EXPONENT).sum() + len(values))
         return float(
             np.log2(1 + np.abs(np.diff(numbers))).sum() + np.log2(1 + np.abs(numbers)).sum()
         )
 
 
 def check_byte_order(values: Array, path: Path) -> None:
-    middle = values[max(len(values) // 2 - 2**16, 0) :][: 2**17]
-    if _oddness(middle.byteswap()) < 0.9 * _oddness(middle):
+    """Warn if values that were taken as little-endian make more sense as big-endian."""
+    middle = values[max(len(values) // 2 - _JUDGED_VALUES // 2, 0) :][:_JUDGED_VALUES]
+    if _oddness(middle.byteswap()) < _CLEARLY_LESS * _oddness(middle):
         warn(
             f"{path} was read as little-endian, since no byte order was given, but its values look "
             "more plausible as big-endian. Say --byte-order big, or --dtype "
@@ -155,8 +185,8 @@ def check_byte_order(values: Array, path: Path) -> None:
 
 
 def _fill(stream: IO[bytes], buffer: Array, path: Path) -> None:
-    for start in range(0, len(buffer), 2**24):
-        piece = buffer[start : start + 2**24]
+    for start in range(0, len(buffer), _CHUNK_BYTES):
+        piece = buffer[start : start + _CHUNK_BYTES]
         data = stream.read(len(piece))
         if len(data) < len(piece):
             raise FormatError(f"{path} ends early: it is truncated.")
@@ -200,7 +230,8 @@ def read_npy(path: Path, storage: Storage) -> Array:
                 f"{path} is truncated: it has {size - stream.tell()} bytes of {need}."
             )
         _limits.ARRAY_BYTES.check(need, str(path))
-        _fill(stream, buffer := np.empty(need, np.uint8), path)
+        buffer = np.empty(need, np.uint8)
+        _fill(stream, buffer, path)
     return storage.from_shaped(
         buffer.view(dtype).reshape(shape, order="F" if fortran else "C"), path
     )

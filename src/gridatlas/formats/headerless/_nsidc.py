@@ -1,6 +1,5 @@
 """NSIDC's sea-ice concentration files: 300 bytes of text fields, then one byte to a cell."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,8 @@ from ._binary import read_binary
 HEADER_BYTES = 300
 _FIELD = 6  # bytes: five characters and a NUL
 _GRIDS = {(304, 448): "nsidc-north-25km", (316, 332): "nsidc-south-25km"}
+# The places of the header's fields, from 0.
+_COLUMNS, _ROWS, _YEAR, _DAY, _SCALING = 1, 2, 17, 18, 20
 
 
 class Header(NamedTuple):
@@ -23,13 +24,16 @@ class Header(NamedTuple):
 
 
 def sea_ice_header(head: bytes) -> Header | None:
-    fields = [head[at : at + _FIELD - 1].strip() for at in range(0, 21 * _FIELD, _FIELD)]
-    if not re.search(rb"ARCTIC", head[:HEADER_BYTES]) or not (fields[1] + fields[2]).isdigit():
+    """What the file's first bytes say, or None if they are no such header."""
+    starts = range(0, (_SCALING + 1) * _FIELD, _FIELD)
+    fields = [head[at : at + _FIELD - 1].strip() for at in starts]
+    columns, rows = fields[_COLUMNS], fields[_ROWS]
+    if b"ARCTIC" not in head[:HEADER_BYTES] or not (columns + rows).isdigit():
         return None
-    grid, full_cover = _GRIDS.get((int(fields[1] or 0), int(fields[2] or 0))), fields[20]
-    if grid is None or full_cover.lstrip(b"0") != b"250":
+    grid = _GRIDS.get((int(columns or 0), int(rows or 0)))
+    if grid is None or fields[_SCALING].lstrip(b"0") != b"250":  # the value for full cover
         return None
-    year, day = fields[17:19]
+    year, day = fields[_YEAR], fields[_DAY]
     if not (len(year) == 4 and year.isdigit() and day.isdigit()):
         return Header(grid, None)
     return Header(grid, np.datetime64(year.decode(), "D") + np.timedelta64(int(day) - 1, "D"))

@@ -24,8 +24,9 @@ from ._table import (
 # How far a coordinate may lie from its cell's centre, as a share of the way to the edge.
 _NAMED_SLACK, _UNNAMED_SLACK = 0.5, 0.2
 _FEWEST_UNNAMED = 8  # lines; fewer could hit cells' centres by chance
-SAMPLE = 64  # lines that are tried before all are
+SAMPLED_LINES = 64  # lines that are tried before all are
 _CLEARLY = 2  # one step between values is clearly larger than another when this many times so
+_MOSTLY = 0.9  # the share of lines that need cells of their own, where columns have no names
 
 
 def on_stated_grid(table: Columns, storage: Storage, path: Path) -> Stored | None:
@@ -70,7 +71,7 @@ def _likely_pairs(table: Columns, grid: Grid) -> list[tuple[int, int]]:
     pairs = table.named_pairs()
     if not pairs and width > 2 and count >= _FEWEST_UNNAMED:
         pairs = list(itertools.permutations(range(min(width, SEARCHED_COLUMNS)), 2))
-    first = table._replace(values=table.values[:SAMPLE])
+    first = table._replace(values=table.values[:SAMPLED_LINES])
     return [
         pair
         for pair in pairs
@@ -89,7 +90,7 @@ def _placings(table: Columns, grid: Grid) -> list[tuple[tuple[int, int], Array]]
             continue
         cells = _cells_at(lon, lat, grid, slack)
         # Values may lie on centres by chance, but then they come again and again.
-        if cells.min() >= 0 and (is_named or len(np.unique(cells)) > 0.9 * count):
+        if cells.min() >= 0 and (is_named or len(np.unique(cells)) > _MOSTLY * count):
             found.append((pair, cells))
     once = [each for each in found if len(np.unique(each[1])) == count]
     found = once or found

@@ -21,6 +21,8 @@ from ._table import (
 
 _SPARSEST = 0.02  # the share of a lattice that lines must fill, not to be scattered points
 _LEAP = 1.5  # times the step before, from the end of a row back to the start of the next
+_MOST_DECIMALS = 9
+_EXACT = 1e-10  # degrees: what parsing a decimal may change, with room to spare
 
 
 def on_own_grid(table: Columns, request: Request) -> Stored | None:
@@ -45,17 +47,16 @@ def on_own_grid(table: Columns, request: Request) -> Stored | None:
         return None
     lon, lat = table.angles(pair)
     (x, columns), (y, rows) = (np.unique(each, return_inverse=True) for each in (lon, lat))
-    if min(len(x), len(y)) > 1 and len(lon) >= max(
-        _SPARSEST * len(x) * len(y), 2 * min(len(x), len(y))
-    ):
+    shorter_side = min(len(x), len(y))
+    fills_a_lattice = len(lon) >= max(_SPARSEST * len(x) * len(y), 2 * shorter_side)
+    if shorter_side > 1 and fills_a_lattice and _is_even(x):
         evidence = Evidence(
             crs=bodies()["earth"]["sphere"],
             crs_is_guess=True,
             y=Axis("latitude", y, rounding=_rounding(y)),
             x=Axis("longitude", x, rounding=_rounding(x)),
         )
-        if _is_even(x):
-            return scattered(table, pair, rows * len(x) + columns, (len(y), len(x)), evidence, path)
+        return scattered(table, pair, rows * len(x) + columns, (len(y), len(x)), evidence, path)
     if shape := _shape_of_rows(lon, lat):
         evidence = Evidence(lonlat=lambda: (lon.reshape(shape), lat.reshape(shape)))
         return scattered(table, pair, np.arange(len(lon)), shape, evidence, path)
@@ -83,7 +84,11 @@ def _unnamed_pair(table: Columns, path: Path) -> tuple[int, int] | None:
 
 def _rounding(centers: Array) -> float:
     """Half a unit of the last decimal that was written, unless that is much of a step."""
-    decimals = next((n for n in range(9) if np.allclose(centers.round(n), centers, 0, 1e-10)), 9)
+    decimals = 0
+    while decimals < _MOST_DECIMALS and not np.allclose(
+        centers.round(decimals), centers, 0, _EXACT
+    ):
+        decimals += 1
     return float(min(0.5 * 10.0**-decimals, np.diff(centers).min() / 10))
 
 

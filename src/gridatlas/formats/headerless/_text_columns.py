@@ -15,7 +15,7 @@ from ...errors import FormatError
 from .._request import Layout
 from .._storage import Storage
 from ._table import Columns
-from ._table_on_grid import SAMPLE, may_be_table
+from ._table_on_grid import SAMPLED_LINES, may_be_table
 from ._textgrid import Line, as_integers, blocks_of, decimal_mark, is_numeric, parsed_rows, splitter
 
 _COMPASS = re.compile(r"\W*(?:[nsew]|north|south|east|west)\W*", re.IGNORECASE)
@@ -28,11 +28,14 @@ def _fields(line: str) -> list[list[str]]:
     line = line.strip(" \ufeff")
     if mark := COMMENT.match(line):
         line = line[mark.end() :].lstrip("# ")
-    ways = [re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
-    ways = [*([line.split(each) for each in "\t;|," if each in line] or ways)]
+    ways = [line.split(separator) for separator in "\t;|," if separator in line]
+    if not ways:  # words, each quoted or perhaps with its (unit)
+        ways = [re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
+    # A separator may also end or start the line.
     ways += [way[:-1] for way in ways if way and not way[-1].strip()]
     ways += [way[1:] for way in ways if way and not way[0].strip()]
-    ways += [line.split()] * ("\t" in line)
+    if "\t" in line:
+        ways.append(line.split())
     return [[name.strip(" \"'\xa0") for name in way] for way in ways]
 
 
@@ -61,7 +64,7 @@ def names_coordinates(head: bytes) -> bool:
     return bool(re.search("(?i)lon|lng", text) and re.search("(?i)lat", text))
 
 
-def _damaged(lines: list[Line], width: int) -> str:
+def _first_fault(lines: list[Line], width: int) -> str:
     """What is wrong with the first line of text that is much like a line of the table."""
     for line in lines:
         for fields in _fields(line.text):
@@ -89,7 +92,7 @@ def _headers(text: str) -> Iterator[tuple[int, list[str]]]:
 def _check_under_names(text: str, others: list[Line], path: Path) -> None:
     """Under the names of coordinates, a damaged line must not pass for a title or a footnote."""
     for number, names in _headers(text):
-        if fault := _damaged([line for line in others if line.number > number], len(names)):
+        if fault := _first_fault([line for line in others if line.number > number], len(names)):
             raise FormatError(f"{path}, {fault}")
 
 
@@ -145,7 +148,7 @@ def text_columns(text: str, layout: Layout, storage: Storage | None, path: Path)
     lines = runs[-1]
     decimal = layout.decimal or decimal_mark(lines, storage, path)
     split = splitter(lines, decimal, layout.width)
-    first = parsed_rows(lines[:SAMPLE], split, path)
+    first = parsed_rows(lines[:SAMPLED_LINES], split, path)
     width = len(first[-1])
     names = _column_names(text.split("\n", lines[0].number)[: lines[0].number - 1], width)
     if not _are_coordinates(names):
@@ -168,5 +171,5 @@ def text_columns(text: str, layout: Layout, storage: Storage | None, path: Path)
     if not any(re.search(f"[{decimal}eEdD]", line.text) for line in lines):
         values = as_integers(values)
     breaks = np.flatnonzero(np.diff([line.number for line in lines]) > 1) + 1
-    fault = "" if _are_coordinates(names) else _damaged(others, width)
+    fault = "" if _are_coordinates(names) else _first_fault(others, width)
     return Columns(values, names, breaks.tolist(), fault)

@@ -20,6 +20,8 @@ _NOT_NUMERIC = re.compile(r"""[^\s0-9.,;|+\-−–*"'eEdD]""")
 _PLAIN = re.compile(r"[ \t0-9.eE+-]*")
 # FORTRAN lets full fields touch: 1.5-2.5, or 12.5*****. It drops the E of an exponent over 99.
 _TOUCHING = re.compile(r"[+-]?0?\.\d+[+-][1-3]\d\d(?![\d.])|\*+|[+-]?[\d.]+(?:[eEdD][+-]?\d+)?")
+_LONGEST_NUMBER = 18  # digits: a longer run of them is a row of one-digit values
+_MOST_SIZE_LINES = 10  # lines of numbers, such as "72 144", that may stand above a map
 
 
 class Line(NamedTuple):
@@ -56,6 +58,7 @@ def blocks_of(text: str, header: int | None) -> list[tuple[bool, list[Line]]]:
 
 
 def decimal_mark(lines: list[Line], storage: Storage | None, path: Path) -> str:
+    """Whether these lines write 1.5 or 1,5. Where both would fit the grid, the user must say."""
     text = "\n".join(line.text for line in lines)
     if "," not in text or ("." in text and ";" not in text):
         return "."
@@ -81,6 +84,7 @@ def _value(word: str) -> float:
 
 
 def _words(word: str) -> list[str]:
+    """The numbers in a word of FORTRAN's, which may repeat one or run several together."""
     if repeat := re.fullmatch(r"(\d{1,5})\*([^*]+)", word):  # list-directed output: 3*0.5
         return [repeat[2]] * int(repeat[1])
     parts = _TOUCHING.findall(word)
@@ -90,22 +94,36 @@ def _words(word: str) -> list[str]:
     return parts if apart and "".join(parts) == word else [word]
 
 
+def _are_packed_digits(lines: list[Line]) -> bool:
+    texts = [line.text.strip() for line in lines]
+    is_long = max(map(len, texts)) > _LONGEST_NUMBER
+    return is_long and all(re.fullmatch("[0-9]+", text) for text in texts)
+
+
+def _separator(lines: list[Line], decimal: str) -> str:
+    """What stands between values, or "" for any white space."""
+    for mark in ";|,":
+        if mark != decimal and any(mark in line.text for line in lines):
+            return mark
+    tab_counts = {line.text.count("\t") for line in lines}
+    return "\t" if len(tab_counts) == 1 and tab_counts != {0} else ""
+
+
+def _filled_cells(lines: list[Line], separator: str) -> slice:
+    """Which cells of a line hold values: not an empty one that starts or ends every line."""
+    if not separator:
+        return slice(None)
+    starts_lines = separator == "\t" and all(line.text.startswith("\t") for line in lines)
+    ends_lines = all(line.text.rstrip(" ").endswith(separator) for line in lines)
+    return slice(1 if starts_lines else 0, -1 if ends_lines else None)
+
+
 def splitter(lines: list[Line], decimal: str, width: int | None) -> Callable[[str], Array]:
     """How to read one line of this block."""
-    texts = [line.text.strip() for line in lines]
-    if (
-        width is None
-        and max(map(len, texts)) > 18
-        and all(re.fullmatch("[0-9]+", t) for t in texts)
-    ):
+    if width is None and _are_packed_digits(lines):
         width = 1
-    separator = next((s for s in ";|," if s != decimal and any(s in text for text in texts)), "")
-    if not separator and any("\t" in line.text for line in lines):
-        separator = "\t" if len({line.text.count("\t") for line in lines}) == 1 else ""
-    ends_lines = bool(separator) and all(
-        line.text.rstrip(" ").endswith(separator) for line in lines
-    )
-    indented = separator == "\t" and all(line.text.startswith("\t") for line in lines)
+    separator = _separator(lines, decimal)
+    filled = _filled_cells(lines, separator)
 
     def split(text: str) -> Array:
         if width == 1 and text.strip().isascii() and text.strip().isdecimal():
@@ -119,9 +137,7 @@ def splitter(lines: list[Line], decimal: str, width: int | None) -> Callable[[st
             words = [text[at : at + width].strip() for at in range(0, len(text.rstrip()), width)]
             return np.array([_value(word) for word in words])
         text = text.replace('"', " ").replace("'", " ")
-        cells = (
-            text.split(separator)[indented : -1 if ends_lines else None] if separator else [text]
-        )
+        cells = text.split(separator)[filled] if separator else [text]
         words = [word for cell in cells for word in cell.split() or [""]]
         if _PLAIN.fullmatch(" ".join(words)):
             try:
@@ -150,7 +166,7 @@ def parsed_rows(lines: list[Line], split: Callable[[str], Array], path: Path) ->
 def _without_numeric_header(rows: list[Array], storage: Storage) -> list[Array]:
     """Drop a few short first lines, such as "72 144", if just that makes the rest fit."""
     total = sum(map(len, rows))
-    for skip in range(min(len(rows), 10)):
+    for skip in range(min(len(rows), _MOST_SIZE_LINES)):
         if storage.fits(total - sum(map(len, rows[:skip]))):
             return rows[skip:] if all(len(row) != len(rows[skip]) for row in rows[:skip]) else rows
     return rows
@@ -165,46 +181,56 @@ def as_integers(values: Array) -> Array:
 
 def text_maps(text: str, layout: Layout, storage: Storage, path: Path) -> Array:
     """Maps that follow one another, each in the order of the storage."""
-    decimal, width = layout.decimal, layout.width
     blocks = blocks_of(text, layout.header)
-    one_record = Storage(storage.grid, storage.order)
+    any_records = Storage(storage.grid, storage.order)
+    float_signs = "[,eEdD]" if layout.decimal == "," else "[.eEdD]"
     found: list[Array] = []
-    whole = True
+    has_floats = False
     for index, (numeric, lines) in enumerate(blocks):
-        characters = sum(len(line.text) for line in lines)
-        more = any(kind for kind, _ in blocks[index + 1 : index + 3])
-        if not numeric or (not found and more and characters < min(storage.lengths)):
+        is_short = sum(len(line.text) for line in lines) < min(storage.lengths)
+        numbers_follow = any(kind for kind, _ in blocks[index + 1 : index + 3])
+        if not numeric or (not found and numbers_follow and is_short):
             continue  # a header, which may have lines of numbers among its words
-        split = splitter(lines, decimal or decimal_mark(lines, one_record, path), width)
-        rows = _without_numeric_header(parsed_rows(lines, split, path), one_record)
-        if not one_record.fits(count := sum(map(len, rows))):
-            near = [text[-1] for _, text in blocks[max(index - 1, 0) : index]]
-            near += [text[0] for _, text in blocks[index + 1 : index + 2]]
-            raise GridMismatchError(
-                f"{path} holds {count} values on lines {lines[0].number} to {lines[-1].number}, "
-                "but "
-                f"{storage.grid} needs {one_record.needs()} a record. "
-                + "".join(
-                    f"Line {n}, {text.strip()[:40]!r}, was taken for text. " for n, text in near
-                )
-                + "--header skips lines, --width reads fixed-width fields, and --dtype reads "
-                "binary."
-            )
-        shape = storage.grid.shape
-        turned = (
-            len(shape) == 2 and shape[0] != shape[1] and {len(row) for row in rows} == {shape[0]}
-        )
-        if turned and storage.order is None and storage.layout in ("top-down", "bottom-up"):
-            raise GridMismatchError(
-                f"{path} has {shape[0]} values a line, and {storage.grid} has {shape[1]} a row. "
-                "Is it "
-                "transposed? If its rows are merely wrapped, say --order archive."
-            )
-        whole &= not any(
-            re.search("[.eEdD]" if decimal != "," else "[,eEdD]", line.text) for line in lines
-        )
+        decimal = layout.decimal or decimal_mark(lines, any_records, path)
+        rows = parsed_rows(lines, splitter(lines, decimal, layout.width), path)
+        rows = _without_numeric_header(rows, any_records)
+        count = sum(map(len, rows))
+        if not any_records.fits(count):
+            raise _count_error(count, blocks, index, any_records, path)
+        _check_not_transposed(rows, storage, path)
+        if any(re.search(float_signs, line.text) for line in lines):
+            has_floats = True
         found += rows
     if not found:
         raise FormatError(f"{path} has no lines of numbers. If it is binary, give --dtype.")
     values = np.concatenate(found)
-    return storage.from_flat(as_integers(values) if whole else values, path)
+    return storage.from_flat(values if has_floats else as_integers(values), path)
+
+
+def _count_error(
+    count: int, blocks: list[tuple[bool, list[Line]]], index: int, storage: Storage, path: Path
+) -> GridMismatchError:
+    """For the block at `index`. The lines beside it are quoted: they may be damaged numbers."""
+    _, lines = blocks[index]
+    before = [text[-1] for _, text in blocks[max(index - 1, 0) : index]]
+    after = [text[0] for _, text in blocks[index + 1 : index + 2]]
+    quotes = "".join(
+        f"Line {line.number}, {line.text.strip()[:40]!r}, was taken for text. "
+        for line in before + after
+    )
+    return GridMismatchError(
+        f"{path} holds {count} values on lines {lines[0].number} to {lines[-1].number}, but "
+        f"{storage.grid} needs {storage.needs()} a record. {quotes}--header skips lines, --width "
+        "reads fixed-width fields, and --dtype reads binary."
+    )
+
+
+def _check_not_transposed(rows: list[Array], storage: Storage, path: Path) -> None:
+    shape = storage.grid.shape
+    is_oblong = len(shape) == 2 and shape[0] != shape[1]
+    lines_are_columns = is_oblong and {len(row) for row in rows} == {shape[0]}
+    if lines_are_columns and storage.order is None and storage.layout in ("top-down", "bottom-up"):
+        raise GridMismatchError(
+            f"{path} has {shape[0]} values a line, and {storage.grid} has {shape[1]} a row. Is it "
+            "transposed? If its rows are merely wrapped, say --order archive."
+        )

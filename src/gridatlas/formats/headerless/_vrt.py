@@ -65,58 +65,74 @@ def write_vrt(
     >>> ga.write_vrt("olr.bin", "erbe-10", dtype=">i2").name
     'olr.bin.vrt'
     """
-    from rasterio.dtypes import dtype_rev, typename_fwd
-
     source, grid = existing(path), get(grid)
     storage = Storage(grid, order, records)
-    uneven = storage.layout == "blocks" or storage.lengths != (grid.size,) or grid.transform is None
-    if uneven or is_compressed(source):
-        why = f"{grid} is not stored in equal rows" if uneven else f"{path} is compressed"
-        raise FormatError(f"No VRT can describe this: {why}. Use `gridatlas convert`.")
-    assert grid.transform is not None
+    transform = grid.transform
+    if storage.layout == "blocks" or storage.lengths != (grid.size,) or transform is None:
+        raise _cannot_describe(f"{grid} is not stored in equal rows")
+    if is_compressed(source):
+        raise _cannot_describe(f"{path} is compressed")
     layout = survey(source, storage, dtype, byte_order, header)
-    size, (rows, cols) = layout.dtype.itemsize, grid.shape
-    if any(length % (grid.size * size) for _, length in layout.pieces) or layout.dtype.char == "e":
+    map_bytes = grid.size * layout.dtype.itemsize
+    if any(length % map_bytes for _, length in layout.pieces) or layout.dtype.name == "float16":
         raise FormatError(f"No VRT can describe the records of {path}. Use `gridatlas convert`.")
     starts = [
-        at
-        for start, length in layout.pieces
-        for at in range(start, start + length, grid.size * size)
+        at for start, length in layout.pieces for at in range(start, start + length, map_bytes)
     ]
     if not layout.order_known:
         check_byte_order(np.memmap(source, layout.dtype, "r", starts[0], grid.size), source)
-    first, pixel, line = {
-        "top-down": (0, 1, cols),
-        "bottom-up": ((rows - 1) * cols, 1, -cols),
-        "columns-bottom-up": (rows - 1, rows, -1),
-    }[storage.layout]
 
+    rows, cols = grid.shape
     root = ElementTree.Element("VRTDataset", rasterXSize=str(cols), rasterYSize=str(rows))
     ElementTree.SubElement(root, "SRS").text = grid.crs.to_wkt()
-    ElementTree.SubElement(root, "GeoTransform").text = ", ".join(
-        map(repr, grid.transform.to_gdal())
-    )
-    kind = "Byte" if size == 1 else typename_fwd[dtype_rev[layout.dtype.name]]
+    ElementTree.SubElement(root, "GeoTransform").text = ", ".join(map(repr, transform.to_gdal()))
     for number, start in enumerate(starts, 1):
-        band = ElementTree.SubElement(
-            root, "VRTRasterBand", dataType=kind, band=str(number), subClass="VRTRawRasterBand"
-        )
-        ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = source.name
-        items: dict[str, object] = {
-            "ImageOffset": start + first * size,
-            "PixelOffset": pixel * size,
-            "LineOffset": line * size,
-            "ByteOrder": "MSB" if layout.dtype.str[0] == ">" else "LSB",
-            "NoDataValue": checked_nodata(nodata, layout.dtype),
-        }
-        for key, value in items.items():
-            if value is not None:
-                ElementTree.SubElement(band, key).text = str(value)
-        if layout.dtype.name == "int8":  # GDAL has had a type for it only since 3.7
-            metadata = ElementTree.SubElement(band, "Metadata", domain="IMAGE_STRUCTURE")
-            ElementTree.SubElement(metadata, "MDI", key="PIXELTYPE").text = "SIGNEDBYTE"
+        root.append(_band(number, source, start, layout.dtype, storage, nodata))
     ElementTree.indent(root)
     target = source.with_name(f"{source.name}.vrt")
     with writing(target, overwrite, [source]) as draft:
         draft.write_text(ElementTree.tostring(root, "unicode") + "\n", "utf-8")
     return target
+
+
+def _cannot_describe(why: str) -> FormatError:
+    return FormatError(f"No VRT can describe this: {why}. Use `gridatlas convert`.")
+
+
+def _band(
+    number: int,
+    source: Path,
+    start: int,
+    dtype: np.dtype[Any],
+    storage: Storage,
+    nodata: float | None,
+) -> ElementTree.Element:
+    """The band for the map that begins at byte `start`."""
+    from rasterio.dtypes import dtype_rev, typename_fwd
+
+    size, (rows, cols) = dtype.itemsize, storage.grid.shape
+    # In values: where the top left one is, and the steps to the next column and the next row.
+    top_left, across, down = {
+        "top-down": (0, 1, cols),
+        "bottom-up": ((rows - 1) * cols, 1, -cols),
+        "columns-bottom-up": (rows - 1, rows, -1),
+    }[storage.layout]
+    kind = "Byte" if size == 1 else typename_fwd[dtype_rev[dtype.name]]
+    band = ElementTree.Element(
+        "VRTRasterBand", dataType=kind, band=str(number), subClass="VRTRawRasterBand"
+    )
+    ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = source.name
+    items: dict[str, object] = {
+        "ImageOffset": start + top_left * size,
+        "PixelOffset": across * size,
+        "LineOffset": down * size,
+        "ByteOrder": "MSB" if dtype.str[0] == ">" else "LSB",
+        "NoDataValue": checked_nodata(nodata, dtype),
+    }
+    for key, value in items.items():
+        if value is not None:
+            ElementTree.SubElement(band, key).text = str(value)
+    if dtype.name == "int8":  # GDAL has had a type for it only since 3.7
+        metadata = ElementTree.SubElement(band, "Metadata", domain="IMAGE_STRUCTURE")
+        ElementTree.SubElement(metadata, "MDI", key="PIXELTYPE").text = "SIGNEDBYTE"
+    return band

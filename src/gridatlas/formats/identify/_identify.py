@@ -1,16 +1,16 @@
 """`identify`: the candidates for a file, and how far to trust them."""
 
 import shlex
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._files import PathLike, content_size, existing, is_compressed, reading
+from ..._files import PathLike, existing, is_compressed
 from ...errors import FormatError
 from ...grids._raster import RasterGrid
+from .._read import unpack_into
 from .._registry import claimed, head_of
 from .._request import Request
 from .._storage import Storage
@@ -131,12 +131,8 @@ def _unpacked(path: Path) -> Iterator[Path]:
     if not is_compressed(path):
         yield path
         return
-    content_size(path)  # refuses one that is too large
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, reading(path) as packed:
-        plain = Path(folder, path.name.removesuffix(".gz"))
-        with plain.open("wb") as stream:
-            shutil.copyfileobj(packed, stream)
-        yield plain
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        yield unpack_into(folder, path)
 
 
 def _check_headerless(path: Path, plain: Path) -> bool:

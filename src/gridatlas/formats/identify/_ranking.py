@@ -48,18 +48,18 @@ class Ranked:
 
     def has_same_cells(self, other: "Ranked") -> bool:
         """Whether the two put the same numbers in the same places."""
-        mine, theirs = self.fit.record, other.fit.record
+        record, other_record = self.fit.record, other.fit.record
         if self.reading is not other.reading or self.fit.header != other.fit.header:
             return False
-        if mine.length != theirs.length or mine.grid.body != theirs.grid.body:
+        if record.length != other_record.length or record.grid.body != other_record.grid.body:
             return False
-        positions = np.random.default_rng(0).integers(mine.length, size=200)
-        lon, lat = mine.grid.center(mine.cells(positions, self.order))
-        other_lon, other_lat = theirs.grid.center(theirs.cells(positions, other.order))
+        positions = np.random.default_rng(0).integers(record.length, size=200)
+        lon, lat = record.grid.center(record.cells(positions, self.order))
+        other_lon, other_lat = other_record.grid.center(other_record.cells(positions, other.order))
         east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
         degrees = np.hypot(east, lat - other_lat)
         degrees = degrees[np.isfinite(degrees)]
-        cell = math.degrees(cells_of(mine.grid).metres / projection_of(mine.grid).figure.a)
+        cell = math.degrees(cells_of(record.grid).metres / projection_of(record.grid).figure.a)
         return bool(len(degrees) and np.quantile(degrees, 0.95) < _SAME_PLACE * cell)
 
 
@@ -69,7 +69,8 @@ def ranked(content: Content) -> list[Ranked]:
         for order in fit.record.orders:
             likeness = land_likeness(fit, order)
             total = score + _weight(likeness, smoothness)
-            total -= _ORDER_PENALTY * (order != fit.record.orders[0])
+            if order != fit.record.orders[0]:
+                total -= _ORDER_PENALTY
             found.append(Ranked(fit, reading, order, smoothness, likeness, total))
     return sorted(found, key=lambda each: -each.score)
 
@@ -103,7 +104,9 @@ def _smoothest(content: Content) -> list[_Scored]:
             smoothness = measure.of(fit)
             if smoothness < NO_STRUCTURE and fit.header and fit.records > 1:
                 continue
-            score = smoothness - penalty - _HEADER_PENALTY * bool(fit.header)
+            score = smoothness - penalty
+            if fit.header:
+                score -= _HEADER_PENALTY
             score -= _RECORDS_PENALTY * math.log2(fit.records)
             found.append(_Scored(score, smoothness, fit, reading))
     found.sort(key=lambda each: -each.score)

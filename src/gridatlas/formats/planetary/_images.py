@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -16,8 +17,8 @@ from .._source import Source, Stored
 from .._xml import parse_xml
 from ..gdal._rasters import RasterSource
 from ._constants import is_unstated, isis_attributes, pds3_attributes, pds4_attributes
-from ._mapping import MapLabel, corrected
-from ._pds import measure
+from ._mapping import MapLabel, corrected_evidence
+from ._pds import measure, pds4_measure
 
 
 class ImageSource(Source):
@@ -51,7 +52,7 @@ class ImageSource(Source):
             attributes.pop("_FillValue", None)  # GDAL makes one up for a label that has none
         evidence = stored.evidence
         if label and not self.request.crs:
-            evidence = corrected(evidence, label, stored.values.shape[-2:])
+            evidence = corrected_evidence(evidence, label, stored.values.shape[-2:])
         return dataclasses.replace(stored, attributes=attributes, evidence=evidence)
 
     def _check_whole(self, stored: Stored) -> None:
@@ -95,7 +96,8 @@ class ImageSource(Source):
 def _measured(keys: Mapping[str, Any], *names: str, unit: str = "deg") -> float | None:
     """The first of these keywords that has a value, in degrees or metres."""
     for value in (keys.get(name) for name in names):
-        if not is_unstated(number := getattr(value, "value", value)):
+        number = getattr(value, "value", value)  # without its unit
+        if not is_unstated(number):
             return measure(number, getattr(value, "units", ""), unit)
     return None
 
@@ -168,10 +170,7 @@ def _pds4_map(root: Element) -> MapLabel | None:
     if cartography is None:
         return None
 
-    def number(*names: str) -> float | None:
-        nodes = (node for name in names for node in cartography.iter(name))
-        return next((measure(node.text, node.get("unit", "")) for node in nodes), None)
-
+    number = partial(pds4_measure, cartography)
     return MapLabel(
         dialect="pds4",
         figure=_figure(

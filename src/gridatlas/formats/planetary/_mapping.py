@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..._arrays import listed
 from ...projections._figure import Figure, scale_tangent
@@ -14,6 +15,7 @@ from .._source import Evidence, LabelBounds
 _CONFORMAL = ("stere", "merc", "tmerc", "lcc")  # these have formulas for the ellipsoid
 _SAME_SCALE = 2e-3  # labels round MAP_SCALE to as few as three digits
 _SAME_EDGE = 0.05  # cells
+_EXACT = 1e-9  # a scale this near the true one needs no mending
 
 
 @dataclass(frozen=True)
@@ -37,52 +39,69 @@ class MapLabel:
         return float(scale_tangent(listed(latitude, "A latitude", ()), ratio**power))
 
 
-def corrected(evidence: Evidence, label: MapLabel, shape: Sequence[int]) -> Evidence:
+def corrected_evidence(evidence: Evidence, label: MapLabel, shape: Sequence[int]) -> Evidence:
     """GDAL's evidence for an image of this shape, with the label's conventions and bounds."""
     if evidence.crs is None or evidence.transform is None:
         return evidence
     original = parse_proj(proj_string(load_crs(evidence.crs)))
-    terms, kind = dict(original), original.get("proj", "")
+    parameters, kind = dict(original), original.get("proj", "")
     transform = list(evidence.transform)[:6]
     if label.positive_west:
         if label.center_longitude is None or kind in ("", "longlat", "ob_tran"):
-            return _refused(evidence, "west-positive longitudes", kind)
-        terms["lon_0"] = repr((180 - label.center_longitude) % 360 - 180)
-    if label.dialect == "pds3" and kind in ("eqc", "sinu") and "R" in terms:
-        transform = _refined(transform, terms, label, shape[0])
+            return _without_crs(evidence, "west-positive longitudes", kind)
+        parameters["lon_0"] = repr((180 - label.center_longitude) % 360 - 180)
+    if label.dialect == "pds3" and kind in ("eqc", "sinu") and "R" in parameters:
+        transform = _refined(transform, parameters, label, shape[0])
 
     meridian = 0.0
     if label.figure and label.figure.e2 != 0:
-        on_sphere = "R" in terms
-        if label.dialect == "isis" and kind in _CONFORMAL:
-            terms = _isis_conformal(terms, label, label.figure)
-        elif kind in ("eqc", "sinu") and not label.planetographic:
-            terms = terms if on_sphere else _on(terms, Figure(label.figure.a, label.figure.a))
-        elif kind == "eqc":
-            transform = _in_degrees(transform, terms, float(terms.get("R", label.figure.a)))
-            meridian = float(terms.get("lon_0", 0))
-            terms = _on({"proj": "longlat"}, label.figure)
-        elif kind == "sinu":  # the sphere's formulas, which PROJ's sinu leaves on an ellipsoid
-            stretch = label.figure.a / float(terms.get("R", label.figure.a))
-            transform = [stretch * term for term in transform]
-            terms = _on({**terms, "proj": "gn_sinu", "m": "0", "n": "1"}, label.figure)
-        elif kind == "longlat":
-            polar = label.figure.b if label.planetographic else label.figure.a
-            terms = _on(terms, Figure(label.figure.a, polar))
-        elif label.dialect == "isis" or (label.planetographic and on_sphere):
-            return _refused(evidence, "latitudes on an ellipsoid", kind)
+        moved = _on_ellipsoid(parameters, transform, label, label.figure)
+        if moved is None:
+            return _without_crs(evidence, "latitudes on an ellipsoid", kind)
+        parameters, transform, meridian = moved
 
-    words = (f"+{key}={value}" if value else f"+{key}" for key, value in terms.items())
+    words = (f"+{key}={value}" if value else f"+{key}" for key, value in parameters.items())
     return dataclasses.replace(
         evidence,
-        crs=evidence.crs if terms == original else " ".join(words),
+        crs=evidence.crs if parameters == original else " ".join(words),
         transform=transform,
         other_transforms=_other_signs(transform, meridian) if label.dialect == "pds3" else (),
         bounds=_bounds(label),
     )
 
 
-def _refused(evidence: Evidence, what: str, kind: str) -> Evidence:
+class _Map(NamedTuple):
+    parameters: dict[str, str]  # PROJ's, such as {"proj": "eqc"}
+    transform: list[float]
+    meridian: float = 0.0  # the x of the central meridian
+
+
+def _on_ellipsoid(
+    parameters: dict[str, str], transform: list[float], label: MapLabel, figure: Figure
+) -> _Map | None:
+    """The map of a flattened body, taking the label's kind of latitude. None if PROJ has none."""
+    kind, on_sphere = parameters.get("proj", ""), "R" in parameters
+    radius, sphere = float(parameters.get("R", figure.a)), Figure(figure.a, figure.a)
+    if label.dialect == "isis" and kind in _CONFORMAL:
+        return _Map(_isis_conformal(parameters, label, figure), transform)
+    if kind in ("eqc", "sinu") and not label.planetographic:
+        return _Map(parameters if on_sphere else _with_figure(parameters, sphere), transform)
+    if kind == "eqc":
+        lonlat = _with_figure({"proj": "longlat"}, figure)
+        return _Map(
+            lonlat, _in_degrees(transform, parameters, radius), float(parameters.get("lon_0", 0))
+        )
+    if kind == "sinu":  # the sphere's formulas, which PROJ's sinu leaves on an ellipsoid
+        general = _with_figure({**parameters, "proj": "gn_sinu", "m": "0", "n": "1"}, figure)
+        return _Map(general, [figure.a / radius * number for number in transform])
+    if kind == "longlat":
+        return _Map(_with_figure(parameters, figure if label.planetographic else sphere), transform)
+    if label.dialect == "isis" or (label.planetographic and on_sphere):
+        return None
+    return _Map(parameters, transform)
+
+
+def _without_crs(evidence: Evidence, what: str, kind: str) -> Evidence:
     why = (
         f"The label has {what}, which cannot be followed in its projection ({kind or 'unnamed'}). "
         "Reproject it to an equirectangular map, or name its CRS with --source-crs (crs=)."
@@ -90,9 +109,11 @@ def _refused(evidence: Evidence, what: str, kind: str) -> Evidence:
     return dataclasses.replace(evidence, crs=None, why_no_crs=why)
 
 
-def _on(terms: dict[str, str], figure: Figure) -> dict[str, str]:
+def _with_figure(parameters: dict[str, str], figure: Figure) -> dict[str, str]:
     """The projection on another figure. On an ellipsoid it takes planetographic latitudes."""
-    rest = {key: value for key, value in terms.items() if key not in ("R", "a", "b", "rf", "f")}
+    rest = {
+        key: value for key, value in parameters.items() if key not in ("R", "a", "b", "rf", "f")
+    }
     if figure.e2 == 0:
         return {**rest, "R": repr(figure.a)}
     # SHARAD's ellipsoid takes planetocentric ones, and is known by its radii. Keep a metre off it.
@@ -100,19 +121,19 @@ def _on(terms: dict[str, str], figure: Figure) -> dict[str, str]:
     return {**rest, "a": repr(figure.a), "b": repr(polar)}
 
 
-def _isis_conformal(terms: dict[str, str], label: MapLabel, figure: Figure) -> dict[str, str]:
+def _isis_conformal(parameters: dict[str, str], label: MapLabel, figure: Figure) -> dict[str, str]:
     """ISIS makes these on the ellipsoid whatever the latitude type, where GDAL takes a sphere."""
-    terms = _on(terms, figure)
+    parameters = _with_figure(parameters, figure)
     if not label.planetographic:
-        for key in terms.keys() & {"lat_0", "lat_1", "lat_2", "lat_ts"}:
-            if abs(float(terms[key])) != 90:
-                terms[key] = repr(label.to_planetographic(float(terms[key])))
-    return terms
+        for key in parameters.keys() & {"lat_0", "lat_1", "lat_2", "lat_ts"}:
+            if abs(float(parameters[key])) != 90:
+                parameters[key] = repr(label.to_planetographic(float(parameters[key])))
+    return parameters
 
 
-def _in_degrees(transform: list[float], terms: dict[str, str], radius: float) -> list[float]:
+def _in_degrees(transform: list[float], parameters: dict[str, str], radius: float) -> list[float]:
     """An equirectangular map's transform, to east longitude and the label's own latitude."""
-    lon_0, lat_0, lat_ts = (float(terms.get(key, 0)) for key in ("lon_0", "lat_0", "lat_ts"))
+    lon_0, lat_0, lat_ts = (float(parameters.get(key, 0)) for key in ("lon_0", "lat_0", "lat_ts"))
     down = math.degrees(1 / radius)
     across = down / math.cos(math.radians(lat_ts))
     a, b, c, d, e, f = transform
@@ -120,14 +141,14 @@ def _in_degrees(transform: list[float], terms: dict[str, str], radius: float) ->
 
 
 def _refined(
-    transform: list[float], terms: dict[str, str], label: MapLabel, rows: int
+    transform: list[float], parameters: dict[str, str], label: MapLabel, rows: int
 ) -> list[float]:
     """Mend a PDS3 label's rounded scale, and offsets that count from another pixel than GDAL's."""
-    degree = math.radians(float(terms["R"]))
+    degree = math.radians(float(parameters["R"]))
     if label.cells_per_degree and label.cells_per_degree.is_integer():
         stretch = degree / label.cells_per_degree / transform[0]
-        if 1e-9 < abs(stretch - 1) < _SAME_SCALE:
-            transform = [stretch * term for term in transform]
+        if _EXACT < abs(stretch - 1) < _SAME_SCALE:
+            transform = [stretch * number for number in transform]
     _, south, _, north = label.bounds
     a, b, left, d, e, top = transform
     if south is None or north is None or abs((south - north) * degree / e - rows) > _SAME_EDGE:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -16,8 +17,30 @@ from .._odl import parse_odl
 from .._xml import parse_xml
 from ._constants import is_unstated, pds3_attributes, pds4_attributes
 
-_TYPES = {"PC_REAL": "<f", "IEEE_REAL": ">f", "IEEE754LSBSingle": "<f4", "IEEE754MSBSingle": ">f4"}
-_TYPES |= {"IEEE754LSBDouble": "<f8", "IEEE754MSBDouble": ">f8"}
+_TYPES = {
+    "PC_REAL": "<f",
+    "IEEE_REAL": ">f",
+    "IEEE754LSBSingle": "<f4",
+    "IEEE754MSBSingle": ">f4",
+    "IEEE754LSBDouble": "<f8",
+    "IEEE754MSBDouble": ">f8",
+}
+_PDS3_SIDES = (
+    "WESTERNMOST_LONGITUDE",
+    "MINIMUM_LATITUDE",
+    "EASTERNMOST_LONGITUDE",
+    "MAXIMUM_LATITUDE",
+)
+_SAME_SCALE = 1e-6  # relative: one length, written once in kilometres and once in metres
+
+
+class ZAxis(NamedTuple):
+    """The delays or depths."""
+
+    name: str
+    start: float
+    step: float
+    unit: str
 
 
 @dataclass
@@ -36,7 +59,7 @@ class Label:
     bounds: tuple[float | None, ...]  # west, south, east, north
     first: tuple[float, float] | None  # X and Y of the first cell's centre
     interval: tuple[float, float] | None
-    z: tuple[str, float, float, str]  # name, start, step, unit
+    z: ZAxis
     attributes: Mapping[str, Any] = field(default_factory=dict)  # of the values, in CF's names
     scale_factor: float | None = None  # of the projection
     record_bytes: float | None = None
@@ -63,9 +86,14 @@ def measure(value: Any, unit: str, default: str = "m") -> float | None:
     unit = (unit or default).strip().lower()
     if not re.match(r"(k?m|(kilo)?met(er|re)s?)(/pix(el)?s?)?$|deg(rees?)?$", unit):
         raise FormatError(f"The unit {unit!r} is not understood.")
-    return float(listed(parse_number(str(value)), "A length or angle", ())) * (
-        1000 if unit[0] == "k" else 1
-    )
+    number = float(listed(parse_number(str(value)), "A length or angle", ()))
+    return 1000 * number if unit.startswith("k") else number
+
+
+def pds4_measure(within: Element, *names: str) -> float | None:
+    """The first of these elements that is there, in degrees or metres."""
+    nodes = (node for name in names for node in within.iter(name))
+    return next((measure(node.text, node.get("unit", "")) for node in nodes), None)
 
 
 def _dtype(name: Any, size: Any = "") -> str:
@@ -75,7 +103,7 @@ def _dtype(name: Any, size: Any = "") -> str:
     return dtype
 
 
-def _eastward(direction: Any) -> None:
+def _check_eastward(direction: Any) -> None:
     if "WEST" in str(direction).upper():
         raise FormatError("Its longitudes are positive west, unlike those of SHARAD 3D volumes.")
 
@@ -87,20 +115,34 @@ def _check_order(order: Any) -> None:
         )
 
 
+def _pds3_pointer(label: Mapping[str, Any]) -> tuple[str, int]:
+    """The data file's name, and the offset of the array in it."""
+    pointer = label["^ARRAY"]
+    if not isinstance(pointer, list):
+        return str(pointer), 0
+    name, start = pointer  # from 1, in bytes if it has a unit, and otherwise in records
+    if hasattr(start, "units"):
+        return str(name), int(start.value - 1)
+    return str(name), int((start - 1) * label["RECORD_BYTES"])
+
+
+def _pds3_file_bytes(label: Mapping[str, Any]) -> float | None:
+    length, count = label.get("RECORD_BYTES"), label.get("FILE_RECORDS")
+    return float(length * count) if isinstance(length, int) and isinstance(count, int) else None
+
+
 def _pds3(label: Mapping[str, Any]) -> Label:
     array, frame = label["ARRAY"], label["IMAGE_MAP_PROJECTION"]
-    element, pointer, offset = array["ELEMENT"], label["^ARRAY"], 0
+    element = array["ELEMENT"]
+    pointer, offset = _pds3_pointer(label)
 
     def number(key: str, default: str = "deg") -> float | None:
         value = frame.get(key)
         return measure(getattr(value, "value", value), getattr(value, "units", ""), default)
 
-    if isinstance(pointer, list):
-        pointer, start = pointer  # from 1, in bytes if it has a unit, and otherwise in records
-        offset = start.value - 1 if hasattr(start, "units") else (start - 1) * label["RECORD_BYTES"]
     dtype = _dtype(element["DATA_TYPE"], element["BYTES"])
     _check_order(array.get("AXIS_ORDER_TYPE"))
-    _eastward(frame.get("POSITIVE_LONGITUDE_DIRECTION"))
+    _check_eastward(frame.get("POSITIVE_LONGITUDE_DIRECTION"))
     if number("MAP_PROJECTION_ROTATION"):
         raise FormatError("Its map is rotated, which is not supported.")
     units = [str(unit) for unit in array.get("AXIS_UNIT", ["m", "m", ""])]
@@ -113,42 +155,31 @@ def _pds3(label: Mapping[str, Any]) -> Label:
 
     (first, start), (interval, step) = axes("AXIS_START"), axes("AXIS_INTERVAL")
     scale = number("MAP_SCALE", "m")
-    if (
-        scale
-        and interval
-        and not hasattr(frame["MAP_SCALE"], "units")
-        and abs(1000 * scale / interval[0] - 1) < 1e-6
-    ):
-        scale *= 1000  # PDS3's default unit is the kilometre, though this data set's is the metre
-    sides = (
-        "WESTERNMOST_LONGITUDE",
-        "MINIMUM_LATITUDE",
-        "EASTERNMOST_LONGITUDE",
-        "MAXIMUM_LATITUDE",
-    )
+    if scale and interval and not hasattr(frame["MAP_SCALE"], "units"):
+        # PDS3's default unit is the kilometre, though this data set's is the metre.
+        is_in_km = abs(1000 * scale / interval[0] - 1) < _SAME_SCALE
+        scale = 1000 * scale if is_in_km else scale
     return Label(
         name=str(label.get("PRODUCT_ID", "")),
-        pointer=str(pointer),
-        offset=int(offset),
+        pointer=pointer,
+        offset=offset,
         dtype=dtype,
         items=listed(array["AXIS_ITEMS"], "AXIS_ITEMS", (3,), integer=True).tolist(),
         projection=str(frame["MAP_PROJECTION_TYPE"]),
         scale=float(listed(scale, "MAP_SCALE", ())),
         center=(number("CENTER_LONGITUDE"), number("CENTER_LATITUDE")),
         radii=(number("A_AXIS_RADIUS", "km"), number("C_AXIS_RADIUS", "km")),
-        bounds=tuple(map(number, sides)),
+        bounds=tuple(map(number, _PDS3_SIDES)),
         first=first,
         interval=interval,
-        z=(
+        z=ZAxis(
             "delay" if "SEC" in units[2].upper() else "depth",
             start or 0.0,
             step or 1.0,
             units[2].lower(),
         ),
         attributes=pds3_attributes(element, np.dtype(dtype)),
-        record_bytes=float(label["RECORD_BYTES"] * int(label["FILE_RECORDS"]))
-        if isinstance(label.get("RECORD_BYTES"), int) and isinstance(label.get("FILE_RECORDS"), int)
-        else None,
+        record_bytes=_pds3_file_bytes(label),
     )
 
 
@@ -159,10 +190,7 @@ def _pds4(root: Element) -> Label:
             raise KeyError(name)
         return found.strip()
 
-    def number(*names: str) -> float | None:
-        nodes = (node for name in names for node in root.iter(name))
-        return next((measure(node.text, node.get("unit", "")) for node in nodes), None)
-
+    number = partial(pds4_measure, root)
     pairs = [(area, node) for area in root for node in area if node.tag.startswith("Array_3D")]
     if not pairs:
         raise KeyError("Array_3D")
@@ -174,10 +202,13 @@ def _pds4(root: Element) -> Label:
         for axis, alias, name in zip("XY", ("line", "sample"), names, strict=False)
     ):
         raise FormatError(f"Its axes are {names}, where a volume has X (line), Y (sample), then Z.")
-    _eastward(root.findtext(".//longitude_direction"))
+    _check_eastward(root.findtext(".//longitude_direction"))
     items = listed([int(text("elements", axis)) for axis in axes], "elements", (3,), True).tolist()
     scale = float(listed(number("pixel_resolution_x"), "pixel_resolution_x", ()))
     left, top = number("upperleft_corner_x"), number("upperleft_corner_y")
+    first = None
+    if left is not None and top is not None:
+        first = left + scale / 2, top - (items[1] - 0.5) * scale
     dtype = _dtype(text("data_type", array))
     _check_order(array.findtext("axis_index_order"))
     return Label(
@@ -199,11 +230,9 @@ def _pds4(root: Element) -> Label:
         bounds=tuple(
             number(f"{side}_bounding_coordinate") for side in ("west", "south", "east", "north")
         ),
-        first=None
-        if left is None or top is None
-        else (left + scale / 2, top - (items[1] - 0.5) * scale),
+        first=first,
         interval=(scale, number("pixel_resolution_y") or scale),
-        z=(names[2].lower(), 1.0, 1.0, "sample"),
+        z=ZAxis(names[2].lower(), 1.0, 1.0, "sample"),
         attributes=pds4_attributes(array, np.dtype(dtype)),
         scale_factor=number("scale_factor_at_central_meridian"),
     )

@@ -66,7 +66,7 @@ class Volume:
         request = Request(existing(path))
         source = VolumeFile(request.path)
         self._label = source.label
-        self.grid, self.z, self.z_unit = source.grid, source.z, source.label.z[3]
+        self.grid, self.z, self.z_unit = source.grid, source.z, source.label.z.unit
         self.field = assemble(source.stored(), request)
 
     def __repr__(self) -> str:
@@ -187,7 +187,7 @@ class Volume:
         lat = np.interp(distance, along, vertices.y)
         section = Section(self.trace(lon, lat), self.z, distance, lon, lat)
         section.name, section.units = self.field.name, self.field.units
-        section.z_name, section.z_unit = self._label.z[0], self.z_unit
+        section.z_name, section.z_unit = self._label.z.name, self.z_unit
         section.paths = self.field.paths
         return section
 

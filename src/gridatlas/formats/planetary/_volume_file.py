@@ -74,11 +74,10 @@ class VolumeFile:
         self.grid = volume_grid(label, path)
         self._label_path, self._path = path.absolute(), _data_file(label, path)
         _limits.GRID_SIDE.check(label.items[2], f"The third axis of {path}")
-        _, start, step, _ = label.z
-        self.z = start + step * np.arange(label.items[2])
+        self.z = label.z.start + label.z.step * np.arange(label.items[2])
 
     def stored(self) -> Stored:
-        axis, _, _, unit = self.label.z
+        axis, unit = self.label.z.name, self.label.z.unit
         return Stored(
             name=self.label.name,
             values=LazyArray((len(self.z), *self.grid.shape), self.label.dtype[1:], self._fetch),

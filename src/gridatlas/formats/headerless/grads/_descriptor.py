@@ -135,9 +135,9 @@ def _stored_rows(entry: Entry, is_reversed: bool) -> Axis:
 
 def _units_and_description(line: Line) -> tuple[str, str]:
     line.word(2, "the units code (99 for floats)")
-    found = re.fullmatch(r"(-1(?:\s*,\s*-?\d+)+(?!\S)|\S+)\s*(.*)", line.after(2))
-    assert found is not None
-    return "".join(found[1].split()), found[2].lstrip("* ")
+    # A code such as "-1, 40, 2" may have spaces in it. Any other is one word.
+    code, description = re.findall(r"(-1(?:\s*,\s*-?\d+)+(?!\S)|\S+)\s*(.*)", line.after(2))[0]
+    return "".join(code.split()), description.lstrip("* ")
 
 
 def _storage_code(entry: Entry) -> str:

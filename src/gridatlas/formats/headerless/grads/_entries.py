@@ -48,10 +48,10 @@ class Line:
         except InputError as error:
             raise self.error(str(error)) from None
 
-    def whole(self, at: int, what: str, least: int = 0) -> int:
+    def whole(self, at: int, what: str, minimum: int = 0) -> int:
         word = self.word(at, what)
-        if not re.fullmatch(r"[0-9]{1,15}", word) or int(word) < least:
-            raise self.error(f"{what} must be a whole number from {least} up, not {word!r}.")
+        if not re.fullmatch(r"[0-9]{1,15}", word) or int(word) < minimum:
+            raise self.error(f"{what} must be a whole number from {minimum} up, not {word!r}.")
         return int(word)
 
     def count(self) -> int:

@@ -19,6 +19,7 @@ from ..grids._lazy import LazyArray, MapByMap
 from ..grids._statistics import check_field
 from ._retype import converted
 from ._storage import Storage
+from .cf import _write_netcdf, _zarr
 from .cf._zarr_store import check_store_output, writing_store
 from .headerless._binary import parse_dtype
 
@@ -129,12 +130,8 @@ def write(
 
             write_geotiff(_spooled(fields[0], draft), draft, kind == "cog", progress)
         elif kind == "netcdf":
-            from .cf import _write_netcdf  # it loads netCDF4
-
             _write_netcdf.write(fields, draft, progress)
         elif kind == "zarr":
-            from .cf import _zarr  # it loads netCDF4 too
-
             _zarr.write(fields, draft, progress)
         else:
             _write_bare(fields[0], draft, kind, file_type, order)

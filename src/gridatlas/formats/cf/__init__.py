@@ -4,6 +4,9 @@ from ..._notices import is_installed
 from ...errors import FormatError
 from .._request import Request
 from .._source import Source
+from . import _zarr
+from ._bins import BinSource, holds_bins
+from ._interpret import CfSource
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_SIGNATURE = b"\x89HDF\r\n"
@@ -12,8 +15,6 @@ HDF5_SIGNATURE = b"\x89HDF\r\n"
 def open_source(request: Request, head: bytes) -> Source | None:
     if not head.startswith((*_CLASSIC, HDF5_SIGNATURE)):
         return None
-    from ._bins import BinSource, holds_bins
-    from ._interpret import CfSource
     from ._netcdf import contents_of  # it loads netCDF4
 
     try:
@@ -27,8 +28,5 @@ def open_source(request: Request, head: bytes) -> Source | None:
 
 def open_store(request: Request) -> Source:
     """A Zarr store, which is a folder, and so has no first bytes for the readers to ask about."""
-    from ._interpret import CfSource
-    from ._zarr import contents_of
-
     request.check_options_apply(takes_layout=False)
-    return CfSource(request, contents_of(request.path))
+    return CfSource(request, _zarr.contents_of(request.path))

@@ -46,7 +46,7 @@ class Described(NamedTuple):
 def to_dataarray(field: Field) -> "xarray.DataArray":
     """The values as stored, with the attributes by which `xarray.decode_cf` decodes them."""
     xr = require("xarray", "xarray")
-    from ._backend import indexed
+    from ._backend import indexed  # it loads xarray
 
     dims = (*leading_dimensions(field), *dimensions(field.grid))
     variable = xr.Variable(

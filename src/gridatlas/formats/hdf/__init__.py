@@ -3,7 +3,9 @@
 from .._request import Request
 from .._source import Source
 from ..cf import HDF5_SIGNATURE
+from ..cf._interpret import CfSource
 from ._hdf import is_hdfeos
+from ._plain import contents_of
 
 _HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 
@@ -25,7 +27,4 @@ def open_plain_hdf5(request: Request, head: bytes) -> Source | None:
 
 
 def _open_plain(request: Request, version: int) -> Source:
-    from ..cf._interpret import CfSource
-    from ._plain import contents_of
-
     return CfSource(request, contents_of(request.path, version))

@@ -17,7 +17,7 @@ def open_source(request: Request, head: bytes) -> Source | None:
     opens_with_comments = request.path.suffix.lower() == ".ctl" and text.lstrip().startswith("*")
     if "\0" in text or not (has_entries or opens_with_comments):
         return None
-    from ._reader import GradsSource
+    from ._reader import GradsSource  # it loads cftime
 
     return GradsSource(request)
 

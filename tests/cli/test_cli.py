@@ -11,6 +11,7 @@ from pytest import approx
 from samples import numbered
 
 import gridatlas as ga
+from gridatlas.cli._main import COMMANDS, main
 
 SAMPLE = Path(__file__).parents[2] / "examples" / "land_3dneph_north.bin"
 
@@ -336,3 +337,10 @@ def test_sun(cli):
     cli("sun", "1981-06-21", "--grid", "erbe-10", "out.tif", "--quantity", "daily-insolation")
     assert ga.read("out.tif").sample(0, [85, -85]) == approx([522, 0], abs=2)
     cli("sun", "81-09-29", 0, 0, fails="two-digit")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_option_and_argument_has_help(name):
+    command = main.get_command(None, name)
+    assert command.help
+    assert [parameter.name for parameter in command.params if not parameter.help] == []

@@ -3,12 +3,20 @@ import click
 from .._text import parse_number
 from ..catalog import get
 from ..grids._interface import checked_cells
-from ._shared import Command, describe_cell, json_option, show
+from ..tables._cells import describe_cell
+from ._printing import show
+from ._shared import GRID_FORMS, Command, json_option
 
 
 @click.command("center", cls=Command)
-@click.argument("name", metavar="GRID")
-@click.argument("address", nargs=-1, required=True, metavar="CELL | KEY=VALUE...")
+@click.argument("name", metavar="GRID", help=GRID_FORMS)
+@click.argument(
+    "address",
+    nargs=-1,
+    required=True,
+    metavar="CELL | KEY=VALUE...",
+    help="A cell's index from 0, or the keys of its address.",
+)
 @json_option
 def command(name: str, address: tuple[str, ...], as_json: bool) -> None:
     """Give the centre of a cell, from its 0-based index or its address, such as box=1660."""

@@ -1,63 +1,20 @@
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
 
 from ..formats._mosaic import Subset
-from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of, write
-from ..grids._field import Field
+from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of
 from ..jobs._convert import Inputs, Target, convert, labelled
+from ..jobs._inputs import expand_wildcards
 from ..jobs._vectors import as_bands, convert_vector
 from ..regridding._options import METHODS
 from . import _regions, _shared
-from ._series import expanded, series_options
+from ._saving import progress_bar, save
 from ._shared import NUMBER, WHOLE, Command
 from ._vector import take_vector, vector_options
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar, if standard error is a terminal and the work has many steps."""
-    with ExitStack() as stack:
-        bars: list[Any] = []
-
-        def advance(done: int, total: int) -> None:
-            if not bars and total > 4 and sys.stderr.isatty():
-                bars.append(
-                    stack.enter_context(
-                        click.progressbar(length=total, label=label, file=sys.stderr)
-                    )
-                )
-            for bar in bars:
-                bar.update(bar.length * done // total - bar.pos)
-
-        yield advance
-
-
-def save(result: Field | list[Field], output: str, inputs: list[str], **options: Any) -> None:
-    """Write a field or several, and say what was written."""
-    fields = result if isinstance(result, list) else [result]
-    guarded = [field.replace(paths=[*field.paths, *inputs]) for field in fields]
-    with progress_bar("Writing") as progress:
-        write(guarded, output, progress=progress, **options)
-    field = fields[0]
-    cells = f"{'×'.join(map(str, field.grid.shape))} cells"
-    if field.grid.name:
-        cells += f" on {field.grid.name}"
-    if len(fields) > 1:
-        click.echo(f"Wrote {output}: {', '.join(each.name for each in fields)}; {cells}")
-        return
-    bands = "1 band" if field.count == 1 else f"{field.count} bands"
-    nodata = field.nodata if options.get("nodata") is None else options["nodata"]
-    click.echo(
-        f"Wrote {output}: {bands} of {options.get('dtype') or field.data.dtype}, {cells}"
-        + (f", nodata {nodata:.10g}" if nodata is not None else "")
-    )
-
-
-def _target(name: str | None, options: dict[str, Any]) -> Target | None:
+def _take_target(name: str | None, options: dict[str, Any]) -> Target | None:
     """Take the options of regridding out of `options`."""
     keys = ("method", "res", "bounds", "min_coverage", "totals")
     values = {key: options.pop(key) for key in keys}
@@ -85,8 +42,14 @@ def _check_usage(inputs: Inputs) -> None:
 
 
 @click.command("convert", cls=Command)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.argument("output")
+@click.argument(
+    "inputs",
+    nargs=-1,
+    required=True,
+    metavar="INPUT...",
+    help="The files to read, or a folder of tiles or of a series.",
+)
+@click.argument("output", help="The file to write. Its ending names its format.")
 @click.option(
     "--variable",
     multiple=True,
@@ -99,7 +62,7 @@ def _check_usage(inputs: Inputs) -> None:
     help="The grid of files with no georeferencing: one, or one each.",
 )
 @_shared.file_options
-@series_options
+@_shared.series_options
 @click.option(
     "--stacked", is_flag=True, help="The input has both NESDIS hemispheres, north above south."
 )
@@ -110,7 +73,7 @@ def _check_usage(inputs: Inputs) -> None:
     nargs=4,
     type=WHOLE,
     metavar="COL0 ROW0 COL1 ROW1",
-    help="Inclusive; absolute for tiles.",
+    help="A subset by columns and rows, the last ones included. They are absolute for tiles.",
 )
 @click.option(
     "--xy",
@@ -119,33 +82,43 @@ def _check_usage(inputs: Inputs) -> None:
     metavar="LEFT TOP RIGHT BOTTOM",
     help="A subset in the input's CRS.",
 )
-@_shared.bbox_option
+@_regions.bbox_option
 @_regions.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Keep the cells that this polygon meets.")
 @click.option("--region-crs", help="The CRS of --bbox or --region.")
-@click.option("--to", "target", help="A grid, a definition file, a raster to match, or a CRS.")
 @click.option(
-    "--method", type=click.Choice(METHODS, False), help="How to regrid; by default nearest."
+    "--to", "target", help="Regrid to a grid, a definition file, a raster to match, or a CRS."
 )
-@click.option("--res", type=NUMBER, help="The cell size, for a CRS.")
-@click.option("--bounds", nargs=4, type=NUMBER, metavar="W S E N", help="The extent, for a CRS.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS, case_sensitive=False),
+    help="How to regrid; by default nearest.",
+)
+@click.option("--res", type=NUMBER, help="The cell size, if --to is a CRS.")
+@click.option(
+    "--bounds",
+    nargs=4,
+    type=NUMBER,
+    metavar="W S E N",
+    help="The output's extent, if --to is a CRS.",
+)
 @click.option("--min-coverage", type=NUMBER, help="The valid share, 0 to 1, that a cell needs.")
 @click.option("--totals", is_flag=True, help="The values are counts, to be shared out.")
 @vector_options
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(list(FORMATS), False),
-    help="By default, from OUTPUT's ending.",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="The output's format; by default from its ending.",
 )
 @click.option("--name", help="The name of the output's variable.")
-@click.option("--units", help="Its units. No value is converted.")
+@click.option("--units", help="The units of the output's variable. No value is converted.")
 @click.option("--out-dtype", help="The output's type, and for binary its byte order.")
 @click.option("--out-nodata", type=NUMBER, help="The output's nodata value.")
 @click.option(
     "--out-order",
     type=click.Choice(["archive", "top-down", "bottom-up"]),
-    help="For binary and .npy.",
+    help="The order of the values in binary and .npy output.",
 )
 @_shared.overwrite_option
 def command(
@@ -173,22 +146,22 @@ def command(
     overwrite: bool,
     **options: Any,
 ) -> None:
-    """Convert, subset, mosaic and regrid. An INPUT may be a folder of tiles, or of a series.
+    """Convert, subset, mosaic and regrid.
 
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """
-    regridding, vector = _target(target, options), take_vector(options)
-    others = _shared.definition_files(*grids, target, region)
+    regridding, vector = _take_target(target, options), take_vector(options)
+    others = _shared.input_files(*grids, target, region)
     series = series or time_from is not None
-    paths = expanded(inputs) if series else inputs
+    paths = expand_wildcards(inputs) if series else inputs
     kind = format_of(output, kind)
     check_target(output, kind, overwrite, [*paths, *others])
 
-    found = _regions.features(region, bbox, region_crs)
+    found = _regions.region_or_box(region, bbox, region_crs)
     edges = _regions.edges(geodesic, found)
     subset = Subset(window, xy)
     if found:
-        subset = Subset(window, xy, _regions.merged(found), found.crs, edges)
+        subset = Subset(window, xy, found.merged(), found.crs, edges)
     source = Inputs(paths, grids, subset, stacked, physical, options, series, time_from)
     _check_usage(source)
 

@@ -12,7 +12,7 @@ _MOST_SHOWN = 5
 
 
 @click.command("identify", cls=Command)
-@click.argument("path", metavar="FILE")
+@click.argument("path", metavar="FILE", help="A file of bare values, which may be gzipped.")
 @json_option
 def command(path: str, as_json: bool) -> None:
     """List the grids and layouts that fit a headerless file, best first."""

@@ -30,8 +30,10 @@ def _by_family(found: list[str]) -> list[str]:
     lines = []
     for family in sorted(families, key=str.lower):
         members = families[family]
-        some = textwrap.shorten(", ".join(members), room, placeholder=" …", break_on_hyphens=False)
-        lines.append(f"{family:{width}}  {len(members):3}  {some}")
+        examples = textwrap.shorten(
+            ", ".join(members), room, placeholder=" …", break_on_hyphens=False
+        )
+        lines.append(f"{family:{width}}  {len(members):3}  {examples}")
     return [*lines, "", f"{len(found)} grids. Add a word to narrow them, or --all to see each."]
 
 
@@ -40,11 +42,18 @@ def _is_for_a_person() -> bool:
 
 
 @click.command("list", cls=Command)
-@click.argument("words", metavar="[WORD]...", nargs=-1)
+@click.argument(
+    "words",
+    metavar="[WORD]...",
+    nargs=-1,
+    help="Words that a grid's name, title or family must have.",
+)
 @click.option("--at", nargs=2, metavar="LON LAT", help="Only the grids that cover this place.")
-@click.option("--all", "each", is_flag=True, help="One line for each grid, however many.")
+@click.option("--all", "show_all", is_flag=True, help="One line for each grid, however many.")
 @json_option
-def command(words: tuple[str, ...], at: tuple[str, str] | None, each: bool, as_json: bool) -> None:
+def command(
+    words: tuple[str, ...], at: tuple[str, str] | None, show_all: bool, as_json: bool
+) -> None:
     """List the catalogue's grids, or search them by word and by place.
 
     On a terminal, a long list is shortened to a line for each family.
@@ -54,13 +63,14 @@ def command(words: tuple[str, ...], at: tuple[str, str] | None, each: bool, as_j
     if as_json:
         keys = ("name", "title", "kind", "family")
         entries = [
-            {key: own[key] for key in keys} | {"parameters": own.get("parameters", {})}
-            for own in map(definition_of, found)
+            {key: definition[key] for key in keys}
+            | {"parameters": definition.get("parameters", {})}
+            for definition in map(definition_of, found)
         ]
         click.echo(json.dumps(entries))
     elif not found:
         click.echo("No grid fits. `gridatlas list` shows the catalogue.", err=True)
-    elif len(found) > _SCREENFUL and not each and _is_for_a_person():
+    elif len(found) > _SCREENFUL and not show_all and _is_for_a_person():
         click.echo("\n".join(_by_family(found)))
     else:
         width = max(map(len, found))

@@ -1,40 +1,21 @@
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import click
 
 from .._endings import format_named_by
 from ..catalog import get
-from ..grids._grid import Grid
+from ..systems._published import published_cell
+from ..tables._cells import describe_cell, write_located
+from ..tables._points import open_table
 from . import _shared
-from ._shared import Command, angle, describe_cell, show
-
-
-def _table(
-    grid: Grid, locate: Callable[..., Any], path: str, stream: Any, settings: dict[str, Any]
-) -> None:
-    with _shared.open_table(path, **settings) as table:
-        names = ["cell", *grid.address_keys, "center_lon", "center_lat"]
-        taken = {name.strip().lower() for name in table.header}
-        for n in range(len(names)):
-            while names[n] in taken:
-                names[n] = f"grid_{names[n]}"
-        writer, header = _shared.csv_writer(stream), [table.header + names]
-        for batch in table.batches():
-            cells = locate(batch.lon, batch.lat)
-            columns = [_shared.spelled(column) for column in describe_cell(grid, cells).values()]
-            columns[0] = ["" if cell < 0 else cell for cell in columns[0]]
-            writer.writerows(header)  # only now, so that a small bad table prints nothing
-            writer.writerows([*row, *ours] for row, *ours in zip(batch.rows, *columns, strict=True))
-            header = []
-        writer.writerows(header)
+from ._printing import show
+from ._shared import Command, angle
 
 
 @click.command("locate", cls=Command)
-@click.argument("name", metavar="GRID")
-@click.argument("lon", required=False)
-@click.argument("lat", required=False)
+@click.argument("name", metavar="GRID", help=_shared.GRID_FORMS)
+@click.argument("lon", required=False, help="The point's longitude, such as -100.5 or 100.5W.")
+@click.argument("lat", required=False, help="Its latitude, such as 40.5 or 40.5N.")
 @click.option(
     "--points", metavar="TABLE", help="Locate each row of a table (- for standard input)."
 )
@@ -61,27 +42,23 @@ def command(
 
     It prints the cell, its address and its centre. A point outside the grid has cell -1.
     """
-    from ..systems._published import published_cell
-
     grid = get(name)
     locate = partial(published_cell, grid) if as_published else grid.locate
     if points is not None and lon is None and not as_json:
-        settings = {
-            "lon": lon_column,
-            "lat": lat_column,
-            "west_positive": west_positive,
-            "nodata": nodata,
-        }
         format_named_by(output or "-", ["csv"])
-        with _shared.text_output(
-            output, overwrite, _shared.definition_files(points, name)
-        ) as stream:
-            _table(grid, locate, points, stream, settings)
+        with (
+            _shared.text_output(output, overwrite, _shared.input_files(points, name)) as stream,
+            open_table(
+                points, lon=lon_column, lat=lat_column, west_positive=west_positive, nodata=nodata
+            ) as table,
+        ):
+            write_located(table, grid, locate, _shared.csv_writer(stream))
         return
     if lon is None or lat is None or points is not None or output is not None:
         raise click.UsageError("Give LON LAT [--json], or --points TABLE [--output FILE].")
     point = angle(lon, "longitude", west_positive), angle(lat, "latitude")
     record = describe_cell(grid, locate(*point))
+    # Where the published listing and the truth differ, both are shown.
     other = grid.locate(*point) if as_published else published_cell(grid, *point)
     if other != record["cell"] and other >= 0:
         record["holding_cell" if as_published else "as_published"] = describe_cell(grid, other)

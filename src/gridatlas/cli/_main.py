@@ -12,6 +12,7 @@ import click
 
 from .. import __version__
 from .._files import guarding_inputs
+from .._threads import set_threads
 from ..errors import GridAtlasError, GridAtlasWarning
 
 COMMANDS = (
@@ -33,6 +34,8 @@ COMMANDS = (
 
 
 class _Group(click.Group):
+    """A group that imports a command only when it is needed, and prints errors as one message."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -43,17 +46,11 @@ class _Group(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        def show(message: Any, *_: Any, **__: Any) -> None:
-            click.echo(f"Warning: {message}", err=True)
-
-        if threading.current_thread() is threading.main_thread():
-            # As an exception, a kill unwinds the stack and so removes any partial output.
-            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+        _unwind_when_killed(ctx)
         try:
             with warnings.catch_warnings(), guarding_inputs():
                 warnings.simplefilter("default", GridAtlasWarning)
-                warnings.showwarning = show
+                warnings.showwarning = _show_warning
                 result = super().invoke(ctx)
             sys.stdout.flush()
             return result
@@ -75,6 +72,18 @@ class _Group(click.Group):
             ) from error
 
 
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _unwind_when_killed(ctx: click.Context) -> None:
+    """Make a kill an exception, which unwinds the stack and so removes any partial output."""
+    if threading.current_thread() is threading.main_thread():
+        # 128 plus the signal's number is the status that a shell gives a killed process.
+        before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+
+
 def _silence_output() -> None:
     """Keep Python from trying the failed write again, and complaining, as it exits."""
     if sys.stdout is sys.__stdout__:
@@ -88,7 +97,5 @@ def _silence_output() -> None:
 def main(ctx: click.Context, threads: int | None) -> None:
     """Archive grids as ordinary geospatial data. Longitude comes first, and is positive east."""
     if threads:
-        from .._threads import set_threads
-
         set_threads(threads)
         ctx.call_on_close(lambda: set_threads(None))

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from .._endings import format_named_by
-from ..tables._write import VECTOR_FORMATS, check_vector_output
+from ..tables._vectors import Piece, write_geojson, write_wkt_csv
+from ..tables._write import VECTOR_FORMATS, check_vector_output, write_vectors
 from . import _shared
 
 
@@ -21,6 +22,7 @@ def output_format(output: str | None, as_json: bool, geometries: bool = True) ->
 
 
 def early_check(output: str | None, kind: str, overwrite: bool, inputs: Sequence[str]) -> None:
+    """Refuse an output of this kind before the work, not after it."""
     if output and kind in VECTOR_FORMATS:
         check_vector_output(output, kind, overwrite, inputs)
     else:
@@ -47,3 +49,22 @@ def write_rows(
             writer = _shared.csv_writer(stream)
             writer.writerow(names)
             writer.writerows(rows)
+
+
+def write_footprints(
+    pieces: Iterable[Piece],
+    crs: str | None,
+    output: str | None,
+    kind: str,
+    overwrite: bool,
+    inputs: Sequence[str],
+) -> None:
+    """Cells' footprints as a vector file, or as text: CSV or GeoJSON."""
+    if output and kind in VECTOR_FORMATS:
+        write_vectors(pieces, crs, output, kind, "footprints", overwrite, inputs)
+        return
+    with _shared.text_output(output, overwrite, inputs) as stream:
+        if kind == "csv":
+            write_wkt_csv(pieces, _shared.csv_writer(stream))
+        else:
+            write_geojson(pieces, crs, stream)

@@ -17,10 +17,12 @@ FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 DPI = 150
 
 style_options = options(
-    click.option("--title"),
+    click.option("--title", help="The picture's title."),
     click.option("--vmin", type=NUMBER, help="The colour bar's low end."),
     click.option("--vmax", type=NUMBER, help="The colour bar's high end."),
-    click.option("--size", nargs=2, type=NUMBER, metavar="WIDTH HEIGHT", help="In inches."),
+    click.option(
+        "--size", nargs=2, type=NUMBER, metavar="WIDTH HEIGHT", help="The picture's size in inches."
+    ),
     click.option("--dpi", type=NUMBER, help=f"Dots per inch; by default {DPI}."),
 )
 
@@ -34,6 +36,7 @@ def take_style(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def draw_off_screen() -> None:
+    """Keep matplotlib from opening a window."""
     require("matplotlib", "plot").use("agg")
 
 

@@ -2,28 +2,35 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from .._notices import choose
-from ..catalog._names import get, is_named
+from ..catalog._names import get
 from ..errors import InputError
 from ..grids._field import Field
+from ..jobs._inputs import names_a_grid, read_input, with_values_as_classes
 from ..plotting import plot
 from . import _pictures, _regions, _shared
-from ._series import read_input, series_options
 from ._shared import WHOLE, Command
 
 
 @click.command("plot", cls=Command)
-@click.argument("subject", metavar="GRID|FILE")
-@click.argument("output")
+@click.argument(
+    "subject", metavar="GRID|FILE", help="A file of data, or a grid's name or definition file."
+)
+@click.argument("output", help="The picture to write. Its ending names its format.")
 @_shared.variable_option
 @_shared.reading_options
-@series_options
-@click.option("--band", type=WHOLE, default=1, show_default=True, help="Counting from 1.")
+@_shared.series_options
+@click.option(
+    "--band", type=WHOLE, default=1, show_default=True, help="The band to draw, counting from 1."
+)
 @click.option("--classes", is_flag=True, help="The values are class codes: draw a legend.")
 @click.option(
-    "--color", "colors", multiple=True, metavar="CLASS=COLOUR", help="Such as 2=tan. Repeat it."
+    "--color",
+    "colors",
+    multiple=True,
+    metavar="CLASS=COLOUR",
+    help="The colour of a class, such as 2=tan. Repeat it for others.",
 )
 @click.option(
     "--vector",
@@ -41,9 +48,13 @@ from ._shared import WHOLE, Command
 @_regions.geodesic_option
 @click.option("--extent", nargs=4, metavar="W S E N", help="The box to show. It may cross 180°.")
 @click.option(
-    "--coastlines/--no-coastlines", default=None, help="By default, on Earth maps over 200 km."
+    "--coastlines/--no-coastlines",
+    default=None,
+    help="Draw coastlines; by default on Earth maps over 200 km across.",
 )
-@click.option("--graticule/--no-graticule", default=True, help="Meridians and parallels.")
+@click.option(
+    "--graticule/--no-graticule", default=True, help="Draw meridians and parallels, as by default."
+)
 @click.option("--cmap", default="viridis", show_default=True, help="A matplotlib colour map.")
 @_pictures.style_options
 @click.option("--vga", is_flag=True, help="Draw the NMC paper's 640×480 screen.")
@@ -63,7 +74,7 @@ def command(
     """Draw a field or a bare grid to a .png, .svg, .pdf or .jpg file."""
     _pictures.draw_off_screen()
     choose(Path(output).suffix[1:], _pictures.FORMATS, "picture format")
-    inputs = _shared.definition_files(subject, overlay, options["grid"])
+    inputs = _shared.input_files(subject, overlay, options["grid"])
     _shared.early_check(output, overwrite, inputs)
 
     style = _pictures.take_style(options)
@@ -71,7 +82,7 @@ def command(
         style[key] = options.pop(key)
     style["colors"] = dict(map(_class_and_color, colors))
     style["extent"] = _regions.bounding_box(extent) if extent else None
-    found = _regions.features(overlay, None, None)
+    found = None if overlay is None else _regions.features(overlay, None)
     style["edges"] = _regions.edges(geodesic, found)
     if found:
         style |= {"overlay": found.geometries, "overlay_crs": found.crs}
@@ -81,11 +92,12 @@ def command(
     item: Any
     if pair and variable is None:
         item = pair
-    elif is_named(subject) or ".toml" in subject.lower():
+    elif names_a_grid(subject):
         item = get(subject)
     else:
         item = read_input(subject, variable=variable, **options)
-        item = _as_classes(item, style["band"]) if classes and not item.classes else item
+        if classes and not item.classes:
+            item = with_values_as_classes(item, style["band"])
         style["vectors"] = pair or None
     inputs += [path for field in (item, *pair) if isinstance(field, Field) for path in field.paths]
     _pictures.save(plot(item, **style), output, overwrite, inputs)
@@ -97,8 +109,3 @@ def _class_and_color(text: str) -> tuple[str, str]:
     if not name or not color:
         raise InputError(f"--color takes CLASS=COLOUR, such as 2=tan, not {text!r}.")
     return name.replace("−", "-"), color
-
-
-def _as_classes(field: Field, band: int) -> Field:
-    codes = np.unique(field.band(band).masked().compressed())[:256]
-    return field.replace(classes={int(code): f"{code:g}" for code in codes}, valid_range=None)

@@ -1,29 +1,26 @@
 """Arguments, options and output that several commands have in common."""
 
 import io
-import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from typing import IO, TYPE_CHECKING, Any, Literal, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any, Literal, TypeVar
 
 import click
 
 from .._encodings import assuming
 from .._endings import with_sidecars
 from .._files import check_output, is_file, writing
-from .._text import file_lines, parse_angle, parse_number, stream_lines
+from .._text import parse_angle, parse_number
 from ..errors import InputError
 from ..tables._csv import CsvWriter
 
-if TYPE_CHECKING:
-    from ..grids._grid import Grid
-    from ..tables._points import Table
-
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ALLOW_FORMULAS = "gridatlas.allow_formulas"
+
+GRID_FORMS = "A name in the catalogue, a definition file, or a georeferenced file."
 
 
 class Command(click.Command):
@@ -51,6 +48,8 @@ class Command(click.Command):
 
 
 class _Parsed(click.ParamType):  # type: ignore[type-arg]
+    """A type of value that one of our own parsers reads."""
+
     def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
         self.name, self._parse = name, parse
 
@@ -62,20 +61,28 @@ class _Parsed(click.ParamType):  # type: ignore[type-arg]
 
 
 def _whole(text: str) -> int:
-    if (value := parse_number(text)) != int(value):
+    value = parse_number(text)
+    if value != int(value):
         raise InputError(f"{text} is not a whole number.")
     return int(value)
 
 
-NUMBER = _Parsed("number", lambda text: math.nan if text.lower() == "nan" else parse_number(text))
+def _number_or_nan(text: str) -> float:
+    return math.nan if text.lower() == "nan" else parse_number(text)
+
+
+NUMBER = _Parsed("number", _number_or_nan)
 WHOLE = _Parsed("integer", _whole)
 
 
 def angle(text: str, kind: Literal["longitude", "latitude"], west: bool = False) -> float:
+    """An angle as it is typed or pasted: perhaps with a decimal comma, or a comma after it."""
     return parse_angle(text.rstrip(",").replace(",", "."), kind, west)
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[_F], _F]:
+    """Several options as one decorator."""
+
     def apply(function: _F) -> _F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -105,13 +112,17 @@ decimal_option = click.option(
 )
 binary_options = options(
     click.option("--dtype", help="The type of headerless values: uint8, int16, '>f4' and so on."),
-    click.option("--byte-order", type=click.Choice(["little", "big"]), help="Their byte order."),
+    click.option(
+        "--byte-order",
+        type=click.Choice(["little", "big"]),
+        help="The byte order of headerless values.",
+    ),
     click.option("--header", type=WHOLE, help="Bytes, or lines of text, to skip."),
-    click.option("--records", type=WHOLE, help="How many maps the file holds."),
+    click.option("--records", type=WHOLE, help="How many maps a headerless file holds."),
     click.option(
         "--order",
         type=click.Choice(["archive", "top-down", "bottom-up"]),
-        help="The order of its values; by default the archive's.",
+        help="The order of headerless values; by default the archive's.",
     ),
     click.option("--nodata", type=NUMBER, help="The input value that marks missing cells."),
 )
@@ -125,8 +136,13 @@ reading_options = options(
     click.option("--grid", help="The grid of a file that has no georeferencing."), file_options
 )
 variable_option = click.option("--variable", help="Which of the file's variables to read.")
-bbox_option = click.option(
-    "--bbox", nargs=4, metavar="W S E N", help="A box. If W exceeds E, it crosses 180°."
+series_options = options(
+    click.option("--series", is_flag=True, help="Stack dated files, or a folder, along time."),
+    click.option(
+        "--time-from",
+        metavar="PATTERN",
+        help="Take the series' dates from the names, as in olr_%Y%m%d.",
+    ),
 )
 table_options = options(
     click.option("--lon-column", help="The name or number of the longitudes' column."),
@@ -137,8 +153,8 @@ table_options = options(
 )
 
 
-def definition_files(*names: str | None) -> list[str]:
-    """The files among grid and region arguments, which are inputs too."""
+def input_files(*names: str | None) -> list[str]:
+    """The files among these arguments, with their side files. No output may replace one."""
     paths = [path for name in names if name for path in (name, name.rpartition(":")[0])]
     return [part for path in paths if is_file(path) for part in with_sidecars(path)]
 
@@ -170,59 +186,3 @@ def early_check(path: str | None, overwrite: bool, inputs: Iterable[str]) -> Non
 def csv_writer(stream: IO[str]) -> CsvWriter:
     """A writer that heeds the running command's --allow-formulas."""
     return CsvWriter(stream, click.get_current_context().meta.get(_ALLOW_FORMULAS, False))
-
-
-def spelled(values: Any) -> list[Any]:
-    """A column for CSV: whole numbers without a point, and nothing for NaN."""
-    return [
-        "" if v != v else int(v) if v % 1 == 0 and abs(v) < 1e15 else f"{v:.15g}"
-        for v in values.tolist()
-    ]
-
-
-def jsonable(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(member) for key, member in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(member) for member in value]
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def show(record: Mapping[str, Any], as_json: bool) -> None:
-    if as_json:
-        click.echo(json.dumps(jsonable(record)))
-        return
-    width = max(map(len, record))
-    for key, value in record.items():
-        if isinstance(value, Mapping):
-            value = ", ".join(f"{name} {_short(member)}" for name, member in value.items())
-        click.echo(f"{key:{width}}  {_short(value)}")
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_short, value))
-    return (
-        "none"
-        if value is None or value != value
-        else f"{value:.13g}"
-        if isinstance(value, float)
-        else str(value)
-    )
-
-
-def describe_cell(grid: "Grid", cell: Any) -> dict[str, Any]:
-    lon, lat = grid.center(cell)
-    return {"cell": cell, **grid.address(cell), "lon": lon, "lat": lat}
-
-
-@contextmanager
-def open_table(path: str, **settings: Any) -> Iterator["Table"]:
-    from ..tables._points import Table
-
-    name = "standard input" if path == "-" else path
-    with closing(
-        stream_lines(sys.stdin.buffer, name) if path == "-" else file_lines(path)
-    ) as lines:
-        yield Table(lines, name, **settings)

@@ -2,21 +2,29 @@ import click
 
 from .. import sun
 from . import _shared
+from ._printing import show
 from ._shared import Command, angle
 
 _FIELDS = ("zenith", "insolation", "daily-insolation")
 
 
 @click.command("sun", cls=Command)
-@click.argument("time")
-@click.argument("rest", nargs=-1, metavar="LON LAT | --grid GRID OUTPUT")
+@click.argument(
+    "time", help="In ISO 8601, such as 1981-03-21T12:00. It is in UT unless it has an offset."
+)
+@click.argument(
+    "rest",
+    nargs=-1,
+    metavar="LON LAT | --grid GRID OUTPUT",
+    help="A longitude and a latitude; or with --grid, the file to write.",
+)
 @click.option("--grid", help="Write a field on this grid.")
 @click.option(
     "--quantity",
-    type=click.Choice(_FIELDS, False),
+    type=click.Choice(_FIELDS, case_sensitive=False),
     default="zenith",
     show_default=True,
-    help="Which field.",
+    help="Which field to write on --grid.",
 )
 @_shared.json_option
 @_shared.overwrite_option
@@ -28,7 +36,7 @@ def command(
     as_json: bool,
     overwrite: bool,
 ) -> None:
-    """The Sun at a place, or on a grid. TIME is ISO 8601, in UT unless it has an offset.
+    """The Sun at a place, or on a grid.
 
     Angles are in degrees, times in hours, the equation of time in minutes, insolation in W/m², and
     the distance in astronomical units.
@@ -36,13 +44,13 @@ def command(
     if len(rest) != (1 if grid else 2):
         raise click.UsageError("Give TIME LON LAT, or TIME --grid GRID OUTPUT.")
     if grid:
-        from ._convert import save
+        from ._saving import save  # which loads the writers and their libraries
 
         if quantity == "zenith":
             field = sun.zenith_field(time, grid)
         else:
             field = sun.insolation_field(time, grid, daily=quantity != "insolation")
-        save(field, rest[0], _shared.definition_files(grid), overwrite=overwrite)
+        save([field], rest[0], _shared.input_files(grid), overwrite=overwrite)
         return
     lon, lat = angle(rest[0], "longitude"), angle(rest[1], "latitude")
     position, (noon, _) = sun.position(time), sun.subsolar_point(time)
@@ -61,4 +69,4 @@ def command(
         "sun_distance": position.distance,
         "subsolar_lon": noon,
     }
-    _shared.show(record, as_json)
+    show(record, as_json)

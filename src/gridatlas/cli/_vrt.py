@@ -7,7 +7,7 @@ from ._shared import Command, binary_options, overwrite_option
 
 
 @click.command("vrt", cls=Command)
-@click.argument("path", metavar="FILE")
+@click.argument("path", metavar="FILE", help="A headerless file of binary values.")
 @click.option("--grid", required=True, help="The file's grid.")
 @binary_options
 @overwrite_option

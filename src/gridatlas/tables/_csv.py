@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
 from .._text import parse_angle
@@ -14,6 +14,7 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(
     r"[+\-](?:[\d.,][\d.,'\s]*(?:[ed][+-]?\d+)?%?|inf|infinity|nan|-*)", re.IGNORECASE
 )
+_EXACT_INTEGERS = 1e15  # floats below this hold every whole number, in 15 digits
 
 
 def _is_formula(text: str) -> bool:
@@ -44,9 +45,30 @@ class CsvWriter:
 
     def writerow(self, row: Iterable[Any]) -> None:
         if not self._allow_formulas:
-            row = [f"'{v}" if isinstance(v, str) and _is_formula(v) else v for v in row]
+            row = [
+                f"'{value}" if isinstance(value, str) and _is_formula(value) else value
+                for value in row
+            ]
         self._writer.writerow(row)
 
     def writerows(self, rows: Iterable[Iterable[Any]]) -> None:
         for row in rows:
             self.writerow(row)
+
+    def write_columns(self, columns: Mapping[str, Any]) -> None:
+        """Write a header, and the rows of some arrays of numbers."""
+        self.writerow(columns)
+        self.writerows(zip(*map(csv_fields, columns.values()), strict=True))
+
+
+def csv_fields(numbers: Any) -> list[Any]:
+    """An array as a column of CSV: whole numbers without a point, and nothing for NaN."""
+    fields: list[Any] = []
+    for number in numbers.tolist():
+        if number != number:
+            fields.append("")
+        elif number % 1 == 0 and abs(number) < _EXACT_INTEGERS:
+            fields.append(int(number))
+        else:
+            fields.append(f"{number:.15g}")
+    return fields

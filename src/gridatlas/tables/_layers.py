@@ -1,6 +1,8 @@
 """Features from a file: a shapefile, zipped or not, a GeoPackage, GeoJSON or WKT."""
 
+import re
 import shutil
+import sys
 import tempfile
 import zipfile
 import zlib
@@ -17,13 +19,27 @@ from .._encodings import named_encoding
 from .._endings import SHAPEFILE_PARTS
 from .._files import existing, is_file, reading
 from .._notices import require, warn
-from .._text import read_text
+from .._text import read_stream, read_text
 from ..errors import FormatError, GeometryError, InputError
 from ..geometry._sources import chosen_crs
 from ._vectors import Day, Features, parse_features
 
 _SHAPEFILE, _SQLITE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\x04"
 _DEGREES = 360 + 1e-6, 90 + 1e-6  # the most that a longitude and a latitude are, with rounding
+# The start of GeoJSON, or the whole of WKT, perhaps after an SRID.
+_GEOMETRY_TEXT = re.compile(r"\s*(\{|(SRID=\d+;)?[A-Za-z ]+\([\s(A-Za-z]*[-\d.].*\)\s*$)", re.S)
+
+
+def features_from(source: str, crs: str | None) -> Features:
+    """The features of a file, of standard input (-), or of the GeoJSON or WKT that `source` is."""
+    if source == "-":
+        text = read_stream(sys.stdin.buffer, _limits.TEXT_BYTES, "standard input")
+        found = parse_features(text, "standard input")
+    elif not is_file(source) and _GEOMETRY_TEXT.match(source):
+        found = parse_features(source, "The region")
+    else:
+        return read_features(source, crs)
+    return found._replace(crs=chosen_crs(crs, found.crs, "The region"))
 
 
 def read_features(name: str, crs: Any = None) -> Features:

@@ -3,8 +3,11 @@
 import csv
 import itertools
 import re
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from .. import _limits
 from .._arrays import Array
 from .._columns import NAMES, UNITS, Kind, runs_backwards, words_of
 from .._notices import warn
-from .._text import COMMENT, parse_angle, parse_number
+from .._text import COMMENT, file_lines, parse_angle, parse_number, stream_lines
 from ..errors import FormatError, InputError
 from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing
 
@@ -266,3 +269,12 @@ class Table:
             raise FormatError(f"{self._name}, line {self._number}: {error}") from None
         if rows:
             yield Batch(rows, *np.array(numbers).T)
+
+
+@contextmanager
+def open_table(path: str, **settings: Any) -> Iterator[Table]:
+    """The table in a file, or on standard input (-). `settings` are those of `Table`."""
+    name = "standard input" if path == "-" else path
+    lines = stream_lines(sys.stdin.buffer, name) if path == "-" else file_lines(path)
+    with closing(lines):
+        yield Table(lines, name, **settings)

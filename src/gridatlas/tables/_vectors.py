@@ -11,12 +11,15 @@ import shapely
 from .. import _limits
 from .._arrays import Array
 from ..errors import FormatError, GridAtlasError
-from ..geometry._region import shape_of
+from ..geometry._lonlat import fold
+from ..geometry._region import bounding_box, shape_of
 from ..geometry._sources import geojson_crs
 from ..grids._grid import Grid
 from ..grids._interface import projection_of
+from ..projections._base import is_plain
 from ..projections._figure import bodies
-from ..projections._select import crs_text, load_crs
+from ..projections._select import crs_text, load_crs, projection_for
+from ._csv import CsvWriter, csv_fields
 
 _WKT_START = (
     r"(?:SRID=\d+;\s*)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|LINEARRING)"
@@ -24,10 +27,33 @@ _WKT_START = (
 
 
 class Features(NamedTuple):
+    """Geometries with their attributes. A geometry is shapely's, or a box (W, S, E, N)."""
+
     geometries: list[Any]
     properties: list[dict[str, Any]]
     crs: str | None  # as the text states it
     ids: Sequence[Any] = ()  # GeoJSON's, which stand beside the properties
+
+    def merged(self) -> Any:
+        """All the geometries as one region."""
+        if len(self.geometries) == 1:
+            return self.geometries[0]
+        return shapely.GeometryCollection(self.geometries)
+
+    def shapes(self) -> Array:
+        """The geometries, with each box as a shape."""
+        shapes = [
+            _box_shape(geometry, self.crs) if isinstance(geometry, tuple) else geometry
+            for geometry in self.geometries
+        ]
+        return np.array(shapes, object)
+
+
+def _box_shape(box: tuple[float, ...], crs: str | None) -> Any:
+    """A box as a polygon, split at 180° if it is in degrees."""
+    in_degrees = crs is None or is_plain(projection_for(crs_text(crs)))
+    shape = bounding_box(box, in_degrees)
+    return fold(shape) if in_degrees else shape
 
 
 class Day(str):
@@ -158,3 +184,12 @@ def write_geojson(pieces: Iterable[Piece], crs: str | None, stream: IO[str]) -> 
             stream.write(f'{comma}\n{{{start}, "properties": {properties}, "geometry": {shape}}}')
             comma = ","
     stream.write("\n]}\n")
+
+
+def write_wkt_csv(pieces: Iterable[Piece], writer: CsvWriter) -> None:
+    """Write CSV with each shape in a column called WKT, where GDAL and QGIS look for it."""
+    for number, (shapes, columns, _) in enumerate(pieces):
+        if number == 0:
+            writer.writerow([*columns, "WKT"])
+        texts = shapely.to_wkt(shapes, rounding_precision=-1)
+        writer.writerows(zip(*map(csv_fields, columns.values()), texts, strict=True))

@@ -15,6 +15,9 @@ Pair = tuple[Array, Array]
 
 # A point within this share of a cell from an edge counts as on the edge.
 EDGE = 1e-9
+LARGEST_NUMBER = 1e15  # in a definition: floats below it hold every whole number
+_NEARLY_WHOLE = 1e-6  # more than the rounding of a definition's arithmetic
+_SPARSE = 8  # integers further apart than this, on average, are quicker to sort than to mark
 
 
 def numbers(values: object, what: str) -> Array:
@@ -49,6 +52,7 @@ def whole(values: object, what: str, low: float, high: float) -> Array:
 
 
 def one_whole(value: object, what: str, low: float, high: float) -> int:
+    """A single whole number from `low` to `high`."""
     array = whole(value, what, low, high)
     if array.ndim or np.isnan(array):
         raise CellError(f"{what} must be one whole number, not {value!r:.60}.")
@@ -56,6 +60,7 @@ def one_whole(value: object, what: str, low: float, high: float) -> int:
 
 
 def common_shape(arrays: Sequence[Array]) -> tuple[int, ...]:
+    """The shape that arrays broadcast to, or an error of ours."""
     try:
         return np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
@@ -85,6 +90,7 @@ def wrap(lon: Array) -> Array:
 
 
 def check_latitudes(lat: Array) -> None:
+    """Refuse latitudes beyond the poles. NaN passes."""
     if lat.size and (np.fmax.reduce(lat, None) > 90 or np.fmin.reduce(lat, None) < -90):
         raise InputError(
             f"Latitude {lat[np.abs(lat) > 90][0]:.12g} is beyond ±90°. "
@@ -108,24 +114,25 @@ def blockwise(
     inputs = [array.reshape((1,) * (len(padded) - array.ndim) + array.shape) for array in inputs]
     outputs = [np.empty(padded, dtype) for dtype in dtypes]
 
-    def one(block: Block) -> None:
-        parts = [
-            array[
-                tuple(s if n > 1 else slice(None) for s, n in zip(block, array.shape, strict=True))
-            ]
-            for array in inputs
-        ]
+    def fill(block: Block) -> None:
+        parts = [_part_in(array, block) for array in inputs]
         with np.errstate(invalid="ignore", over="ignore"):
             for output, result in zip(outputs, work(*parts), strict=True):
                 output[block] = result
 
-    run(one, blocks(padded))
+    run(fill, blocks(padded))
     return [output.reshape(shape) for output in outputs]
+
+
+def _part_in(array: Array, block: Block) -> Array:
+    """The part of an array that a block takes. An axis of length 1 broadcasts, so it stays."""
+    cuts = zip(block, array.shape, strict=True)
+    return array[tuple(cut if length > 1 else slice(None) for cut, length in cuts)]
 
 
 def distinct(index: Array) -> Pair:
     """``np.unique(index, return_inverse=True)``, without sorting where the integers are dense."""
-    if not len(index) or np.ptp(index) > 8 * len(index):
+    if not len(index) or np.ptp(index) > _SPARSE * len(index):
         values, inverse = np.unique(index, return_inverse=True)
         return values, inverse
     shifted = index - index.min()
@@ -140,7 +147,10 @@ def picked(chosen: Array, *arrays: Array) -> list[Array]:
 
 
 def ranges(start: Array, count: Array) -> Pair:
-    """Expand runs of integers: each member's run, and the member."""
+    """Expand runs of integers: each member's run, and the member.
+
+    Starts [5, 20] and counts [2, 3] give [0, 0, 1, 1, 1] and [5, 6, 20, 21, 22].
+    """
     owner = np.repeat(np.arange(len(count)), count)
     return owner, np.arange(len(owner)) + (start - np.cumsum(count) + count)[owner]
 
@@ -161,13 +171,13 @@ def listed(values: Any, what: str, shape: tuple[int | None, ...], integer: bool 
     fits = array.ndim == len(shape) and all(
         want in (None, have) for want, have in zip(shape, array.shape, strict=True)
     )
-    if fits and array.dtype.kind in "iuf" and array.size and (np.abs(array) < 1e15).all():
+    if fits and array.dtype.kind in "iuf" and array.size and (np.abs(array) < LARGEST_NUMBER).all():
         if not integer:
             return array.astype(float)
-        if (np.abs(array - np.rint(array)) < 1e-6).all():
+        if (np.abs(array - np.rint(array)) < _NEARLY_WHOLE).all():
             return np.asarray(np.rint(array), np.int64)
     amount = " × ".join("some" if length is None else str(length) for length in shape) or "one"
-    raise DefinitionError(
-        f"{what} must be {amount} {'whole ' * integer}number{'s' * bool(shape)}, not "
-        f"{values!r:.80}."
-    )
+    noun = "numbers" if shape else "number"
+    if integer:
+        noun = f"whole {noun}"
+    raise DefinitionError(f"{what} must be {amount} {noun}, not {values!r:.80}.")

@@ -11,6 +11,7 @@ from .errors import FormatError, InputError
 
 _NAMED: ContextVar[str | None] = ContextVar("encoding", default=None)
 _REMEDY = "Name the right one with --encoding (encoding=), such as cp1250, cp1251 or shift_jis."
+_MOSTLY = 0.8  # in UTF-16, at least this share of a table's characters have a zero byte
 
 # A byte that an encoding lacks is decoded to a lone surrogate, 0xDC00 above the byte.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -46,6 +47,7 @@ def named_encoding() -> str | None:
 
 @contextmanager
 def ignoring_named_encoding() -> Iterator[None]:
+    """Undo `assuming` until the end of the block."""
     token = _NAMED.set(None)
     try:
         yield
@@ -74,7 +76,7 @@ def _unicode_form(head: bytes) -> str | None:
         return "utf-8-sig"
     even, odd = head[0:256:2], head[1:256:2]
     for letters, zeros, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if zeros and zeros.count(0) > 0.8 * len(zeros) and not letters.count(0):
+        if zeros and zeros.count(0) > _MOSTLY * len(zeros) and not letters.count(0):
             return name
     return None
 
@@ -87,7 +89,8 @@ class Decoding:
 
     def __init__(self, head: bytes, name: str | None = None) -> None:
         marked = _unicode_form(head)
-        self._name, self._stated = name, None if marked else _NAMED.get()
+        self._name = name
+        self._stated = None if marked else _NAMED.get()
         self.encoding = marked or self._stated or "utf-8"
         if self.encoding in ("utf-16", "utf-32") and not marked:
             self.encoding += "-le"  # as Windows writes them

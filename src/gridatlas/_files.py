@@ -22,7 +22,8 @@ from .errors import (
 
 PathLike = str | os.PathLike[str]
 _DEFLATE_RATIO = 1032  # the most that deflate can achieve
-_ANY_RATIO_BYTES = 2**27
+_ANY_RATIO_BYTES = 2**27  # up to this size, a file may have been compressed by any ratio
+_GZIP_START = b"\x1f\x8b\x08"
 _HERE = Path(__file__).parent
 # A wheel holds the definitions inside the package; a checkout, at its root.
 DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
@@ -49,6 +50,7 @@ def note_inputs(paths: Iterable[PathLike]) -> None:
 
 
 def as_path(path: PathLike) -> Path:
+    """A checked path, with ~ expanded."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {path!r:.80}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser fails on "~name.tif"
@@ -60,10 +62,13 @@ def is_file(path: PathLike) -> bool:
 
 
 def existing(path: PathLike) -> Path:
+    """`as_path`, for a file or folder that must exist."""
     found = as_path(path)
     if not os.path.exists(found):  # noqa: PTH110
-        remote = " gridatlas reads local files only: download it first." * ("://" in str(path))
-        raise MissingFileError(f"{path}: no such file.{remote}")
+        remedy = (
+            " gridatlas reads local files only: download it first." if "://" in str(path) else ""
+        )
+        raise MissingFileError(f"{path}: no such file.{remedy}")
     return found
 
 
@@ -73,7 +78,7 @@ def reading(path: PathLike) -> Iterator[IO[bytes]]:
     note_inputs([path])
     try:
         with existing(path).open("rb") as stream:
-            if stream.peek(3)[:3] == b"\x1f\x8b\x08":
+            if stream.peek(3)[:3] == _GZIP_START:
                 with gzip.GzipFile(fileobj=stream) as unpacked:
                     yield cast(IO[bytes], unpacked)
             else:
@@ -92,6 +97,7 @@ def reading(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def is_compressed(path: PathLike) -> bool:
+    """Whether a file is gzipped, whatever its name."""
     with reading(path) as stream:
         return isinstance(stream, gzip.GzipFile)
 
@@ -142,8 +148,7 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
 @contextmanager
 def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Give a path beside the target to write to; it takes the target's name only once whole."""
-    import shutil
-    import tempfile
+    import tempfile  # slow to load, for a command that only reads
 
     target = check_output(path, overwrite, inputs).resolve()
     try:
@@ -154,11 +159,7 @@ def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) ->
             with draft.open("rb+") as stream:
                 os.fsync(stream.fileno())
             check_output(path, overwrite)  # it may have appeared meanwhile
-            if replacing := target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-            for ending in _STALE_ENDINGS if replacing else ():
-                target.with_name(target.name + ending).unlink(missing_ok=True)
+            _put_in_place(draft, target)
     except GridAtlasError:
         raise
     except OSError as error:
@@ -166,3 +167,16 @@ def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) ->
             f"Cannot write {path}: {error.strerror or error.__cause__ or error}. Nothing was "
             "changed."
         ) from error
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    """A file that is replaced hands on its permissions, and its side files go with it."""
+    import shutil  # slow to load, for a command that only reads
+
+    is_replacing = target.exists()
+    if is_replacing:
+        shutil.copymode(target, draft)
+    draft.replace(target)
+    if is_replacing:
+        for ending in _STALE_ENDINGS:
+            target.with_name(target.name + ending).unlink(missing_ok=True)

@@ -6,6 +6,8 @@ from .errors import LimitError
 
 
 class Limit(NamedTuple):
+    """The most of something that is allowed, and what to tell a user who asks for more."""
+
     most: int
     unit: str
     remedy: str

@@ -49,7 +49,7 @@ def warn(message: str) -> None:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the near misses of `word`, or nothing."""
-    import difflib
+    import difflib  # slow to load, and needed only for an error
 
     spellings = {name.lower(): name for name in known}
     near = difflib.get_close_matches(word.lower(), spellings, n=3)
@@ -72,6 +72,7 @@ def install(extra: str) -> str:
 
 
 def is_installed(module: str) -> bool:
+    """Whether a module could be imported, found without importing it."""
     if module in sys.modules:
         return sys.modules[module] is not None
     return importlib.util.find_spec(module) is not None

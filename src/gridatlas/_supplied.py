@@ -13,6 +13,7 @@ def supply(need: str, module: str, function: str) -> None:
 
 
 def supplied(need: str) -> Callable[..., Any]:
+    """The function that was supplied for a need."""
     module, function = _homes[need]
     found: Callable[..., Any] = getattr(importlib.import_module(module), function)
     return found

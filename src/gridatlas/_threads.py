@@ -12,7 +12,8 @@ from typing import TypeVar
 from .errors import InputError
 
 Block = tuple[slice, ...]
-BLOCK = 2**17
+BLOCK = 2**17  # elements: a few arrays of so many fit the cache
+_BLOCK_ROWS = 32
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _chosen: int | None = None
@@ -81,7 +82,7 @@ def blocks(shape: tuple[int, ...], size: int = BLOCK) -> Iterator[Block]:
     """
     steps = []
     for axis in reversed(range(len(shape))):
-        rows = min(math.prod(shape[:axis]), 32) if axis == len(shape) - 1 else 1
+        rows = min(math.prod(shape[:axis]), _BLOCK_ROWS) if axis == len(shape) - 1 else 1
         most = max(1, size // max(rows, 1))
         step = math.ceil(shape[axis] / math.ceil(shape[axis] / most)) if shape[axis] else 1
         steps.append(step)
@@ -117,12 +118,13 @@ def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
     if count <= 1:
         return [work(item) for item in items]
 
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor  # slow to load, for a short command
 
     waiting = list(enumerate(items))[::-1]
     results: dict[int, _R] = {}
 
     def drain() -> None:
+        """Take items until none is left. A list's pop is atomic, so no lock is needed."""
         try:
             while True:
                 try:

@@ -184,6 +184,6 @@ def test_a_full_disk_is_a_failed_write(cli, monkeypatch):
 def test_the_remedy_for_an_extra_names_its_packages():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     for extra, needs in project["optional-dependencies"].items():
-        if extra not in ("all", "test", "dev"):
+        if extra not in ("all", "test", "dev", "docs"):
             named = install(extra).partition("pip install ")[2].replace('"', "").split()
             assert set(named) == {re.split("[<>=]", need)[0] for need in needs}

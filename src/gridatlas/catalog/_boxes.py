@@ -11,20 +11,21 @@ from .._notices import choose
 from ..errors import DefinitionError
 from ..grids._boxes import BoxGrid
 from ..grids._gaussian import boxes_around_points, gaussian_latitudes
-from ._keys import need, one_of
+from ._keys import only_key_of, require_keys
 from ._parameters import evaluate
 
-_EQUAL_BANDS = ("first_latitude", "band_height", "bands")
-_OF_EDGES = ("latitudes", *_EQUAL_BANDS, "centers", "start", "width", "direction")
+_EQUAL_BAND_KEYS = ("first_latitude", "band_height", "bands")
+_EDGE_KEYS = ("latitudes", *_EQUAL_BAND_KEYS, "centers", "start", "width", "direction")
+_EDGE_DECIMALS = 12  # so that rounding cannot carry the last edge past a pole
 
 
-def boxes(keys: dict[str, Any]) -> BoxGrid:
+def box_grid(keys: dict[str, Any]) -> BoxGrid:
     """The grid that a definition's keys describe, once their arithmetic is worked out."""
     if not keys.keys() & {"count_runs", "count_rule"}:
-        need(keys, "counts")
-    one_of(keys, "counts", "count_runs", "count_rule")
+        require_keys(keys, "counts")
+    only_key_of(keys, "counts", "count_runs", "count_rule")
     if "count_runs" in keys:
-        keys["counts"] = _expanded(keys.pop("count_runs"))
+        keys["counts"] = _counts_of_runs(keys.pop("count_runs"))
     mirrored = keys.pop("mirrored", False)
     if mirrored is not False:
         if mirrored is not True or not isinstance(keys.get("counts"), list):
@@ -44,11 +45,11 @@ def band_count(keys: dict[str, Any]) -> int:
         return int(evaluate(keys["bands"], known))
     if "latitudes" in keys:
         return len(keys["latitudes"]) - 1
-    counts = keys.get("counts") or _expanded(keys["count_runs"])
+    counts = keys.get("counts") or _counts_of_runs(keys["count_runs"])
     return len(counts) * (2 if keys.get("mirrored") else 1)
 
 
-def _expanded(runs: Any) -> list[int]:
+def _counts_of_runs(runs: Any) -> list[int]:
     """From "1 45*3" to [1, 45, 45, 45]."""
     counts: list[int] = []
     for run in str(runs).split():
@@ -63,7 +64,7 @@ def _expanded(runs: Any) -> list[int]:
     return counts
 
 
-def _counts(keys: dict[str, Any], middles: Array) -> Any:
+def _take_counts(keys: dict[str, Any], middles: Array) -> Any:
     """The counts as they are given, or by their rule for bands with these middles."""
     if "counts" in keys:
         return keys.pop("counts")
@@ -71,51 +72,61 @@ def _counts(keys: dict[str, Any], middles: Array) -> Any:
     band = np.arange(len(middles))
     if rule == "octahedral":
         return 20 + 4 * np.minimum(band, band[::-1])
+    # As many boxes as make each about as wide as it is high.
     return np.floor(2 * len(middles) * np.cos(np.radians(middles)) + 0.5).astype(int)
 
 
 def _from_edges(keys: dict[str, Any]) -> BoxGrid:
-    for key in _EQUAL_BANDS:
-        one_of(keys, "latitudes", key)
+    """A grid that is defined by the edges of its bands."""
+    for key in _EQUAL_BAND_KEYS:
+        only_key_of(keys, "latitudes", key)
     if "latitudes" not in keys:
         bands = int(listed(keys.pop("bands"), "bands", (), integer=True))
         _limits.GRID_SIDE.check(bands, "bands")
         first = listed(keys.pop("first_latitude"), "first_latitude", ())
         height = listed(keys.pop("band_height"), "band_height", ())
-        keys["latitudes"] = np.round(first + height * np.arange(bands + 1), 12)
+        keys["latitudes"] = np.round(first + height * np.arange(bands + 1), _EDGE_DECIMALS)
     edges = listed(keys["latitudes"], "latitudes", (None,))
     if "count_rule" in keys and sorted([*edges[:1], *edges[-1:]]) != [-90, 90]:
         raise DefinitionError("A count_rule needs bands that run from pole to pole.")
-    counts = _counts(keys, (edges[:-1] + edges[1:]) / 2)
+    counts = _take_counts(keys, (edges[:-1] + edges[1:]) / 2)
     return BoxGrid(counts=counts, **keys)
 
 
 def _from_points(keys: dict[str, Any]) -> BoxGrid:
-    anchor = one_of(keys, "gaussian", "first_point")
-    one_of(keys, "gaussian", "last_point")
-    for key in _OF_EDGES:
-        one_of(keys, anchor, key)
+    """A grid that is defined by points, each of which gets a box around it."""
+    anchor = only_key_of(keys, "gaussian", "first_point")
+    only_key_of(keys, "gaussian", "last_point")
+    for key in _EDGE_KEYS:
+        only_key_of(keys, anchor, key)
     if anchor == "gaussian":
         half = int(listed(keys.pop("gaussian"), "gaussian", (), integer=True))
         if half < 1:
             raise DefinitionError("gaussian is the number of rows from a pole to the equator.")
         _limits.GAUSSIAN_ROWS.check(2 * half, "A Gaussian grid")
         latitudes = gaussian_latitudes(2 * half)
-        counts = _checked(_counts(keys, latitudes), len(latitudes))
+        counts = _checked_counts(_take_counts(keys, latitudes), len(latitudes))
         return boxes_around_points(latitudes, counts, **keys)
     first_lon, first_lat = listed(keys.pop("first_point"), "first_point", (2,))
     last_lon, last_lat = listed(keys.pop("last_point"), "last_point", (2,))
     given = keys.pop("counts", None)
-    if not isinstance(given, list) or len(given) < 2 or _checked(given, len(given)).max() < 2:
+    if (
+        not isinstance(given, list)
+        or len(given) < 2
+        or _checked_counts(given, len(given)).max() < 2
+    ):
         raise DefinitionError(
             "first_point needs a count for each of two or more rows, and a row of several points."
         )
     latitudes = np.linspace(first_lat, last_lat, len(given))
-    return boxes_around_points(latitudes, _checked(given, len(given)), first_lon, last_lon, **keys)
+    return boxes_around_points(
+        latitudes, _checked_counts(given, len(given)), first_lon, last_lon, **keys
+    )
 
 
-def _checked(counts: Any, rows: int) -> Array:
-    array = listed(counts, "counts", (rows,) if isinstance(counts, list | np.ndarray) else (), True)
+def _checked_counts(counts: Any, rows: int) -> Array:
+    shape = (rows,) if isinstance(counts, list | np.ndarray) else ()
+    array = listed(counts, "counts", shape, integer=True)
     if array.min() < 1:
         raise DefinitionError("Every band needs at least one box.")
     return array

@@ -5,10 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .. import _limits
-from .._arrays import listed
 from .._files import PathLike, writing
 from .._notices import suggest
 from .._text import read_text
@@ -16,14 +13,15 @@ from ..errors import DefinitionError, InputError, LimitError
 from ..grids._grid import Grid
 from ..grids._interface import arguments_of, tile_at, tile_keys_of
 from ..grids._raster import RasterGrid
-from ._boxes import boxes
-from ._keys import need, one_of
-from ._parameters import constants, evaluate, fill, resolve
+from ._boxes import box_grid
+from ._parameters import checked_constants, evaluate, fill_crs, resolve_parameters
+from ._rasters import raster_grid
 
 FORMAT = 1
 # These describe a grid to `list`, `info` and `identify`, and play no part in making it.
 _REMARKS = {"family", "note", "layout"}
 _COMMON = {"kind", "name", "title", "source", "crs", "parameters", "constants"} | _REMARKS
+# The keys of each kind that may hold arithmetic, and those that are taken as they are.
 _NUMERIC = {
     "raster": {"shape", "transform", "cell_size", "upper_left", "origin_at", "row_widths"}
     | {"valid_columns", "block", "part_of", "first_center"},
@@ -36,16 +34,22 @@ _WORDS = {
 }
 
 
-def check_nesting(value: Any, subject: str) -> None:
-    level, depth = [value], 0
-    while level := [
-        member
-        for parent in level
-        for member in (parent.values() if isinstance(parent, dict) else parent)
-        if isinstance(member, dict | list)
-    ]:
+def _check_nesting(table: dict[str, Any], subject: str) -> None:
+    """Count the levels without recursion, which a deep enough file would exhaust."""
+    level, depth = _containers_in([table]), 0
+    while level:
         depth += 1
         _limits.NESTING.check(depth, subject)
+        level = _containers_in(level)
+
+
+def _containers_in(parents: list[Any]) -> list[Any]:
+    return [
+        member
+        for parent in parents
+        for member in (parent.values() if isinstance(parent, dict) else parent)
+        if isinstance(member, dict | list)
+    ]
 
 
 def check_format(table: Mapping[str, Any], subject: str, newest: int = FORMAT) -> None:
@@ -70,11 +74,10 @@ def read_definitions(path: PathLike) -> dict[str, dict[str, Any]]:
         raise
     except (ValueError, RecursionError) as error:
         raise DefinitionError(f"{path} is not a grid definition in TOML: {error}.") from error
-    check_nesting(table, str(path))
+    _check_nesting(table, str(path))
     check_format(table, str(path))
-    grids = table.pop(
-        "grids", {table.get("name") if isinstance(table.get("name"), str) else "": {}}
-    )
+    sole_name = table["name"] if isinstance(table.get("name"), str) else ""
+    grids = table.pop("grids", {sole_name: {}})  # a file of one grid has its keys at the top
     if (
         not isinstance(grids, dict)
         or not grids
@@ -130,55 +133,41 @@ def from_definition(definition: Mapping[str, Any], /, **parameters: Any) -> Grid
     check_format(definition, "The definition")
     keys = {key: value for key, value in definition.items() if key not in {"format", *_REMARKS}}
     kind, name = str(keys.pop("kind", None)).lower(), keys.get("name", "")
+    _check_keys(keys, kind)
+
+    values, changed = resolve_parameters(name or "the grid", keys.pop("parameters", {}), parameters)
+    known = checked_constants(keys.pop("constants", {}), values) | values
+    keys.update({key: evaluate(keys[key], known) for key in keys.keys() & _NUMERIC[kind]})
+    if changed and isinstance(name, str) and name:
+        keys["name"] = f"{name}:{','.join(f'{key}={value}' for key, value in changed.items())}"
+    keys["crs"] = fill_crs(keys.get("crs"), known)
+    grid = raster_grid(keys) if kind == "raster" else box_grid(keys)
+
+    undeclared = {key: value for key, value in parameters.items() if key not in values}
+    return _tile_or_whole(grid, undeclared, name, list(values))
+
+
+def _check_keys(keys: Mapping[str, Any], kind: str) -> None:
     if kind not in ("raster", "boxes"):
         raise DefinitionError(f'A definition needs kind = "raster" or "boxes", not {kind!r:.40}.')
     allowed = _COMMON | _NUMERIC[kind] | _WORDS[kind]
-    for key in sorted(keys.keys() - allowed):
+    if unknown := keys.keys() - allowed:
+        key = min(unknown)
         raise DefinitionError(f"A {kind} definition has no key {key!r}.{suggest(key, allowed)}")
 
-    values, chosen = resolve(name or "the grid", keys.pop("parameters", {}), parameters)
-    known = constants(keys.pop("constants", {}), values) | values
-    keys.update({key: evaluate(keys[key], known) for key in keys.keys() & _NUMERIC[kind]})
-    if chosen and isinstance(name, str) and name:
-        keys["name"] = f"{name}:{','.join(f'{key}={value}' for key, value in chosen.items())}"
-    keys["crs"] = fill(keys.get("crs"), known)
-    grid = _raster(keys) if kind == "raster" else boxes(keys)
 
-    rest = {key: value for key, value in parameters.items() if key not in values}
+def _tile_or_whole(grid: Grid, given: dict[str, Any], name: str, declared: list[str]) -> Grid:
+    """Parameters that a definition does not declare must be the numbers of one of its tiles."""
     tile_keys = tile_keys_of(grid) if isinstance(grid, RasterGrid) else []
-    for key in sorted(rest.keys() - tile_keys):
-        takes = ", ".join([*values, *tile_keys]) or "none"
-        raise InputError(f"{name or 'The grid'} has no parameter {key!r}. It takes: {takes}.")
-    if rest and isinstance(grid, RasterGrid):
-        return tile_at(grid, resolve(str(grid), {key: {} for key in rest}, rest)[0])
+    if unknown := given.keys() - tile_keys:
+        takes = ", ".join([*declared, *tile_keys]) or "none"
+        raise InputError(
+            f"{name or 'The grid'} has no parameter {min(unknown)!r}. It takes: {takes}."
+        )
+    if given and isinstance(grid, RasterGrid):
+        numbers, _ = resolve_parameters(str(grid), {key: {} for key in given}, given)
+        return tile_at(grid, numbers)
     return grid
-
-
-def _raster(keys: dict[str, Any]) -> RasterGrid:
-    need(keys, "crs", "shape")
-    anchor = one_of(keys, "transform", "upper_left", "origin_at", "first_center")
-    one_of(keys, "transform", "cell_size")
-    if anchor != "transform":
-        size = keys.pop("cell_size")
-        dx, dy = listed(size if isinstance(size, list) else [size] * 2, "cell_size", (2,))
-        if min(dx, dy) <= 0:
-            raise DefinitionError(f"cell_size must be positive, not {size}.")
-        x, y = listed(keys.pop(anchor), anchor, (2,))
-        if anchor == "origin_at":
-            x, y = -x * dx, y * dy
-        elif anchor == "first_center":
-            rows = listed(keys["shape"], "shape", (2,), integer=True)[0]
-            from_below = str(keys.get("storage")).strip().lower().endswith("bottom-up")
-            x, y = x - dx / 2, y + dy * (rows - 0.5 if from_below else 0.5)
-        keys["transform"] = dx, 0, x, 0, -dy, y
-    if "row_widths" in keys:
-        one_of(keys, "row_widths", "valid_columns")
-        rows, cols = listed(keys["shape"], "shape", (2,), integer=True).tolist()
-        widths = listed(keys.pop("row_widths"), "row_widths", (rows,), integer=True)
-        if ((cols - widths) % 2).any():
-            raise DefinitionError(f"row_widths must leave equal margins in rows of {cols} cells.")
-        keys["valid_columns"] = np.stack([cols - widths, cols + widths], 1) // 2
-    return RasterGrid(**keys)
 
 
 def to_definition(grid: Grid) -> dict[str, Any]:
@@ -205,11 +194,13 @@ def to_definition(grid: Grid) -> dict[str, Any]:
     True
     """
     kind = "raster" if isinstance(grid, RasterGrid) else "boxes"
+    # Through JSON, tuples become lists and nothing is shared with the grid.
     copy: dict[str, Any] = json.loads(json.dumps(arguments_of(grid)))
     return {"format": FORMAT, "kind": kind, **copy}
 
 
 def _toml(value: Any) -> str:
+    """A value in TOML, which spells all but tables and the character DEL as JSON does."""
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{_toml(key)} = {_toml(rule)}' for key, rule in value.items())} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

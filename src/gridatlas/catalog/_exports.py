@@ -9,6 +9,7 @@ from ..grids._interface import crs_text_of, projection_of
 from ..projections._base import is_plain
 from ._definition import from_definition
 from ._names import catalogue
+from ._search import needed_parameters
 
 
 def projected_grids() -> dict[str, Grid]:
@@ -17,13 +18,12 @@ def projected_grids() -> dict[str, Grid]:
     for name, keys in sorted(catalogue().items()):
         if keys["kind"] == "raster":
             # No parameter that lacks a default alters a CRS, so any value serves.
-            declared = keys.get("parameters", {})
-            needed = {key: 1 for key, rules in declared.items() if "default" not in rules}
-            grids[name] = from_definition(keys, **needed)
+            grids[name] = from_definition(keys, **dict.fromkeys(needed_parameters(keys), 1))
     return {name: grid for name, grid in grids.items() if not is_plain(projection_of(grid))}
 
 
 def wkt_text(name: str, grid: Grid) -> str:
+    """A WKT file of the grid's CRS, under the grid's name."""
     import pyproj
 
     named = pyproj.CRS.from_json_dict(grid.crs.to_json_dict() | {"name": name})
@@ -64,6 +64,7 @@ def register_proj() -> Path:
 
 
 def write_exports() -> None:
+    """Rewrite the init file and the WKT files. `make exports` calls this."""
     grids = projected_grids()
     (DEFINITIONS / "proj" / "gridatlas").write_text(init_text(grids), "utf-8")
     for name, grid in grids.items():

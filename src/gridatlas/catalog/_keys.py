@@ -6,13 +6,15 @@ from typing import Any
 from ..errors import DefinitionError
 
 
-def need(keys: Mapping[str, Any], *names: str) -> None:
+def require_keys(keys: Mapping[str, Any], *names: str) -> None:
+    """Refuse a definition that lacks any of these keys."""
     for name in names:
         if keys.get(name) is None:
             raise DefinitionError(f"The definition lacks the key {name}.")
 
 
-def one_of(keys: Mapping[str, Any], *names: str) -> str:
+def only_key_of(keys: Mapping[str, Any], *names: str) -> str:
+    """The one of these keys that a definition has. None of them, or several, is an error."""
     present = [name for name in names if name in keys]
     if len(present) != 1:
         raise DefinitionError(f"The definition needs exactly one of: {', '.join(names)}.")

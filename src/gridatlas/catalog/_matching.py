@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,12 +31,14 @@ _SAME_RADIUS = 1e-5  # NCEP's radii in GRIB 1 and 2 differ by half of this
 
 def offset_in(part: RasterGrid, whole: RasterGrid) -> tuple[int, int] | None:
     """The row and column of `whole` at which `part` starts, if their cells line up."""
-    a, b, c, d, e, f = coefficients_of(part)
     step_x, skew_x, left, skew_y, step_y, top = coefficients_of(whole)
-    if projection_of(part).key != projection_of(whole).key or b or d or skew_x or skew_y:
+    part_step_x, part_skew_x, part_left, part_skew_y, part_step_y, part_top = coefficients_of(part)
+    is_skewed = any((skew_x, skew_y, part_skew_x, part_skew_y))
+    if is_skewed or projection_of(part).key != projection_of(whole).key:
         return None
-    first = np.array([(f - top) / step_y, (c - left) / step_x])
-    drift = np.array([e / step_y - 1, a / step_x - 1]) * part.shape
+    first = np.array([(part_top - top) / step_y, (part_left - left) / step_x])
+    # The cells by which a difference in step has added up at the far side.
+    drift = np.array([part_step_y / step_y - 1, part_step_x / step_x - 1]) * part.shape
     if np.abs([first - np.rint(first), drift]).max() > _LINED_UP:
         return None
     return round(first[0]), round(first[1])
@@ -60,7 +62,7 @@ def _shape(keys: dict[str, Any]) -> tuple[int, ...]:
     return tuple(round(side) for side in evaluate(keys["shape"], keys.get("constants", {})))
 
 
-_open = cache(get)
+_cached_grid = cache(get)
 
 
 def _holders(grid: RasterGrid) -> Iterator[tuple[RasterGrid, int, int]]:
@@ -78,11 +80,13 @@ def _holders(grid: RasterGrid) -> Iterator[tuple[RasterGrid, int, int]]:
         and cols <= shape[1]
     ]
     for *_, name in sorted(alike):
-        known = _open(name)
-        if isinstance(known, RasterGrid) and (at := offset_in(grid, known)) is not None:
-            row, col = at
-            if min(row, col, known.shape[0] - row - rows, known.shape[1] - col - cols) >= 0:
-                yield known, row, col
+        known = cast(RasterGrid, _cached_grid(name))
+        offset = offset_in(grid, known)
+        if offset is None:
+            continue
+        row, col = offset
+        if 0 <= row <= known.shape[0] - rows and 0 <= col <= known.shape[1] - cols:
+            yield known, row, col
 
 
 def recognise(grid: Grid) -> Grid:
@@ -102,10 +106,8 @@ def _as_window(grid: RasterGrid) -> RasterGrid | None:
     rows, cols = grid.shape
     for known, row, col in _holders(grid):
         # That a regional lon/lat raster lines up with a known one is no sign that it came from it.
-        if not is_plain(projection_of(grid)) or grid.shape in (
-            known.shape,
-            numbering_of(known).block,
-        ):
+        is_whole_or_tile = grid.shape in (known.shape, numbering_of(known).block)
+        if is_whole_or_tile or not is_plain(projection_of(grid)):
             return known.window(col, row, col + cols - 1, row + rows - 1)
     return None
 
@@ -115,7 +117,7 @@ def _rasters_like(grid: RasterGrid) -> Iterator[Grid]:
     radius = projection_of(grid).figure.a
     for name, _, shape in _fixed_rasters():
         if shape == grid.shape:
-            known = _open(name)
+            known = _cached_grid(name)
             same_radius = math.isclose(projection_of(known).figure.a, radius, rel_tol=_SAME_RADIUS)
             if same_radius or not is_plain(projection_of(known)):
                 yield known
@@ -129,7 +131,7 @@ def _band_counts() -> dict[str, int]:
 
 def _boxes_like(grid: BoxGrid) -> Iterator[Grid]:
     bands = len(cells_of(grid).counts)
-    return (_open(name) for name, count in _band_counts().items() if count == bands)
+    return (_cached_grid(name) for name, count in _band_counts().items() if count == bands)
 
 
 def is_namesake(grid: Grid, known: Grid) -> bool:

@@ -40,7 +40,7 @@ _definitions_in = cache(read_definitions)
 
 def definition_of(name: str) -> dict[str, Any]:
     """The keys of a grid of the catalogue, which must not be changed."""
-    spelled, path = _index()[_plain(name)]
+    spelled, path = _index()[_normalised(name)]
     return _definitions_in(path)[spelled]
 
 
@@ -67,12 +67,13 @@ def all_names() -> list[str]:
     return sorted(name for name, _ in _index().values())
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
     return name.strip().lower().replace("_", "-")
 
 
 def is_named(text: str) -> bool:
-    return _plain(text.partition(":")[0]) in _index()
+    """Whether text is a name in the catalogue, with or without parameters."""
+    return _normalised(text.partition(":")[0]) in _index()
 
 
 def remarks_on(grid: Grid) -> dict[str, Any]:
@@ -114,33 +115,52 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"Expected a grid's name or the path of a definition, not {name!r:.60}.")
     text = os.fspath(name)
-    named = isinstance(name, str) and is_named(text)
-    head, colon, tail = text.partition(":") if named else text.rpartition(":")
-    if not named and (not colon or "=" not in tail or is_file(text)):
-        head, tail = text, ""
-    for item in filter(str.strip, tail.split(",")):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or key.lower() in parameters:
-            raise InputError(
-                f"Cannot read {item!r} in {text!r}. Write each parameter once, as key=value, with "
-                "commas between them and a point for decimals."
-            )
-        parameters[key.lower()] = value
-    if named:
+    in_catalogue = isinstance(name, str) and is_named(text)
+    head, tail = _split_parameters(text, in_catalogue)
+    _add_parameters(parameters, tail, text)
+    if in_catalogue:
         definition = definition_of(head)
         return _build(definition["name"], definition, parameters)
     if _holds_data(head):
         return _grid_of_file(head, parameters)
-    if not is_file(head) and not head.lower().endswith(".toml"):
-        raise UnknownGridError(
-            f"There is no grid or definition file called {head!r:.80}."
-            f"{advice(head.partition(':')[0], all_names())}"
-        )
-    grids = read_definitions(head)
-    wanted = str(parameters.pop("grid", next(iter(grids)) if len(grids) == 1 else None))
+    if is_file(head) or head.lower().endswith(".toml"):
+        return _grid_of_definition_file(head, parameters)
+    raise UnknownGridError(
+        f"There is no grid or definition file called {head!r:.80}."
+        f"{advice(head.partition(':')[0], all_names())}"
+    )
+
+
+def _split_parameters(text: str, in_catalogue: bool) -> tuple[str, str]:
+    """The name or path, and the parameters after its colon. A path may have colons of its own."""
+    if in_catalogue:
+        name, _, parameters = text.partition(":")
+        return name, parameters
+    path, colon, parameters = text.rpartition(":")
+    if not colon or "=" not in parameters or is_file(text):
+        return text, ""
+    return path, parameters
+
+
+def _add_parameters(parameters: dict[str, Any], items: str, whole_text: str) -> None:
+    """Add those of text such as "h=8,v=7"."""
+    for item in filter(str.strip, items.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or key.lower() in parameters:
+            raise InputError(
+                f"Cannot read {item!r} in {whole_text!r}. Write each parameter once, as key=value, "
+                "with commas between them and a point for decimals."
+            )
+        parameters[key.lower()] = value
+
+
+def _grid_of_definition_file(path: str, parameters: dict[str, Any]) -> Grid:
+    grids = read_definitions(path)
+    sole_name = next(iter(grids)) if len(grids) == 1 else None
+    wanted = str(parameters.pop("grid", sole_name))
     if wanted not in grids:
-        raise InputError(f"{head} defines {', '.join(grids)}. Choose with {head}:grid=NAME")
-    return _build(head, {**grids[wanted], "name": wanted or as_path(head).stem}, parameters)
+        raise InputError(f"{path} defines {', '.join(grids)}. Choose with {path}:grid=NAME")
+    return _build(path, {**grids[wanted], "name": wanted or as_path(path).stem}, parameters)
 
 
 def _holds_data(path: str) -> bool:
@@ -151,6 +171,7 @@ def _holds_data(path: str) -> bool:
         return False
     with reading(path) as stream:
         start = stream.read(_limits.LABEL_BYTES.most)
+    # Without its zero bytes, UTF-16 looks like ASCII.
     return not re.search(rb"(?m)^\W*format\s*=\s*\d", start.replace(b"\0", b""))
 
 
@@ -170,6 +191,7 @@ def _grid_of_file(path: str, parameters: dict[str, Any]) -> Grid:
 
 
 def _build(origin: str, definition: dict[str, Any], parameters: dict[str, Any]) -> Grid:
+    """`from_definition`, with errors that begin with the name or path `origin`."""
     try:
         return from_definition(definition, **parameters)
     except GridAtlasError as error:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import LARGEST_NUMBER
 from .._notices import choose
 from .._text import parse_angle, parse_number
 from ..errors import DefinitionError, InputError
@@ -24,6 +25,8 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 _FUNCTIONS = {"sin": math.sin, "cos": math.cos, "tan": math.tan}
 _KEYS = {"about", "default", "type", "choices"}
 _TYPES = ("number", "positive", "count", "longitude")
+_ARITHMETIC = re.compile(r"[\w .+*/()-]{1,200}", re.ASCII)
+_NOT_DECIMAL = re.compile(r"\d[a-df-z_]")  # what Python would also read: 0x10, 1j, 1_000
 
 
 def evaluate(value: Any, known: Mapping[str, Any]) -> Any:
@@ -33,26 +36,10 @@ def evaluate(value: Any, known: Mapping[str, Any]) -> Any:
     if not isinstance(value, str):
         return value
 
-    def walk(node: ast.expr) -> float:
-        match node:
-            case ast.Constant(int() | float() as number):
-                return float(number)
-            case ast.Name(name) if name in known:
-                return float(known[name])
-            case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](walk(left), walk(right))
-            case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](walk(operand))
-            case ast.Call(ast.Name(name), [angle], []):
-                return _FUNCTIONS[name](math.radians(walk(angle)))
-        raise ValueError
-
     try:
-        if not re.fullmatch(r"[\w .+*/()-]{1,200}", value, re.A) or re.search(
-            r"\d[a-df-z_]", value
-        ):
+        if not _ARITHMETIC.fullmatch(value) or _NOT_DECIMAL.search(value):
             raise ValueError
-        return walk(ast.parse(value.strip(), mode="eval").body)
+        return _value_of(ast.parse(value.strip(), mode="eval").body, known)
     except (SyntaxError, ValueError, KeyError, TypeError, ArithmeticError, MemoryError):
         raise DefinitionError(
             f"Cannot work out {value!r:.80}. Use numbers, + - * /, sin, cos and tan of degrees, "
@@ -60,18 +47,33 @@ def evaluate(value: Any, known: Mapping[str, Any]) -> Any:
         ) from None
 
 
-def fill(text: Any, known: Mapping[str, Any]) -> Any:
+def _value_of(node: ast.expr, known: Mapping[str, Any]) -> float:
+    match node:
+        case ast.Constant(int() | float() as number):
+            return float(number)
+        case ast.Name(name) if name in known:
+            return float(known[name])
+        case ast.BinOp(left, op, right):
+            return _OPERATORS[type(op)](_value_of(left, known), _value_of(right, known))
+        case ast.UnaryOp(op, operand):
+            return _OPERATORS[type(op)](_value_of(operand, known))
+        case ast.Call(ast.Name(name), [angle], []):
+            return _FUNCTIONS[name](math.radians(_value_of(angle, known)))
+    raise ValueError
+
+
+def fill_crs(text: Any, known: Mapping[str, Any]) -> Any:
     """Replace each ``{parameter}`` in a CRS."""
     if not isinstance(text, str):
         return text
-    return re.sub(r"\{(\w+)\}", lambda match: spelled(known.get(match[1], match[0])), text)
+    return re.sub(r"\{(\w+)\}", lambda match: _as_text(known.get(match[1], match[0])), text)
 
 
-def spelled(value: Any) -> str:
+def _as_text(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _number(name: str, value: Any, kind: str) -> float:
+def _checked_number(name: str, value: Any, kind: str) -> float:
     try:
         if isinstance(value, str):
             value = parse_angle(value, "longitude") if kind == "longitude" else parse_number(value)
@@ -79,30 +81,31 @@ def _number(name: str, value: Any, kind: str) -> float:
         raise InputError(f"The parameter {name}: {error}") from None
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"The parameter {name} must be a number, not {value!r:.60}.")
-    if not -1e15 < value < 1e15 or (kind in ("positive", "count") and value <= 0):
-        raise InputError(
-            f"The parameter {name} must be finite{' and positive' * bool(value <= 0)}, not {value}."
-        )
+    if not -LARGEST_NUMBER < value < LARGEST_NUMBER or (
+        kind in ("positive", "count") and value <= 0
+    ):
+        wanted = "finite and positive" if value <= 0 else "finite"
+        raise InputError(f"The parameter {name} must be {wanted}, not {value}.")
     if kind == "count" and value != int(value):
         raise InputError(f"The parameter {name} must be a whole number, not {value}.")
     return float(value)
 
 
-def constants(table: Any, parameters: Mapping[str, Any]) -> dict[str, float]:
+def checked_constants(table: Any, parameters: Mapping[str, Any]) -> dict[str, float]:
     """The named numbers of a definition."""
     if not isinstance(table, dict) or table.keys() & parameters.keys():
         raise DefinitionError("constants must be a table of numbers, none named as a parameter is.")
-    return {name: _number(name, value, "number") for name, value in table.items()}
+    return {name: _checked_number(name, value, "number") for name, value in table.items()}
 
 
-def resolve(
+def resolve_parameters(
     grid: str, declared: Any, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Every parameter's value, and the spelling of those that differ from their defaults."""
     if not isinstance(declared, dict) or not all(isinstance(p, dict) for p in declared.values()):
         raise DefinitionError("parameters must be a table of tables.")
     values: dict[str, Any] = {}
-    chosen = {}
+    changed = {}
     for name, rules in declared.items():
         choices = rules.get("choices", {})
         if not rules.keys() <= _KEYS or not isinstance(choices, dict):
@@ -118,8 +121,8 @@ def resolve(
         else:
             default = evaluate(default, values)
             kind = choose(rules.get("type", "number"), _TYPES, "parameter type")
-            value = _number(name, given.get(name, default), kind)
+            value = _checked_number(name, given.get(name, default), kind)
         values[name] = choices[value] if choices else value
         if value != default:
-            chosen[name] = spelled(value)
-    return values, chosen
+            changed[name] = _as_text(value)
+    return values, changed

@@ -6,7 +6,6 @@ from .._endings import format_named_by
 from ..catalog import get
 from ..systems._published import published_cell
 from ..tables._cells import describe_cell, write_located
-from ..tables._points import open_table
 from . import _shared
 from ._printing import show
 from ._shared import Command, angle
@@ -45,6 +44,8 @@ def command(
     grid = get(name)
     locate = partial(published_cell, grid) if as_published else grid.locate
     if points is not None and lon is None and not as_json:
+        from ..tables._points import open_table  # slow to load, for one point
+
         format_named_by(output or "-", ["csv"])
         with (
             _shared.text_output(output, overwrite, _shared.input_files(points, name)) as stream,

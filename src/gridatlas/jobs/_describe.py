@@ -98,7 +98,7 @@ def _of_variables(fields: dict[Any, Field]) -> dict[str, Any]:
 
 
 def _of_label(path: Path) -> dict[str, Any]:
-    # These load pvl.
+    # The planetary reader is slow to load, and nothing else here needs it.
     from ..formats.planetary._volume_file import load_label
     from ..formats.planetary._volume_grid import volume_grid
 

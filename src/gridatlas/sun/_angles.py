@@ -10,31 +10,33 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, blockwise, check_latitudes, common_shape, numbers, places, scalar, wrap
 from ..errors import InputError
 from ..projections._figure import bodies
-from ._orbit import overhead
-from ._time import days
+from ._orbit import subsolar_and_distance
+from ._time import days_since_epoch
 
 SOLAR_CONSTANT = 1361.0  # W/m² at one astronomical unit
 _OVERHEAD = 1e-9  # radians: nearer the vertical than this, a direction has no azimuth
 
 
-def _by_cosine(
-    time: Any, lon: ArrayLike, lat: ArrayLike, then: Callable[[Array, Array], Array]
+def _from_zenith_cosine(
+    time: Any, lon: ArrayLike, lat: ArrayLike, finish: Callable[[Array, Array], Array]
 ) -> Any:
-    """`then` of the zenith angle's cosine and the Sun's distance, block by block."""
-    noon, declination, distance = overhead(days(time))
+    """`finish` of the zenith angle's cosine and the Sun's distance, block by block."""
+    noon, declination, distance = subsolar_and_distance(days_since_epoch(time))
 
     def work(
-        lon: Array, lat: Array, noon: Array, sin: Array, cos: Array, far: Array
+        lon: Array, lat: Array, noon: Array, sin: Array, cos: Array, distance: Array
     ) -> list[Array]:
         check_latitudes(lat)
-        # Half-angle tangents give both sines and cosines, and are quicker than either.
+        # cos(zenith) = cos(hour angle) cos(lat) cos(declination) + sin(lat) sin(declination).
+        # With t = tan(a / 2), cos(a) = (1 - t²) / (1 + t²) and sin(a) = 2t / (1 + t²), and one
+        # tangent is quicker than either.
         t = np.tan(np.multiply(lat, math.pi / 360, dtype=float))
         h = np.tan((lon - noon) * (math.pi / 360))
         square = t * t
         cosine = (2 / (h * h + 1) - 1) * ((1 - square) * cos)
         cosine += t * (2 * sin)
         cosine /= square + 1
-        return [then(np.clip(cosine, -1, 1, out=cosine), far)]
+        return [finish(np.clip(cosine, -1, 1, out=cosine), distance)]
 
     tilt = np.radians(declination)
     sun = [np.asarray(part) for part in (noon, np.sin(tilt), np.cos(tilt), distance)]
@@ -66,7 +68,7 @@ def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
     >>> round(sun.cos_zenith("1981-09-29T12:00", 0, 37), 3)
     0.771
     """
-    return _by_cosine(time, lon, lat, lambda cosine, _: cosine)
+    return _from_zenith_cosine(time, lon, lat, lambda cosine, _: cosine)
 
 
 def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
@@ -93,7 +95,9 @@ def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
     >>> round(sun.zenith("1981-09-29T12:00", 0, 37), 4)
     39.5511
     """
-    return _by_cosine(time, lon, lat, lambda cosine, _: np.arccos(cosine) * (180 / math.pi))
+    return _from_zenith_cosine(
+        time, lon, lat, lambda cosine, _: np.arccos(cosine) * (180 / math.pi)
+    )
 
 
 def insolation(
@@ -134,19 +138,22 @@ def insolation(
     327
     """
     if not daily:
-        return _by_cosine(
-            time, lon, lat, lambda cos, far: solar_constant * np.maximum(cos, 0) / far**2
+        return _from_zenith_cosine(
+            time, lon, lat, lambda cos, distance: solar_constant * np.maximum(cos, 0) / distance**2
         )
-    _, declination, distance = overhead(np.floor(days(time) + 0.5))
+    _, declination, distance = subsolar_and_distance(np.floor(days_since_epoch(time) + 0.5))
     lons, lats = places(lon, lat)
     common_shape([distance, lats])
-    phi, delta = np.radians(lats + 0 * lons), np.radians(declination)
-    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))
+    phi = np.radians(lats + 0 * lons)  # NaN where the longitude is
+    delta = np.radians(declination)
+    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))  # its hour angle
     mean = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
     return scalar(solar_constant / math.pi * np.maximum(mean, 0) / distance**2)
 
 
-def _local(lon: ArrayLike, lat: ArrayLike, far_lon: Array, far_lat: Array) -> tuple[Array, ...]:
+def _east_north_up(
+    lon: ArrayLike, lat: ArrayLike, far_lon: Array, far_lat: Array
+) -> tuple[Array, ...]:
     """East, north and up components, at a place, of the vertical of another."""
     lons, lats = places(lon, lat)
     common_shape([lons, far_lon])
@@ -182,7 +189,7 @@ def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
     >>> round(sun.azimuth("1981-09-29T12:00", 0, 37))
     184
     """
-    east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
+    east, north, _ = _east_north_up(lon, lat, *subsolar_and_distance(days_since_epoch(time))[:2])
     bearing = wrap(np.degrees(np.arctan2(east, north)) - 180) + 180
     return scalar(np.where(np.hypot(east, north) < _OVERHEAD, 0, bearing))
 
@@ -220,7 +227,7 @@ def viewing_zenith(
     >>> round(sun.viewing_zenith(0, 45, 0, 0, altitude=35_786_000), 1)
     51.8
     """
-    east, north, up = _local(lon, lat, *places(observer_lon, observer_lat))
+    east, north, up = _east_north_up(lon, lat, *places(observer_lon, observer_lat))
     height = numbers(altitude, "The altitude")
     common_shape([up, height])
     if (height <= 0).any():
@@ -262,8 +269,8 @@ def relative_azimuth(
     >>> round(sun.relative_azimuth("1981-09-29T12:00", 0, 37, observer_lon=0, observer_lat=0))
     4
     """
-    east, north, _ = _local(lon, lat, *overhead(days(time))[:2])
-    x, y, _ = _local(lon, lat, *places(observer_lon, observer_lat))
+    east, north, _ = _east_north_up(lon, lat, *subsolar_and_distance(days_since_epoch(time))[:2])
+    x, y, _ = _east_north_up(lon, lat, *places(observer_lon, observer_lat))
     common_shape([east, x])
     angle = np.degrees(np.arctan2(np.abs(east * y - north * x), east * x + north * y))
     return scalar(np.where(np.minimum(np.hypot(east, north), np.hypot(x, y)) < _OVERHEAD, 0, angle))

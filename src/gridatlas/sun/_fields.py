@@ -23,8 +23,11 @@ from ._time import instants
 if TYPE_CHECKING:
     import shapely
 
+_MOST_CELLS_LOADED = 2**24  # a field on a larger grid is worked out as its parts are used
+
 
 def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, units: str) -> Field:
+    """A field of ``work(time, lon, lat)`` at the cells' centres."""
     grid, times = get(grid), instants(time)
     if grid.body != "earth":
         raise BodyMismatchError(
@@ -42,7 +45,7 @@ def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, uni
     labels = [str(label) for label in np.datetime_as_string(times.ravel(), "s")]
     axes = {"time": times} if times.ndim == 1 else {}
     field = Field(data, grid, math.nan, name=name, units=units, band_names=labels, axes=axes)
-    return field if grid.size > 2**24 else field.load()
+    return field if grid.size > _MOST_CELLS_LOADED else field.load()
 
 
 def zenith_field(time: Any, grid: GridLike) -> Field:

@@ -7,7 +7,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Pair, scalar, wrap
-from ._time import CENTURY, days, greenwich, with_longitude
+from ._time import CENTURY, days_since_epoch, greenwich_ascension, longitudes_matching
 
 _AU = 149598845.0  # km
 _GM = 1.3271411e11  # km³/s²
@@ -38,8 +38,9 @@ class Position(NamedTuple):
     distance: Any
 
 
-def _state(day: Array) -> Pair:
+def _ecliptic_state(day: Array) -> Pair:
     """Position and velocity in the ecliptic, as complex numbers."""
+    # The eccentricity, the longitude of perihelion, and the mean anomaly.
     e = polyval(day / CENTURY, [0.01675104, -4.180e-5, -1.26e-7])
     perihelion = np.radians(polyval(day / 1e4, [101.220833, 0.47068, 3.39e-5, 7e-8]))
     mean = np.radians(polyval(day / 1e4, [358.475845, 9856.00267, -1.12e-5, -7e-8]) % 360)
@@ -47,15 +48,16 @@ def _state(day: Array) -> Pair:
     for _ in range(3):  # Newton's method on Kepler's equation: e is small, so this is exact
         anomaly = anomaly - (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
     cos, sin, minor = np.cos(anomaly), np.sin(anomaly), np.sqrt(1 - e * e)
-    turn = np.cos(perihelion) + 1j * np.sin(perihelion)
+    turn = np.cos(perihelion) + 1j * np.sin(perihelion)  # a rotation from the axes of the ellipse
     speed = np.sqrt(_GM / _SEMI_MAJOR) / (1 - e * cos)
-    return _SEMI_MAJOR * (cos - e + 1j * minor * sin) * turn, speed * (
-        1j * minor * cos - sin
-    ) * turn
+    place = _SEMI_MAJOR * (cos - e + 1j * minor * sin) * turn
+    velocity = speed * (1j * minor * cos - sin) * turn
+    return place, velocity
 
 
-def _vector(day: Array) -> Pair:
-    earth = _state(day)[0]
+def _direction_and_distance(day: Array) -> Pair:
+    """The unit vector to the Sun in equatorial axes, and its distance in astronomical units."""
+    earth = _ecliptic_state(day)[0]
     distance = np.abs(earth)
     tilt = np.radians(polyval(day / CENTURY, [23.452294, -0.0130125, -1.64e-6, 5.03e-7]))
     x, y = -earth.real / distance, -earth.imag / distance
@@ -65,16 +67,16 @@ def _vector(day: Array) -> Pair:
 def _position(day: Array) -> Position:
     """Worked out once for each distinct time."""
     distinct, index = np.unique(day, return_inverse=True)
-    vector, distance = _vector(distinct)
+    vector, distance = _direction_and_distance(distinct)
     ascension = np.degrees(np.arctan2(vector[:, 1], vector[:, 0])) % 360
     found = ascension, np.degrees(np.arcsin(vector[:, 2])), distance
     return Position(*(np.asarray(values[index.reshape(day.shape)]) for values in found))
 
 
-def overhead(day: Array) -> tuple[Array, Array, Array]:
+def subsolar_and_distance(day: Array) -> tuple[Array, Array, Array]:
     """The subsolar longitude and latitude, and the distance."""
     sun = _position(day)
-    return wrap(sun.right_ascension - greenwich(day)), sun.declination, sun.distance
+    return wrap(sun.right_ascension - greenwich_ascension(day)), sun.declination, sun.distance
 
 
 def earth_state(time: Any) -> Pair:
@@ -101,8 +103,13 @@ def earth_state(time: Any) -> Pair:
     >>> round(float(np.linalg.norm(velocity)), 1)
     29.7
     """
-    place, speed = (np.stack([z.real, z.imag, 0 * z.real], -1) for z in _state(days(time)))
-    return place, speed
+    place, velocity = _ecliptic_state(days_since_epoch(time))
+    return _as_xyz(place), _as_xyz(velocity)
+
+
+def _as_xyz(in_plane: Array) -> Array:
+    """A complex number as a vector. Its z is 0, or NaN where x is."""
+    return np.stack([in_plane.real, in_plane.imag, 0 * in_plane.real], -1)
 
 
 def direction(time: Any) -> Array:
@@ -125,7 +132,7 @@ def direction(time: Any) -> Array:
     >>> sun.direction("1981-06-22T12:00").round(2).tolist()
     [-0.02, 0.92, 0.4]
     """
-    return _vector(days(time))[0]
+    return _direction_and_distance(days_since_epoch(time))[0]
 
 
 def position(time: Any) -> Position:
@@ -148,7 +155,7 @@ def position(time: Any) -> Position:
     >>> [round(value, 2) for value in sun.position("1981-06-21T12:00")]
     [90.03, 23.44, 1.02]
     """
-    return Position(*map(scalar, _position(days(time))))
+    return Position(*map(scalar, _position(days_since_epoch(time))))
 
 
 def subsolar_point(time: Any) -> tuple[Any, Any]:
@@ -171,7 +178,7 @@ def subsolar_point(time: Any) -> tuple[Any, Any]:
     >>> [round(angle, 1) for angle in sun.subsolar_point("1981-06-21T12:00")]
     [0.4, 23.4]
     """
-    lon, lat, _ = overhead(days(time))
+    lon, lat, _ = subsolar_and_distance(days_since_epoch(time))
     return scalar(lon), scalar(lat)
 
 
@@ -197,8 +204,8 @@ def solar_time(time: Any, lon: ArrayLike) -> Any:
     >>> round(sun.solar_time("1981-09-29T12:00", -75), 2)
     7.16
     """
-    noon = overhead(days(time))[0]
-    return scalar(12 + wrap(with_longitude(noon, lon) - noon) / 15)
+    noon = subsolar_and_distance(days_since_epoch(time))[0]
+    return scalar(12 + wrap(longitudes_matching(noon, lon) - noon) / 15)
 
 
 def equation_of_time(time: Any) -> Any:
@@ -221,5 +228,6 @@ def equation_of_time(time: Any) -> Any:
     >>> round(sun.equation_of_time("1981-11-03T12:00"), 1)
     16.4
     """
-    day = days(time)
-    return scalar(4 * wrap(-overhead(day)[0] - 360 * (day % 1)))
+    day = days_since_epoch(time)
+    # The mean Sun is over Greenwich at each whole day, and the Earth turns 1° in 4 minutes.
+    return scalar(4 * wrap(-subsolar_and_distance(day)[0] - 360 * (day % 1)))

@@ -11,28 +11,37 @@ from .._arrays import Array, common_shape, places, scalar, wrap
 from ..errors import InputError
 
 EPOCH = np.datetime64("1899-12-31T12:00", "us")  # 1900 January 0.5
-CENTURY = 36525
+CENTURY = 36525  # days
 _EPOCH_JD = 2415020.0
+_TWO_DIGIT_YEAR = re.compile(r"(\d\d?[-/.]\d\d?[-/.]\d\d?|\d{6})(?!\d)")  # 81-03-21, 810321
 _AMBIGUOUS = "has a two-digit year, which is ambiguous. Write all four digits: 1981-03-21T12:00."
 
 
-def _one(value: Any) -> Any:
-    if isinstance(value, bytes | str):
-        text = (value.decode("latin-1") if isinstance(value, bytes) else value).strip()
-        if text.upper() in ("", "NAT"):
-            return np.datetime64("NaT", "us")
-        if re.match(r"(\d\d?[-/.]\d\d?[-/.]\d\d?|\d{6})(?!\d)", text):
-            raise InputError(f"The time {text!r} {_AMBIGUOUS}")
-        try:
-            value = datetime.datetime.fromisoformat(re.sub(r" ?(UTC?|GMT)$", "Z", text.upper()))
-        except ValueError as error:
-            raise InputError(
-                f"{text!r:.60} is not an ISO 8601 time such as 1981-03-21T12:00 ({error!s:.80})."
-            ) from None
-    if value is None or value != value:
+def _parse_time(text: str) -> datetime.datetime | None:
+    """None for text that stands for no time."""
+    if text.upper() in ("", "NAT"):
+        return None
+    if _TWO_DIGIT_YEAR.match(text):
+        raise InputError(f"The time {text!r} {_AMBIGUOUS}")
+    try:
+        return datetime.datetime.fromisoformat(re.sub(r" ?(UTC?|GMT)$", "Z", text.upper()))
+    except ValueError as error:
+        raise InputError(
+            f"{text!r:.60} is not an ISO 8601 time such as 1981-03-21T12:00 ({error!s:.80})."
+        ) from None
+
+
+def _instant(value: Any) -> Any:
+    """One time of any type, as a datetime64 in UT."""
+    if isinstance(value, bytes):
+        value = value.decode("latin-1")
+    if isinstance(value, str):
+        value = _parse_time(value.strip())
+    if value is None or value != value:  # NaN and NaT differ from themselves
         return np.datetime64("NaT", "us")
-    if isinstance(value, datetime.datetime) and (shift := value.utcoffset()) is not None:
-        return np.datetime64(value.replace(tzinfo=None), "us") - np.timedelta64(shift)
+    offset = value.utcoffset() if isinstance(value, datetime.datetime) else None
+    if offset is not None:
+        return np.datetime64(value.replace(tzinfo=None), "us") - np.timedelta64(offset)
     if not isinstance(value, datetime.date | np.datetime64):
         raise InputError(f"A time is a datetime, a datetime64 or ISO 8601 text, not {value!r:.60}.")
     return np.datetime64(value).astype("M8[us]")
@@ -42,27 +51,29 @@ def instants(time: Any) -> Array:
     """Times as datetime64 in UT."""
     array = np.asarray(time)
     if array.dtype.kind != "M":
-        array = np.array([_one(value) for value in array.flat], "M8[us]").reshape(array.shape)
+        array = np.array([_instant(value) for value in array.flat], "M8[us]").reshape(array.shape)
     array = array.astype("M8[us]")
     if np.ma.is_masked(time):
         array[np.ma.getmaskarray(time)] = np.datetime64("NaT", "us")
-    if (early := array < np.datetime64("0100-01-01")).any():
+    early = array < np.datetime64("0100-01-01")
+    if early.any():
         raise InputError(f"The time {array[early][0]} {_AMBIGUOUS}")
     return array
 
 
-def days(time: Any) -> Array:
+def days_since_epoch(time: Any) -> Array:
     """Days since the memorandum's epoch."""
     return np.asarray((instants(time) - EPOCH) / np.timedelta64(1, "D"))
 
 
-def with_longitude(values: Array, lon: ArrayLike) -> Array:
+def longitudes_matching(values: Array, lon: ArrayLike) -> Array:
+    """The longitudes as an array, checked to broadcast against `values`."""
     lons = places(lon, 0)[0]
     common_shape([values, lons])
     return lons
 
 
-def greenwich(day: Array) -> Array:
+def greenwich_ascension(day: Array) -> Array:
     """The right ascension of Greenwich, not reduced to one turn."""
     midnight = np.floor(day + 0.5) - 0.5
     t = midnight / CENTURY
@@ -91,7 +102,7 @@ def julian_date(time: Any) -> Any:
     >>> sun.julian_date("1981-03-21T12:00")
     2444685.0
     """
-    return scalar(days(time) + _EPOCH_JD)
+    return scalar(days_since_epoch(time) + _EPOCH_JD)
 
 
 def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
@@ -116,8 +127,8 @@ def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
     >>> round(sun.right_ascension("1981-09-29T12:00", -75), 2)
     113.16
     """
-    angle = greenwich(days(time))
-    return scalar(wrap(angle + with_longitude(angle, lon) - 180) + 180)
+    angle = greenwich_ascension(days_since_epoch(time))
+    return scalar(wrap(angle + longitudes_matching(angle, lon) - 180) + 180)
 
 
 def longitude(time: Any, right_ascension: ArrayLike) -> Any:
@@ -142,8 +153,8 @@ def longitude(time: Any, right_ascension: ArrayLike) -> Any:
     >>> round(sun.longitude("1981-09-29T12:00", 113.16), 2)
     -75.0
     """
-    angle = greenwich(days(time))
-    return scalar(wrap(with_longitude(angle, right_ascension) - angle))
+    angle = greenwich_ascension(days_since_epoch(time))
+    return scalar(wrap(longitudes_matching(angle, right_ascension) - angle))
 
 
 def local_hour(time: Any, lon: ArrayLike) -> Any:
@@ -170,4 +181,4 @@ def local_hour(time: Any, lon: ArrayLike) -> Any:
     """
     moment = instants(time)
     hour = np.floor((moment - moment.astype("M8[D]")) / np.timedelta64(1, "h"))
-    return scalar((hour + np.floor((with_longitude(hour, lon) + 7.5) / 15)) % 24)
+    return scalar((hour + np.floor((longitudes_matching(hour, lon) + 7.5) / 15)) % 24)

@@ -1,7 +1,7 @@
 """Pieces that several documents' routines share."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from numpy.typing import ArrayLike
 
@@ -39,20 +39,22 @@ class Box(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def named(name: str) -> Grid:
+def grid_named(name: str) -> Grid:
+    """`get`, with the grid kept for the next call."""
     return get(name)
 
 
 def box_at(grid: Grid, lon: ArrayLike, lat: ArrayLike) -> Box:
+    """The box of a box grid that holds a place."""
     return Box(**grid.address(grid.locate(lon, lat)))
 
 
-def side(hemisphere: str) -> str:
-    short = {"n": "north", "s": "south"}.get(str(hemisphere).lower(), hemisphere)
-    return choose(short, ("north", "south"), "hemisphere")
+def north_or_south(hemisphere: str) -> str:
+    """A hemisphere's name, from that name or its first letter in any case."""
+    full_name = {"n": "north", "s": "south"}.get(str(hemisphere).lower(), hemisphere)
+    return choose(full_name, ("north", "south"), "hemisphere")
 
 
 def plane_of(grid: Grid) -> PolarPlane:
-    plane = cells_of(grid)
-    assert isinstance(plane, PolarPlane)
-    return plane
+    """The cells of a raster that is known to be polar."""
+    return cast(PolarPlane, cells_of(grid))

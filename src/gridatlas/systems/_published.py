@@ -8,16 +8,16 @@ from .._arrays import places, scalar
 from ..catalog._names import catalogue
 from ..grids._grid import Grid
 from . import goes, neph
-from ._common import named, plane_of
+from ._common import grid_named, plane_of
 
 
 def published_cell(grid: Grid, lon: Any, lat: Any) -> Any:
     """Like `grid.locate`, but with the faults of the published listing."""
     cells = grid.locate(lon, lat)
     family = grid.name.partition(":")[0]
-    if family == "goes-langley" and grid == named(family):
+    if family == "goes-langley" and grid == grid_named(family):
         return grid.cell(box=goes.lonlat_to_box(lon, lat, as_published=True).box)
-    if family.startswith("3dneph-") and family in catalogue() and grid == named(family):
+    if family.startswith("3dneph-") and family in catalogue() and grid == grid_named(family):
         _, box, row, col = neph.lonlat_to_point(lon, lat)
         return scalar(np.where(np.asarray(cells) < 0, -1, grid.cell(box=box, row=row, col=col)))
     if family in ("nesdis-north", "nesdis-south"):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..grids._grid import Grid
-from ._common import Box, box_at, named
+from ._common import Box, box_at, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "children", "lonlat_to_box", "parent"]
 
@@ -15,10 +15,10 @@ __all__ = ["Box", "box_to_lonlat", "children", "lonlat_to_box", "parent"]
 def _grid(resolution: float) -> Grid:
     if resolution not in (2.5, 5, 10):
         raise InputError(f"An ERBE resolution is 2.5, 5 or 10, not {resolution!r}.")
-    return named(f"erbe-{resolution:g}")
+    return grid_named(f"erbe-{resolution:g}")
 
 
-def _nested(fine: float, coarse: float) -> tuple[Grid, Grid]:
+def _fine_and_coarse(fine: float, coarse: float) -> tuple[Grid, Grid]:
     grids = _grid(fine), _grid(coarse)
     if fine > coarse:
         raise InputError(f"A {fine}° box does not lie in a {coarse}° one. Swap the resolutions.")
@@ -99,7 +99,7 @@ def parent(box: ArrayLike, resolution: float, to: float) -> Any:
     >>> erbe.parent(2985, 2.5, to=10)
     207
     """
-    fine, coarse = _nested(resolution, to)
+    fine, coarse = _fine_and_coarse(resolution, to)
     return box_at(coarse, *fine.center(fine.cell(box=box))).box
 
 
@@ -126,11 +126,10 @@ def children(box: ArrayLike, resolution: float, to: float) -> Any:
     >>> erbe.children(1, 10, to=5).tolist()
     [1, 2, 73, 74]
     """
-    fine, coarse = _nested(to, resolution)
+    fine, coarse = _fine_and_coarse(to, resolution)
     address = coarse.address(coarse.cell(box=box))
     ratio = round(resolution / to)
-    row, col = (
-        (np.asarray(address[key], float)[..., None] - 1) * ratio + 1 + step
-        for key, step in zip(("row", "col"), np.divmod(np.arange(ratio**2), ratio), strict=True)
-    )
-    return fine.address(fine.cell(row=row, col=col))["box"]
+    row_step, col_step = np.divmod(np.arange(ratio**2), ratio)
+    first_row = (np.asarray(address["row"], float)[..., None] - 1) * ratio + 1
+    first_col = (np.asarray(address["col"], float)[..., None] - 1) * ratio + 1
+    return fine.address(fine.cell(row=first_row + row_step, col=first_col + col_step))["box"]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import places
-from ._common import Box, box_at, named
+from ._common import Box, box_at, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
@@ -37,13 +37,14 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, *, as_published: bool = False)
     >>> goes.lonlat_to_box(-100, 18, as_published=True).box
     493
     """
-    grid = named("goes-langley")
+    grid = grid_named("goes-langley")
     if not as_published:
         return box_at(grid, lon, lat)
     lons, lats = places(lon, lat)
     # The listing picks the width by |latitude|, which is right in the south alone.
     col = box_at(grid, np.where(lons < 0, lons, np.nan), -np.abs(lats)).col
-    row = box_at(grid, grid.center(grid.size // 2)[0], lats).row
+    any_lon = grid.center(grid.size // 2)[0]  # the row depends on the latitude alone
+    row = box_at(grid, any_lon, lats).row
     return Box(**grid.address(grid.cell(row=row, col=col)))
 
 
@@ -66,5 +67,5 @@ def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
     >>> goes.box_to_lonlat(490)
     (-100.125, 16.875)
     """
-    grid = named("goes-langley")
+    grid = grid_named("goes-langley")
     return grid.center(grid.cell(box=box))

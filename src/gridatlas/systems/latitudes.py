@@ -14,7 +14,7 @@ __all__ = ["geocentric_to_geodetic", "geodetic_to_geocentric"]
 def _squared_ratio(ellipsoid: Any) -> float:
     """(a / b)²"""
     if not isinstance(ellipsoid, tuple | list):
-        import pyproj
+        import pyproj  # slow to load, and not needed for semi-axes
 
         from ..projections._proj import figure_of, load
 

@@ -5,7 +5,7 @@ Columns and rows count from 0, and windows include their last column and row. Ti
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from ..catalog import get
 from ..errors import InputError
 from ..grids._interface import raster_with
 from ..grids._raster import RasterGrid
-from ._common import named, plane_of, side
+from ._common import grid_named, north_or_south, plane_of
 
 __all__ = [
     "TileWindow",
@@ -66,9 +66,7 @@ class TileWindow(NamedTuple):
 
 
 def _grid(hemisphere: str) -> RasterGrid:
-    grid = named(f"modis-{side(hemisphere)}")
-    assert isinstance(grid, RasterGrid)
-    return grid
+    return cast(RasterGrid, grid_named(f"modis-{north_or_south(hemisphere)}"))
 
 
 def _first_southern_v() -> int:
@@ -203,11 +201,10 @@ def xy_to_tile_window(
     x, y = floats(x=[left, right], y=[top, bottom])
     if not (-math.inf < x[0] < x[1] < math.inf and math.inf > y[0] > y[1] > -math.inf):
         raise InputError("Give the upper left corner's x and y, then the lower right's.")
-    tile = get(f"modis-{'south' if v >= _first_southern_v() else 'north'}", h=h, v=v)
+    tile = get("modis-south" if v >= _first_southern_v() else "modis-north", h=h, v=v)
     position = np.array(plane_of(tile).from_plane(x, y))
-    (col0, col1), (row0, row1) = (
-        np.trunc(position + np.copysign(0.5, position)).astype(int).tolist()
-    )
+    nearest_edges = np.trunc(position + np.copysign(0.5, position))  # halves round away from 0
+    (col0, col1), (row0, row1) = nearest_edges.astype(int).tolist()
     rows, cols = tile.shape
     col0, row0, col1, row1 = max(col0, 0), max(row0, 0), min(col1, cols) - 1, min(row1, rows) - 1
     return TileWindow(h, v, col0, row0, col1, row1, col0 <= col1 and row0 <= row1)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import common_shape, places, scalar
-from ._common import named, plane_of, side
+from ._common import grid_named, north_or_south, plane_of
 
 __all__ = ["Point", "lonlat_to_point", "point_to_lonlat"]
 
@@ -67,9 +67,10 @@ def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) ->
     Point(hemisphere='north', box=44, row=46, col=25)
     """
     lons, lats = places(lon, lat)
-    grid = named("3dneph-north")
+    grid = grid_named("3dneph-north")
     if nearest:
-        cells = np.maximum(grid.locate(lons, lats), named("3dneph-south").locate(lons, lats))
+        # The hemisphere that lacks the point gives -1.
+        cells = np.maximum(grid.locate(lons, lats), grid_named("3dneph-south").locate(lons, lats))
     else:
         plane = plane_of(grid)
         u, v = (offset / plane.dx for offset in plane.projection.forward(lons, np.abs(lats)))
@@ -108,14 +109,19 @@ def point_to_lonlat(
     >>> [round(angle, 3) for angle in neph.point_to_lonlat("north", 40, 43, 55)]
     [0.311, 0.017]
     """
-    signs = np.vectorize(
-        lambda name: np.nan if name is None else 1 - 2 * (side(name) == "south"), otypes=[float]
-    )(hemisphere)
-    grid = named("3dneph-north")
+    signs = np.vectorize(_sign_of_latitude, otypes=[float])(hemisphere)
+    grid = grid_named("3dneph-north")
     plane = plane_of(grid)
     address = grid.address(grid.cell(box=box, row=row, col=col))
     i, j = (np.asarray(address[key], float) for key in "ij")
     common_shape([signs, i])
     x, y = plane.to_plane(i - 0.5, j - 0.5)
     lon, lat = plane.inverse(x, y * signs)  # the south is the north's mirror image
-    return scalar(np.where((x == 0) & (y == 0), 0 * signs, lon)), scalar(lat * signs)
+    pole_lon = 0 * signs  # NaN where there is no hemisphere
+    return scalar(np.where((x == 0) & (y == 0), pole_lon, lon)), scalar(lat * signs)
+
+
+def _sign_of_latitude(hemisphere: str | None) -> float:
+    if hemisphere is None:
+        return np.nan
+    return 1 if north_or_south(hemisphere) == "north" else -1

@@ -16,9 +16,11 @@ from ..catalog import get
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._polar import PolarPlane
-from ._common import plane_of, side
+from ._common import north_or_south, plane_of
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij", "split"]
+
+_RIM_ROUNDING = 1e-14  # of the disk's radius: a point on the equator must not round off the disk
 
 
 def _planes(parameters: dict[str, Any]) -> tuple[PolarPlane, PolarPlane]:
@@ -58,12 +60,12 @@ def ij_to_lonlat(
     u, v = floats(i=i, j=j)
     if hemisphere is None:
         southern = v > 2 * north.pole_v
-        v = v - southern * 2 * north.pole_v
+        v = v - np.where(southern, 2 * north.pole_v, 0)
     else:
-        southern = np.full(v.shape, side(hemisphere) == "south")
+        southern = np.full(v.shape, north_or_south(hemisphere) == "south")
     x, y = north.to_plane(np.atleast_1d(u), np.atleast_1d(v))
     lon, lat = np.where(southern, south.inverse(x, y), north.inverse(x, y))
-    on_disk = np.hypot(x, y) <= north.rim_radius * (1 + 1e-14)
+    on_disk = np.hypot(x, y) <= north.rim_radius * (1 + _RIM_ROUNDING)
     lon, lat = (np.where(on_disk, angle, np.nan).reshape(u.shape) for angle in (lon, lat))
     return scalar(lon), scalar(lat)
 
@@ -110,14 +112,17 @@ def lonlat_to_ij(
     lons, lats = places(lon, lat)
     southern = lats < 0
     if hemisphere is not None:
-        southern = np.full(lats.shape, side(hemisphere) == "south")
+        southern = np.full(lats.shape, north_or_south(hemisphere) == "south")
         lats = np.where(np.where(southern, -lats, lats) < 0, np.nan, lats)
-    both = [plane.from_plane(*plane.projection.forward(lons, lats)) for plane in (south, north)]
-    u, v = np.where(southern, both[0], both[1])
+    in_north = north.from_plane(*north.projection.forward(lons, lats))
+    in_south = south.from_plane(*south.projection.forward(lons, lats))
+    u, v = np.where(southern, in_south, in_north)
     prime = parameters.get("prime_longitude", north.projection.meridian)
-    if as_published and (parse_angle(prime, "longitude") if isinstance(prime, str) else prime) > 0:
+    if isinstance(prime, str):
+        prime = parse_angle(prime, "longitude")
+    if as_published and prime > 0:
         u = 2 * north.pole_u - u
-    return scalar(u), scalar(v + (southern & stacked) * 2 * north.pole_v)
+    return scalar(u), scalar(v + np.where(southern & stacked, 2 * north.pole_v, 0))
 
 
 def split(array: ArrayLike, nodata: float | None = None, **parameters: Any) -> tuple[Field, Field]:
@@ -161,11 +166,9 @@ def split(array: ArrayLike, nodata: float | None = None, **parameters: Any) -> t
     if boundary != 2 * north.pole_v:
         raise InputError("In a stacked array, twice center_j must be a whole number of rows.")
     parameters["center_j"] = north.pole_v
-    grids = (
-        get(f"nesdis-{name}", **parameters | {"rows": rows})
-        for name, rows in (("north", boundary), ("south", below))
-    )
+    northern = get("nesdis-north", **parameters | {"rows": boundary})
+    southern = get("nesdis-south", **parameters | {"rows": below})
     return (
-        Field(array[..., :boundary, :], next(grids), nodata),
-        Field(array[..., boundary:, :], next(grids), nodata),
+        Field(array[..., :boundary, :], northern, nodata),
+        Field(array[..., boundary:, :], southern, nodata),
     )

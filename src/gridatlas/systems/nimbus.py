@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._common import Box, box_at, named
+from ._common import Box, box_at, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
@@ -30,7 +30,7 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike) -> Box:
     >>> nimbus.lonlat_to_box(0, 0)
     Box(box=1036, row=21, col=1)
     """
-    return box_at(named("nimbus-erb"), lon, lat)
+    return box_at(grid_named("nimbus-erb"), lon, lat)
 
 
 def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
@@ -52,5 +52,5 @@ def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
     >>> nimbus.box_to_lonlat(1036)
     (-2.25, 2.25)
     """
-    grid = named("nimbus-erb")
+    grid = grid_named("nimbus-erb")
     return grid.center(grid.cell(box=box))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, floats, places, scalar
 from .._notices import choose
-from ._common import named, plane_of
+from ._common import grid_named, plane_of
 from ._screen import PITCH, pole_and_scale
 
 __all__ = [
@@ -42,7 +42,7 @@ def mask() -> Array:
     >>> nmc.mask().shape, int(nmc.mask().sum())
     ((51, 47), 1977)
     """
-    return np.asarray(named("nmc-octagon").is_valid())
+    return np.asarray(grid_named("nmc-octagon").is_valid())
 
 
 def points() -> tuple[Array, Array]:
@@ -60,13 +60,15 @@ def points() -> tuple[Array, Array]:
     >>> i[:3].tolist(), j[:3].tolist()
     ([15, 16, 17], [1, 1, 1])
     """
-    grid = named("nmc-octagon")
+    grid = grid_named("nmc-octagon")
     address = grid.address(grid.pack(np.arange(grid.size).reshape(grid.shape)))
     return address["i"], address["j"]
 
 
-def _turned(pixels: Array, y: str) -> Array:
-    return pixels if choose(y, ("up", "down"), "direction of y") == "up" else SCREEN[1] - 1 - pixels
+def _flipped_if_down(pixels: Array, y: str) -> Array:
+    if choose(y, ("up", "down"), "direction of y") == "up":
+        return pixels
+    return SCREEN[1] - 1 - pixels
 
 
 def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
@@ -93,7 +95,7 @@ def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]
     (180.0, 270.0)
     """
     across, up = floats(i=i, j=j)
-    return scalar(PITCH * across), scalar(_turned(PITCH * up, y))
+    return scalar(PITCH * across), scalar(_flipped_if_down(PITCH * up, y))
 
 
 def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
@@ -120,7 +122,7 @@ def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, An
     (20.0, 30.0)
     """
     across, up = floats(px=px, py=py)
-    return scalar(across / PITCH), scalar(_turned(up, y) / PITCH)
+    return scalar(across / PITCH), scalar(_flipped_if_down(up, y) / PITCH)
 
 
 def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
@@ -147,8 +149,8 @@ def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[A
     [9.0, 234.0]
     """
     x0, y0, scale = pole_and_scale()
-    east, north = plane_of(named("nmc-octagon")).projection.forward(*places(lon, lat))
-    return scalar(x0 + scale * east), scalar(_turned(y0 + scale * north, y))
+    east, north = plane_of(grid_named("nmc-octagon")).projection.forward(*places(lon, lat))
+    return scalar(x0 + scale * east), scalar(_flipped_if_down(y0 + scale * north, y))
 
 
 def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
@@ -176,6 +178,6 @@ def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any
     """
     x0, y0, scale = pole_and_scale()
     across, up = floats(px=px, py=py)
-    projection = plane_of(named("nmc-octagon")).projection
-    lon, lat = projection.inverse((across - x0) / scale, (_turned(up, y) - y0) / scale)
+    projection = plane_of(grid_named("nmc-octagon")).projection
+    lon, lat = projection.inverse((across - x0) / scale, (_flipped_if_down(up, y) - y0) / scale)
     return scalar(lon), scalar(lat)

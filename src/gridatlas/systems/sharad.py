@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import floats, integers, places, scalar
 from ..catalog import get
-from ._common import plane_of, side
+from ._common import north_or_south, plane_of
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij"]
+
+_DECIMALS = 9  # kept before rounding, so that a half is exactly a half
 
 
 def ij_to_lonlat(
@@ -46,7 +48,7 @@ def ij_to_lonlat(
     >>> [round(angle, 1) for angle in sharad.ij_to_lonlat(3330, 1611, size=5400, scale=475)]
     [30.0, 80.0]
     """
-    plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))
+    plane = plane_of(get(f"sharad-{north_or_south(hemisphere)}", size=size, scale=scale))
     sample, line = floats(i=i, j=j)
     lon, lat = plane.inverse(*plane.to_plane(sample - 0.5, size + 0.5 - line))
     return scalar(lon), scalar(lat)
@@ -89,9 +91,9 @@ def lonlat_to_ij(
     >>> sharad.lonlat_to_ij(30, 80, size=5400, scale=475)
     (3330, 1611)
     """
-    plane = plane_of(get(f"sharad-{side(hemisphere)}", size=size, scale=scale))
+    plane = plane_of(get(f"sharad-{north_or_south(hemisphere)}", size=size, scale=scale))
     u, v = plane.from_plane(*plane.projection.forward(*places(lon, lat)))
     i, j = u + 0.5, size + 0.5 - v
     if not rounded:
         return scalar(i), scalar(j)
-    return integers(np.rint(np.round(i, 9))), integers(np.rint(np.round(j, 9)))
+    return integers(np.rint(np.round(i, _DECIMALS))), integers(np.rint(np.round(j, _DECIMALS)))

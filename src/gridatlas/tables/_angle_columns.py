@@ -21,6 +21,7 @@ _LARGEST = {"longitude": 720, "latitude": 90}
 
 
 def is_missing(text: str) -> bool:
+    """Whether a field is empty, or has dashes, stars or a word such as N/A."""
     return text.strip().strip("*-–—").lower() in MISSING
 
 
@@ -62,7 +63,9 @@ class AngleColumns:
         elif self.backwards and not has_letter:
             value = -value
         if abs(value) > _LARGEST[self.kind]:
-            swapped = " It is beyond ±90°: are the columns swapped?" * (self.kind == "latitude")
+            swapped = (
+                " It is beyond ±90°: are the columns swapped?" if self.kind == "latitude" else ""
+            )
             raise InputError(
                 f"{text.strip()} is no {self.kind}.{swapped} Leave a missing one empty, or name "
                 "its mark with --nodata."
@@ -91,14 +94,14 @@ class AngleColumns:
         return -size if is_negative else size
 
     def _in_hemisphere(self, value: float, text: str, has_letter: bool) -> float:
-        is_settled = value < 0 or has_letter
-        if is_missing(text) and (is_settled or value == 0):
+        has_sign = value < 0 or has_letter
+        if is_missing(text) and (has_sign or value == 0):
             return value
         sign = _SIGNS[self.kind].get(_letter(text))
         if sign is None:
             letters = "N or S" if self.kind == "latitude" else "E or W"
             raise InputError(f"{text!r:.40} is no hemisphere of a {self.kind}. Write {letters}.")
-        if is_settled and sign * value < 0:
+        if has_sign and sign * value < 0:
             raise InputError(f"The {self.kind} {value:g} contradicts its hemisphere, {text!r}.")
         return sign * abs(value)
 
@@ -106,15 +109,15 @@ class AngleColumns:
 def degree_columns(header: list[str], kind: Kind) -> list[int]:
     """The columns that could be meant: those named just so, or else those that mention it."""
     loose = mentioning(header, kind)
-    parts = {_named(header, kind, _MINUTES)}
+    parts = {_part_column(header, kind, _MINUTES)}
     if parts != {None}:
-        parts.add(_named(header, kind, _SECONDS))
+        parts.add(_part_column(header, kind, _SECONDS))
     parts |= {n for n in loose if words_of(header[n]) & (_HEMISPHERE | _DIRECTION)}
     loose = [n for n in loose if n not in parts] or loose
     return [n for n in loose if words_of(header[n]) <= NAMES[kind] | UNITS] or loose
 
 
-def _named(header: list[str], kind: Kind, words: set[str]) -> int | None:
+def _part_column(header: list[str], kind: Kind, words: set[str]) -> int | None:
     """The one column that is named like lat_min, unless a lat_max makes that a minimum."""
     names = {n: words_of(header[n]) for n in mentioning(header, kind)}
     found = [n for n, name in names.items() if name & words]
@@ -131,22 +134,34 @@ def angle_columns(
     pair = _with_part(pair, header, "minutes")
     pair = [each if _is_whole(each, rows) else replace(each, minutes=None) for each in pair]
     pair = _with_part(pair, header, "seconds")
+    return _with_hemispheres(pair, header, rows, name)
+
+
+def _with_hemispheres(
+    pair: list[AngleColumns], header: list[str], rows: list[list[str]], name: str
+) -> list[AngleColumns]:
+    """Add the columns of compass letters: those named so, or those beside both coordinates."""
     letters = [_letter_columns(each, header, rows) for each in pair]
     named = [_named_hemisphere(each, header, at) for each, at in zip(pair, letters, strict=True)]
-    beside = [
-        next((n for n in (max(each.columns) + 1, min(each.columns) - 1) if n in at), None)
-        for each, at in zip(pair, letters, strict=True)
+    found = [
+        _column_beside(each, candidates) if column is None else column
+        for each, candidates, column in zip(pair, letters, named, strict=True)
     ]
-    found = [b if n is None else n for n, b in zip(named, beside, strict=True)]
     # Letters beside one coordinate alone may be a wind's direction, or a "no".
-    for each, column, sure in zip(pair, found, named, strict=True):
-        if None in found and column is not None and sure is None:
+    for each, column, named_column in zip(pair, found, named, strict=True):
+        if None in found and column is not None and named_column is None:
             warn(
                 f"In {name}, the letters under {header[column]!r} are not taken for the "
                 f"{each.kind}'s hemisphere. If they are that, name the column {each.kind[:3]}_hem."
             )
     chosen = named if None in found else found
     return [replace(each, hemisphere=column) for each, column in zip(pair, chosen, strict=True)]
+
+
+def _column_beside(angle: AngleColumns, candidates: list[int]) -> int | None:
+    """The candidate just after a coordinate's columns, or else the one just before them."""
+    after, before = max(angle.columns) + 1, min(angle.columns) - 1
+    return next((column for column in (after, before) if column in candidates), None)
 
 
 def _with_part(pair: list[AngleColumns], header: list[str], part: str) -> list[AngleColumns]:
@@ -159,7 +174,7 @@ def _with_part(pair: list[AngleColumns], header: list[str], part: str) -> list[A
     )
     completed = []
     for each, previous, after in zip(pair, before, following, strict=True):
-        column = after if are_bare else _named(header, each.kind, words)
+        column = after if are_bare else _part_column(header, each.kind, words)
         if previous is None or column in each.columns:
             column = None
         completed.append(
@@ -175,8 +190,7 @@ def _is_whole(angle: AngleColumns, rows: list[list[str]]) -> bool:
 
 
 def _letter_columns(angle: AngleColumns, header: list[str], rows: list[list[str]]) -> list[int]:
-    """The columns that mostly hold this coordinate's compass letters, if its name says so, or
-    else hold nothing but them."""
+    """The columns with this coordinate's compass letters: some if named so, or else only those."""
     found = []
     for column, name in enumerate(header):
         texts = [_letter(row[column]) for row in rows if not is_missing(row[column])]

@@ -26,6 +26,7 @@ from ._vectors import Day, Features, parse_features
 
 _SHAPEFILE, _SQLITE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\x04"
 _DEGREES = 360 + 1e-6, 90 + 1e-6  # the most that a longitude and a latitude are, with rounding
+_EXACT = 2**53  # floats from here up skip integers
 # The start of GeoJSON, or the whole of WKT, perhaps after an SRID.
 _GEOMETRY_TEXT = re.compile(r"\s*(\{|(SRID=\d+;)?[A-Za-z ]+\([\s(A-Za-z]*[-\d.].*\)\s*$)", re.S)
 
@@ -44,10 +45,12 @@ def features_from(source: str, crs: str | None) -> Features:
 
 def read_features(name: str, crs: Any = None) -> Features:
     """The features of ``PATH`` or ``PATH:layer=NAME``, in `crs` or else in the CRS it states."""
-    path, mark, layer = (name, "", "") if is_file(name) else name.partition(":layer=")
+    path, mark, layer = name, "", ""
+    if not is_file(name):
+        path, mark, layer = name.partition(":layer=")
     head = _head(path)
     if head.startswith((_SHAPEFILE, _SQLITE, _ZIP)):
-        read = _zipped if head.startswith(_ZIP) else _layer
+        read = _read_zipped if head.startswith(_ZIP) else _read_layer
         found = read(existing(path).absolute(), layer, path)
         if crs is None and found.crs is None:
             _check_degrees(found, path)
@@ -68,14 +71,16 @@ def _head(path: str | Path) -> bytes:
 def _check_degrees(found: Features, name: str) -> None:
     remedy = "Restore its .prj file, or give its CRS (--crs, --region-crs or crs=)."
     xy = shapely.get_coordinates(found.geometries)
-    for x, y in xy[(np.abs(xy) > _DEGREES).any(1)][:1]:
+    beyond = xy[(np.abs(xy) > _DEGREES).any(1)]
+    if len(beyond):
+        x, y = beyond[0]
         raise GeometryError(
             f"{name} states no CRS, and ({x:g}, {y:g}) is no longitude and latitude. {remedy}"
         )
     warn(f"{name} states no CRS, so it is taken to be in longitude and latitude. {remedy}")
 
 
-def _chosen(layers: Sequence[str], wanted: str, name: str) -> str:
+def _chosen_layer(layers: Sequence[str], wanted: str, name: str) -> str:
     if not layers:
         raise FormatError(f"{name} holds no layer of geometries.")
     if wanted in layers or (not wanted and len(layers) == 1):
@@ -83,20 +88,11 @@ def _chosen(layers: Sequence[str], wanted: str, name: str) -> str:
     raise InputError(f"{name} has the layers {', '.join(layers)}. Choose with {name}:layer=NAME")
 
 
-def _zipped(path: Path, layer: str, name: str) -> Features:
+def _read_zipped(path: Path, layer: str, name: str) -> Features:
     """A shapefile anywhere in an archive. Its parts are unpacked under names of our own."""
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
-            stems = [
-                member[:-4]
-                for member in archive.namelist()
-                if member.lower().endswith(".shp") and not member.startswith("__MACOSX/")
-            ]
-            if not stems:
-                raise FormatError(f"{name} holds no shapefile. Unpack it, and name the region.")
-            short = {PurePosixPath(stem).name: stem for stem in stems}
-            layers = short if len(short) == len(stems) else {stem: stem for stem in stems}
-            stem = layers[_chosen(list(layers), layer, name)]
+            stem = _shapefile_in(archive, layer, name)
             for member in archive.infolist():
                 ending = member.filename[-4:].lower()
                 if member.filename[:-4] == stem and ending in SHAPEFILE_PARTS:
@@ -106,31 +102,50 @@ def _zipped(path: Path, layer: str, name: str) -> Features:
                         Path(folder, f"a{ending}").open("wb") as to,
                     ):
                         shutil.copyfileobj(packed, to)
-            return _layer(Path(folder, "a.shp"), "", name)
+            return _read_layer(Path(folder, "a.shp"), "", name)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise FormatError(f"Cannot unpack {name}: {error}.") from None
 
 
-def _check_whole(path: Path, name: str) -> None:
+def _shapefile_in(archive: zipfile.ZipFile, layer: str, name: str) -> str:
+    """The path in an archive of the shapefile that is wanted, without its ending."""
+    stems = [
+        member[:-4]
+        for member in archive.namelist()
+        if member.lower().endswith(".shp") and not member.startswith("__MACOSX/")
+    ]
+    if not stems:
+        raise FormatError(f"{name} holds no shapefile. Unpack it, and name the region.")
+    layers = {PurePosixPath(stem).name: stem for stem in stems}
+    if len(layers) < len(stems):  # only their folders tell some apart
+        layers = {stem: stem for stem in stems}
+    return layers[_chosen_layer(list(layers), layer, name)]
+
+
+def _check_complete(path: Path, name: str) -> None:
     """GDAL takes what is cut off a shapefile for features with no geometry."""
     head = _head(path)
     if head.startswith(_SQLITE):
         return
-    if not head.startswith(_SHAPEFILE) or 2 * int.from_bytes(head[24:28]) > path.stat().st_size:
+    stated_size = 2 * int.from_bytes(head[24:28])  # the header counts words of two bytes
+    if not head.startswith(_SHAPEFILE) or stated_size > path.stat().st_size:
         raise FormatError(f"{name} is a truncated or corrupt shapefile. Copy it again.")
     if not any(is_file(path.with_suffix(ending)) for ending in (".shx", ".SHX")):
         raise FormatError(f"{name} lacks its .shx file. Keep all of a shapefile's parts together.")
 
 
-def _layer(path: Path, layer: str, name: str) -> Features:
+def _read_layer(path: Path, layer: str, name: str) -> Features:
     pyogrio = require("pyogrio", "vector")
-    _check_whole(path, name)
+    _check_complete(path, name)
     is_unlabelled = path.suffix.lower() == ".shp" and not path.with_suffix(".cpg").exists()
     encoding = named_encoding() if is_unlabelled else None
     try:
         layers = [title for title, kind in pyogrio.list_layers(path) if kind is not None]
         meta, _, wkb, columns = pyogrio.raw.read(
-            path, layer=_chosen(layers, layer, name), datetime_as_string=True, encoding=encoding
+            path,
+            layer=_chosen_layer(layers, layer, name),
+            datetime_as_string=True,
+            encoding=encoding,
         )
         shapes = shapely.from_wkb(wkb)
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
@@ -138,20 +153,18 @@ def _layer(path: Path, layer: str, name: str) -> Features:
     if not len(shapes):
         raise FormatError(f"{name} holds no geometry.")
     shapes[shapely.is_missing(shapes)] = shapely.Polygon()
+    values = {}
     for field, column, dtype in zip(meta["fields"], columns, meta["dtypes"], strict=True):
-        if dtype == "int64" and column.dtype.kind == "f" and (np.abs(column) >= 2**53).any():
+        if dtype == "int64" and column.dtype.kind == "f" and (np.abs(column) >= _EXACT).any():
             warn(f"In {name}, {field} has nulls, so its integers are read to 15 digits only.")
-    values = {
-        str(field): _plain(column, str(dtype))
-        for field, column, dtype in zip(meta["fields"], columns, meta["dtypes"], strict=True)
-    }
+        values[str(field)] = _json_values(column, str(dtype))
     properties = [{key: column[n] for key, column in values.items()} for n in range(len(shapes))]
     # A GeoPackage must name a CRS, and has two that stand for none.
     undefined = meta["crs"] is None or '["Undefined ' in meta["crs"][:30]
     return Features(list(shapes), properties, None if undefined else meta["crs"])
 
 
-def _plain(column: Array, dtype: str) -> list[Any]:
+def _json_values(column: Array, dtype: str) -> list[Any]:
     """A column as JSON's values. With a null in it, integers and booleans arrive as floats."""
 
     def plain(value: Any) -> Any:

@@ -13,88 +13,35 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array
-from .._columns import NAMES, UNITS, Kind, runs_backwards, words_of
+from .._columns import runs_backwards, words_of
 from .._notices import warn
-from .._text import COMMENT, file_lines, parse_angle, parse_number, stream_lines
+from .._text import file_lines, parse_number, stream_lines
 from ..errors import FormatError, InputError
-from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing
+from ._angle_columns import AngleColumns, angle_columns, is_missing
+from ._header import columns_called, find_header, split_lines
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_SEARCHED_LINES = 100
-_BATCH = 2**14
-
-
-def _given(header: list[str], given: str) -> list[int]:
-    """The columns that the user means by a name or a number."""
-    named = [n for n, name in enumerate(header) if name.strip().lower() == given.strip().lower()]
-    return named or [n for n in range(len(header)) if str(n + 1) == given]
+_SEARCHED_LINES = 100  # for the header
+_BATCH = 2**14  # rows
+_BATCH_CHARACTERS = 2**23  # a batch of long rows ends sooner
 
 
-def _matches(header: list[str], kind: Kind, given: str | None) -> list[int]:
-    return degree_columns(header, kind) if given is None else _given(header, given)
-
-
-def _rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter != " ":
-        return csv.reader(lines, delimiter=delimiter, strict=True)
-    # In aligned columns, "Lat (deg)" is one field.
-    field = r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)'
-    return ([quoted or bare for quoted, bare in re.findall(field, line)] for line in lines)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(_rows(iter([line]), delimiter), [])
-    except csv.Error:
-        return []
-
-
-def _is_units_row(row: list[str], x: int, y: int) -> bool:
-    """ERDDAP and loggers put units under the names: degrees or a dash, and never a number."""
-    if len(row) <= max(x, y) or any(map(_is_angle, row)):
-        return False
-    if not (row[x] + row[y]).strip():
-        return not row[0].strip()  # otherwise a named point whose place is unknown
-    return all(
-        not re.match(r"\W*\d", text)
-        and not words_of(text) & (NAMES["longitude"] | NAMES["latitude"])
-        and (words_of(text) <= UNITS or re.search("deg|°", text, re.I))
-        for text in (row[x], row[y])
-    )
-
-
-def _is_comment(line: str, delimiter: str, x: int, y: int) -> bool:
-    """A row whose first field is a name such as #12 is no comment."""
-    if not (mark := COMMENT.match(line)):
-        return False
-    row = _split(line, delimiter)
-    return bool(mark[1]) or len(row) <= max(x, y) or not (_is_angle(row[x]) and _is_angle(row[y]))
-
-
-def _data_rows(lines: list[str], delimiter: str, x: int, y: int) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are neither empty nor comments, split, each with its index."""
-    for index, line in enumerate(lines):
-        if line.strip(" \t\r\n,;|") and not _is_comment(line, delimiter, x, y):
-            yield index, _split(line, delimiter)
-
-
-def _is_angle(text: str) -> bool:
-    try:
-        parse_angle(re.sub("[NSns]", "E", text.replace(",", ".")), "longitude")
-    except InputError:
-        return False
-    return True
-
-
-def _number(text: str) -> float:
+def _number_or_nan(text: str) -> float:
     try:
         return parse_number(text.replace(",", "."))
     except InputError:
         return np.nan
 
 
+def _decimal_mark(text: str) -> str:
+    """The last point or comma, unless it comes twice and so groups thousands."""
+    marks = re.findall("[.,]", text)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
+
+
 @dataclass
 class Batch:
+    """Some rows as text, with the place and the value of each."""
+
     rows: list[list[str]]
     lon: Array
     lat: Array
@@ -119,77 +66,49 @@ class Table:
         csv.field_size_limit(max(csv.field_size_limit(), _limits.LINE_LENGTH.most))
         lines = iter(text)
         start = list(itertools.islice(lines, _SEARCHED_LINES))
-        skip, self._delimiter, self.header, x, y = self._find_header(start, lon, lat)
+        self.header, self._layout, skip = find_header(start, name, lon, lat)
         start += itertools.islice(lines, skip)  # so that the header always has rows under it
-        first = list(_data_rows(start[skip:], self._delimiter, x, y))
-        units = list(itertools.takewhile(lambda pair: _is_units_row(pair[1], x, y), first))
-        sample = [row for _, row in first[len(units) :] if len(row) >= len(self.header)]
-        self._lon, self._lat = (
-            replace(each, backwards=self._is_backwards(each, [row for _, row in units]))
-            for each in angle_columns(self.header, sample, x, y, name)
-        )
+
+        first_rows = list(self._layout.data_rows(start[skip:]))
+        rows = [row for _, row in first_rows]
+        units = list(itertools.takewhile(self._layout.is_units_row, rows))
+        self._lon, self._lat = self._coordinates(units, rows[len(units) :])
         if west_positive:
             self._lon = replace(self._lon, backwards=True)
-        self._number = skip + (units[-1][0] + 1 if units else 0)
+        if units:
+            last_units_index, _ = first_rows[len(units) - 1]
+            skip += last_units_index + 1
+
+        self._line_number = skip
         self._is_between_rows, self._has_warned = True, False
-        lines = self._without_comments(itertools.chain(start[self._number :], lines))
-        self._reader = _rows(lines, self._delimiter)
+        lines = self._without_comments(itertools.chain(start[skip:], lines))
+        self._reader = split_lines(lines, self._layout.delimiter)
+
+    def _coordinates(self, units: list[list[str]], rows: list[list[str]]) -> list[AngleColumns]:
+        """The columns of longitude and of latitude, judged by the names, units and first rows."""
+        full_rows = [row for row in rows if len(row) >= len(self.header)]
+        pair = angle_columns(self.header, full_rows, self._layout.lon, self._layout.lat, self._name)
+        return [replace(each, backwards=self._is_backwards(each, units)) for each in pair]
 
     def _is_backwards(self, angle: AngleColumns, units: list[list[str]]) -> bool:
         labels = (row[angle.degrees] for row in (self.header, *units))
         return runs_backwards(set().union(*map(words_of, labels)), angle.kind)
 
     def _without_comments(self, lines: Iterator[str]) -> Iterator[str]:
-        """It counts the lines too. One inside a quoted field is never a comment."""
-        x, y = self._lon.degrees, self._lat.degrees
+        """The lines that are no comments, counting all. One inside a quoted field is none."""
         for line in lines:
-            self._number += 1
-            if not (self._is_between_rows and _is_comment(line, self._delimiter, x, y)):
+            self._line_number += 1
+            if not (self._is_between_rows and self._layout.is_comment(line)):
                 self._is_between_rows = False
                 yield line
 
-    def _find_header(
-        self, lines: list[str], lon: str | None, lat: str | None
-    ) -> tuple[int, str, list[str], int, int]:
-        """The lines before the data, the delimiter, the columns' names, and the two that matter."""
-        doubt, fallback = "", None
-        for number, line in enumerate(lines):
-            for delimiter in _DELIMITERS:
-                header = _split(line.removeprefix("# ") if delimiter == " " else line, delimiter)
-                xs, ys = _matches(header, "longitude", lon), _matches(header, "latitude", lat)
-                if not xs or not ys or xs == ys:
-                    continue
-                if len(xs) > 1 or len(ys) > 1:
-                    doubt = doubt or f"several: {', '.join(header[n] for n in sorted({*xs, *ys}))}"
-                    continue
-                (x,), (y,) = xs, ys
-                if _is_angle(header[x]) and _is_angle(
-                    header[y]
-                ):  # columns by number, and no header
-                    return number, delimiter, [f"column{n + 1}" for n in range(len(header))], x, y
-                # A title can mention both too, but the line under a header has its columns.
-                found = number + 1, delimiter, header, x, y
-                following = (row for _, row in _data_rows(lines[number + 1 :], delimiter, x, y))
-                below = next((row for row in following if not _is_units_row(row, x, y)), None)
-                if below is None or (
-                    len(below) > max(x, y) and any(_is_angle(below[n]) for n in (x, y))
-                ):
-                    return found
-                fallback = found if delimiter != " " or fallback is None else fallback
-        if fallback and not doubt:
-            return fallback
-        raise FormatError(
-            f"{self._name} needs one longitude and one latitude column, and has "
-            f"{doubt or 'none that are named so'}. "
-            "Give their names or numbers with --lon-column and --lat-column."
-        )
-
     def value_column(self, given: str | None) -> int:
+        """The column that the user names; or else the only other one, or one called value."""
         taken = [*self._lon.columns, *self._lat.columns]
         others = [n for n in range(len(self.header)) if n not in taken]
-        found = _given(self.header, given) if given is not None else others
+        found = columns_called(self.header, given) if given is not None else others
         if given is None and len(found) > 1:
-            found = _given(self.header, "value")
+            found = columns_called(self.header, "value")
         if len(found) != 1:
             names = ", ".join(self.header[n] for n in others) or "none"
             raise InputError(
@@ -204,35 +123,45 @@ class Table:
 
     def _is_marked(self, row: list[str], nodata: float) -> bool:
         """Whether nodata stands for the place. A mark such as 0 or -99 may be a true coordinate."""
-        lon, lat = (_number(row[each.degrees]) == nodata for each in (self._lon, self._lat))
+        lon, lat = (_number_or_nan(row[each.degrees]) == nodata for each in (self._lon, self._lat))
         if (lon and lat) or (lon and abs(nodata) > 360) or (lat and abs(nodata) > 90):
             return True
         if (lon or lat) and nodata and not self._has_warned:
             self._has_warned = True
             warn(
-                f"{self._name}, line {self._number}: {nodata:g} is the nodata value, but is taken "
-                "as a coordinate, since it can be one. If it is missing, leave it empty."
+                f"{self._name}, line {self._line_number}: {nodata:g} is the nodata value, but is "
+                "taken as a coordinate, since it can be one. If it is missing, leave it empty."
             )
         return False
 
     def _value(self, text: str) -> float:
+        """A number in any country's spelling: 1,234.5 or 1.234,5 or 1 234,5 or 1'234.5."""
         text = re.sub(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))", "", text.strip())
         if is_missing(text):
             return np.nan
         grouped = re.fullmatch(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}", text)
-        usual = "," if self._delimiter == ";" else "."
+        usual = "," if self._layout.delimiter == ";" else "."
         if grouped and not self._decimal and grouped[1] != usual:
             raise InputError(
                 f"{text} could be thousands or decimals. Say --decimal . or --decimal ,"
             )
-        marks = re.findall("[.,]", text)
-        decimal = self._decimal or (marks[-1] if marks and marks.count(marks[-1]) == 1 else "")
+        decimal = self._decimal or _decimal_mark(text)
         whole, mark, fraction = text.partition(decimal) if decimal else (text, "", "")
         if re.fullmatch(r"[+−-]?\d{1,3}([.,]\d{3})+", whole):
             whole = re.sub("[.,]", "", whole)
         elif re.search("[.,]", whole):
             raise InputError(f"{text!r:.60} is not a number.")
-        return parse_number(whole + "." * len(mark) + fraction)
+        return parse_number(f"{whole}.{fraction}" if mark else whole)
+
+    def _fitted(self, row: list[str]) -> list[str]:
+        """A row of the wrong length, with empty fields added or removed at its end."""
+        width = len(self.header)
+        if "".join(row[width:]).strip() or self._layout.delimiter == " ":
+            raise InputError(
+                f"It has {len(row)} fields, and the header {width}. Quote any field that holds "
+                "the delimiter, as decimal commas do."
+            )
+        return (row + [""] * width)[:width]
 
     def batches(self, value: int | None = None) -> Iterator[Batch]:
         """The rows, padded to the header's length, and their numbers. Empty rows are left out."""
@@ -246,27 +175,21 @@ class Table:
                 if not length:
                     continue
                 if len(row) != width:
-                    if "".join(row[width:]).strip() or self._delimiter == " ":
-                        raise InputError(
-                            f"It has {len(row)} fields, and the header {width}. Quote any field "
-                            "that "
-                            "holds the delimiter, as decimal commas do."
-                        )
-                    row = (row + [""] * width)[:width]
+                    row = self._fitted(row)
                 if row[0].strip().lower() in ("total", "totals", "sum"):
                     warn(
-                        f"{self._name}, line {self._number}: {row[0]!r} is taken as a point. If "
-                        "it is a total, remove it."
+                        f"{self._name}, line {self._line_number}: {row[0]!r} is taken as a point. "
+                        "If it is a total, remove it."
                     )
                 rows.append(row)
                 lon, lat = self._place(row)
                 numbers.append((lon, lat, 0.0 if value is None else self._value(row[value])))
                 characters += length
-                if len(rows) == _BATCH or characters > 2**23:
+                if len(rows) == _BATCH or characters > _BATCH_CHARACTERS:
                     yield Batch(rows, *np.array(numbers).T)
                     rows, numbers, characters = [], [], 0
         except (InputError, csv.Error) as error:
-            raise FormatError(f"{self._name}, line {self._number}: {error}") from None
+            raise FormatError(f"{self._name}, line {self._line_number}: {error}") from None
         if rows:
             yield Batch(rows, *np.array(numbers).T)
 

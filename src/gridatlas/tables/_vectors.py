@@ -24,6 +24,9 @@ from ._csv import CsvWriter, csv_fields
 _WKT_START = (
     r"(?:SRID=\d+;\s*)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|LINEARRING)"
 )
+_QUOTED = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+_NOT_SPACE = re.compile(r"\S")
+_FOOTPRINTS_AT_A_TIME = 4096
 
 
 class Features(NamedTuple):
@@ -62,19 +65,19 @@ class Day(str):
 
 def _check_size(text: str, name: str) -> None:
     """Count brackets before parsing, since deep nesting can crash a parser."""
-    bare = np.frombuffer(
-        re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"', "", text).encode("ascii", "replace"), np.uint8
-    )
-    steps = np.zeros(256, np.int8)
-    steps[list(b"([{")], steps[list(b")]}")] = 1, -1
-    marks = steps[bare]
-    _limits.NESTING.check(np.cumsum(marks[marks != 0], dtype=np.int32).max(initial=0), name)
-    _limits.VERTICES.check(text.count(",") // (2 if text.startswith(("{", "[")) else 1), name)
+    unquoted = _QUOTED.sub("", text)
+    step_of_byte = np.zeros(256, np.int8)
+    step_of_byte[list(b"([{")], step_of_byte[list(b")]}")] = 1, -1
+    steps = step_of_byte[np.frombuffer(unquoted.encode("ascii", "replace"), np.uint8)]
+    depths = np.cumsum(steps[steps != 0], dtype=np.int32)
+    _limits.NESTING.check(depths.max(initial=0), name)
+    commas_per_vertex = 2 if text.startswith(("{", "[")) else 1
+    _limits.VERTICES.check(text.count(",") // commas_per_vertex, name)
 
 
 def parse_features(text: str, name: str) -> Features:
     """GeoJSON, one object or one a line, or WKT, one geometry or several."""
-    text = text.replace("\x1e", " ").strip()
+    text = text.replace("\x1e", " ").strip()  # a GeoJSON text sequence has one before each object
     _check_size(text, name)
     try:
         found = _geojson(text) if text.startswith(("{", "[")) else _wkt(text)
@@ -100,6 +103,7 @@ def parse_features(text: str, name: str) -> Features:
 
 def _wkt(text: str) -> Features:
     text = text.replace("−", "-").replace("\xa0", " ")
+    # One geometry ends in a bracket or in EMPTY, and the next begins on a new line.
     parts = re.split(rf"(?<=[)Yy])[\"';]?[ \t]*\n\s*(?=[\"']?{_WKT_START})", text, flags=re.I)
     codes = set(re.findall(r"SRID=(\d+)", text, re.I))
     if len(codes) > 1:
@@ -114,11 +118,7 @@ def _wkt(text: str) -> Features:
 
 
 def _geojson(text: str) -> Features:
-    decoder, space, at, objects = json.JSONDecoder(), re.compile(r"\s*"), 0, []
-    while at < len(text):
-        value, at = decoder.raw_decode(text, at)
-        objects += value if isinstance(value, list) else [value]
-        at += len(space.match(text, at)[0])  # type: ignore[index]
+    objects = _json_objects(text)
     members = [member for item in objects for member in item.get("features", [item])]
     with np.errstate(all="ignore"):
         return Features(
@@ -127,6 +127,15 @@ def _geojson(text: str) -> Features:
             geojson_crs(objects),
             [member.get("id") for member in members],
         )
+
+
+def _json_objects(text: str) -> list[Any]:
+    """The values that follow one another in a text. A list stands for its members."""
+    decoder, end, objects = json.JSONDecoder(), 0, []
+    while start := _NOT_SPACE.search(text, end):
+        value, end = decoder.raw_decode(text, start.start())
+        objects += value if isinstance(value, list) else [value]
+    return objects
 
 
 class Piece(NamedTuple):
@@ -142,15 +151,15 @@ def footprint_pieces(
 ) -> Iterator[Piece]:
     """Footprints and their attributes, some thousands at a time."""
     count = grid.size if cells is None else len(cells)
-    for start in range(0, max(count, 1), 4096):
-        stop = min(start + 4096, count)
-        some = np.arange(start, stop) if cells is None else cells[start:stop]
-        valid = grid.is_valid(some)
-        some = some[valid]
-        columns = {"cell": some, **grid.address(some), "area": grid.area(some)}
+    for start in range(0, max(count, 1), _FOOTPRINTS_AT_A_TIME):
+        stop = min(start + _FOOTPRINTS_AT_A_TIME, count)
+        batch = np.arange(start, stop) if cells is None else cells[start:stop]
+        valid = grid.is_valid(batch)
+        batch = batch[valid]
+        columns = {"cell": batch, **grid.address(batch), "area": grid.area(batch)}
         if shares is not None:
             columns["coverage"] = shares[start:stop][valid]
-        yield Piece(grid.footprint(some, crs=crs, tolerance=tolerance), columns)
+        yield Piece(grid.footprint(batch, crs=crs, tolerance=tolerance), columns)
 
 
 def stated_crs(grid: Grid, crs: Any) -> str | None:
@@ -168,6 +177,7 @@ def stated_crs(grid: Grid, crs: Any) -> str | None:
 
 
 def write_geojson(pieces: Iterable[Piece], crs: str | None, stream: IO[str]) -> None:
+    """Write one FeatureCollection, a feature to a line."""
     head = '{"type": "FeatureCollection", '
     if crs is not None:
         head += f'"crs": {json.dumps({"type": "name", "properties": {"name": crs}})}, '

@@ -22,14 +22,17 @@ from ._vectors import Day, Piece, write_geojson
 
 VECTOR_FORMATS = ("geojson", "geopackage", "shapefile", "zipped shapefile")
 _NAME_BYTES, _TEXT_BYTES = 10, 254  # the most that a shapefile's names and texts hold
-_NUMBERS = 1e-9, 1e23  # its numbers have 24 characters and 15 decimals: six digits are kept here
+# Its numbers have 24 characters and 15 decimals. The smallest here keeps six digits.
+_SMALLEST, _LARGEST = 1e-9, 1e23
 
 
 def check_vector_output(path: str, kind: str, overwrite: bool, inputs: Sequence[str]) -> None:
     """Refuse an output, or any part of a shapefile, that may not be written."""
     if kind != "geojson":
         require("pyogrio", "vector")
-    for part in _parts_of(as_path(path)).values() if kind == "shapefile" else [as_path(path)]:
+    target = as_path(path)
+    parts = list(_parts_of(target).values()) if kind == "shapefile" else [target]
+    for part in parts:
         check_output(part, overwrite, inputs)
 
 
@@ -108,22 +111,18 @@ def _write_shapefile(
 
 def _write_layer(pieces: Iterable[Piece], crs: str | None, path: Path, layer: str) -> None:
     """A GeoPackage, or a shapefile if the path ends so."""
-    pyogrio, is_shapefile = require("pyogrio.raw", "vector"), path.suffix == ".shp"
-    wkt, names, kind = load_crs(crs or "EPSG:4326").to_wkt(), [], ""
+    pyogrio = require("pyogrio.raw", "vector")
+    is_shapefile = path.suffix == ".shp"
+    wkt = load_crs(crs or "EPSG:4326").to_wkt()
     for number, (shapes, columns, _) in enumerate(pieces):
-        if not number:
+        if number == 0:  # the first piece sets the fields and the type of the layer
             names = _field_names(list(columns), _NAME_BYTES if is_shapefile else None)
             # Any later footprint may be split at 180°.
-            kind = "MultiPolygon" if layer == "footprints" else _kind_of(shapes)
+            kind = "MultiPolygon" if layer == "footprints" else _geometry_type(shapes)
         arrays = [_typed(column) for column in columns.values()]
         if is_shapefile:
             _check_fits_shapefile(shapes, dict(zip(columns, arrays, strict=True)))
-        options: dict[str, Any] = {"driver": "ESRI Shapefile", "encoding": "UTF-8"}
-        if not is_shapefile:
-            own = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
-            options = {"driver": "GPKG", "layer": layer}
-            if not number:
-                options |= {"dataset_options": {"VERSION": "1.2"}, "layer_options": own}
+        options = _driver_options(is_shapefile, layer, names, is_new=number == 0)
         try:
             with warnings.catch_warnings():
                 # GDAL says this of any number of nine digits, though only zeros are lost.
@@ -144,7 +143,19 @@ def _write_layer(pieces: Iterable[Piece], crs: str | None, path: Path, layer: st
             raise OSError(str(error)) from None
 
 
-def _kind_of(shapes: Array) -> str:
+def _driver_options(
+    is_shapefile: bool, layer: str, names: list[str], is_new: bool
+) -> dict[str, Any]:
+    if is_shapefile:
+        return {"driver": "ESRI Shapefile", "encoding": "UTF-8"}
+    options: dict[str, Any] = {"driver": "GPKG", "layer": layer}
+    if is_new:
+        own_columns = {"FID": _free_name("fid", names), "GEOMETRY_NAME": _free_name("geom", names)}
+        options |= {"dataset_options": {"VERSION": "1.2"}, "layer_options": own_columns}
+    return options
+
+
+def _geometry_type(shapes: Array) -> str:
     """The type of a layer that holds these shapes, as GDAL spells it."""
     kinds = {shape.geom_type for shape in shapes if not shape.is_empty} or {"Polygon"}
     if len({kind.removeprefix("Multi") for kind in kinds}) > 1 or "LinearRing" in kinds:
@@ -152,7 +163,7 @@ def _kind_of(shapes: Array) -> str:
     return str(max(kinds, key=len)) + (" Z" if shapely.has_z(shapes).any() else "")
 
 
-def _unused(name: str, taken: Iterable[str], most_bytes: int | None = None) -> str:
+def _free_name(name: str, taken: Iterable[str], most_bytes: int | None = None) -> str:
     """The name, cut to fit, and numbered if it is taken in any letter case."""
     used, number = {other.lower() for other in taken}, 1
     while True:
@@ -169,7 +180,7 @@ def _field_names(names: list[str], most_bytes: int | None) -> list[str]:
     given: dict[str, str] = {}
     fitting = [name for name in names if most_bytes is None or len(name.encode()) <= most_bytes]
     for name in [*reversed(fitting), *(name for name in names if name not in fitting)]:
-        given[name] = _unused(name or "field", given.values(), most_bytes)
+        given[name] = _free_name(name or "field", given.values(), most_bytes)
     if changed := [f"{name} is {given[name]}" for name in names if given[name] != name]:
         why = "have ten letters at most and " if most_bytes else ""
         warn(f"This format's field names {why}ignore case, so {', '.join(changed)}.")
@@ -181,24 +192,38 @@ def _typed(column: Array) -> Array:
     if column.dtype != object:
         return column
     values = column.tolist()
-    nulls, kinds = [value is None for value in values], set(map(type, values)) - {type(None)}
-    fits = all(abs(value) < 2**63 for value in values if isinstance(value, int))
-    for allowed, dtype in (({int, float}, "f8"), ({int}, "i8"), ({bool}, "?"), ({Day}, "M8[D]")):
-        if fits and kinds <= allowed and (dtype != "f8" or kinds != {int}):
-            filled = [0 if value is None else value for value in values]
-            if dtype == "M8[D]":
-                filled = [value or "NaT" for value in values]
-            return np.ma.MaskedArray(np.array(filled, dtype), nulls)
-    texts = [
-        value if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False)
-        for value in values
-    ]
-    return np.array([text and str(text) for text in texts], object)
+    nulls = [value is None for value in values]
+    dtype = _dtype_holding(values)
+    if dtype is None:
+        return np.array([_as_text(value) for value in values], object)
+    filler = "NaT" if dtype == "M8[D]" else 0
+    filled = [filler if value is None else value for value in values]
+    return np.ma.MaskedArray(np.array(filled, dtype), nulls)
+
+
+def _dtype_holding(values: list[Any]) -> str | None:
+    """The NumPy type of these values, apart from nulls; None if only text holds them all."""
+    if any(abs(value) >= 2**63 for value in values if isinstance(value, int)):
+        return None
+    types = set(map(type, values)) - {type(None)}
+    if types == {int}:
+        return "i8"
+    if types <= {int, float}:
+        return "f8"
+    if types == {bool}:
+        return "?"
+    return "M8[D]" if types == {Day} else None
+
+
+def _as_text(value: Any) -> str | None:
+    if value is None:
+        return None
+    return str(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _check_fits_shapefile(shapes: Array, columns: Mapping[str, Array]) -> None:
     remedy = "Write a .gpkg or a .geojson."
-    if _kind_of(shapes).startswith(("Unknown", "GeometryCollection")):
+    if _geometry_type(shapes).startswith(("Unknown", "GeometryCollection")):
         raise FormatError(f"A shapefile holds points, lines or polygons, but no mixture. {remedy}")
     for name, column in columns.items():
         if column.dtype == object:
@@ -209,7 +234,7 @@ def _check_fits_shapefile(shapes: Array, columns: Mapping[str, Array]) -> None:
                 )
         elif column.dtype.kind == "f":
             size = np.abs(np.ma.getdata(column))
-            if (size >= _NUMBERS[1]).any():
+            if (size >= _LARGEST).any():
                 raise FormatError(f"A shapefile cannot hold numbers as large as {name}. {remedy}")
-            if 0 < np.nanmax(size, initial=0) < _NUMBERS[0]:
+            if 0 < np.nanmax(size, initial=0) < _SMALLEST:
                 warn(f"A shapefile has 15 decimals, so {name} loses digits. {remedy}")

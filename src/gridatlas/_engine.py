@@ -28,6 +28,8 @@ _DECODERS = (
 
 
 class Engine(BackendEntrypoint):
+    """The backend that xarray finds through the package's entry point."""
+
     description = "Archive grids, HDF-EOS tiles and SHARAD volumes, through gridatlas.read"
     open_dataset_parameters = ("filename_or_obj", "drop_variables", *_DECODERS)
 
@@ -69,28 +71,33 @@ class Engine(BackendEntrypoint):
                 f"{first.name} has variables on several grids. Choose some on one with "
                 f"variable=: {', '.join(map(str, names))}"
             )
-        short = [field.name or "data" for field in fields]
-        keys = [
-            str(name).replace("/", "_") if short.count(own) > 1 else own
-            for name, own in zip(names, short, strict=True)
-        ]
-        dataset = _encoded(dict(zip(keys, fields, strict=True))).drop_vars(dropped, errors="ignore")
+        dataset = _encoded(_by_name(names, fields)).drop_vars(dropped, errors="ignore")
         return xarray.decode_cf(dataset, **{"decode_timedelta": False, **decoders})
 
 
 def _wanted(path: Path, variable: Any, group: str | None, dropped: Sequence[str]) -> list[Any]:
+    if variable and isinstance(variable, str):
+        return [variable]
     if variable:
-        return (
-            [variable] if isinstance(variable, str) else [n for n in variable if n not in dropped]
-        )
+        return [name for name in variable if name not in dropped]
     names, others = parts_of(path)
+    others = [name for name in others if name not in dropped]
     if group is not None:
         names = [name for name in names if str(name).rpartition("/")[0] == group.strip("/")]
         if not names:
             raise InputError(f"{path} has no map in the group {group}.")
-    elif others := [name for name in others if name not in dropped]:
+    elif others:
         warn(f"Of {path}, these are no maps and are left out: {', '.join(others)}.")
     return [name for name in names if name not in dropped]
+
+
+def _by_name(names: Sequence[Any], fields: Sequence[Field]) -> dict[str, Field]:
+    """The fields under their own names. Those whose names repeat take their group's too."""
+    short_names = [field.name or "data" for field in fields]
+    return {
+        str(name).replace("/", "_") if short_names.count(short) > 1 else short: field
+        for name, short, field in zip(names, short_names, fields, strict=True)
+    }
 
 
 def _encoded(fields: dict[str, Field]) -> xarray.Dataset:

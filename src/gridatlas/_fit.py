@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ._arrays import Array, Pair
 
 ORDER = 10  # terms along each axis
-INNER = ORDER**2 + (ORDER - 1) ** 2  # points of a probe before those of the block's outline
+INNER_POINTS = ORDER**2 + (ORDER - 1) ** 2  # points of a probe before those of the block's outline
 _EDGE_STEP = 4  # a limb or seam that clips a block between these points is under 0.01 cell deep
 _SAFETY = 4  # times the worst error seen, for the points between those that were tried
 # OpenBLAS starts threads of its own for a larger product, and they would fight with ours.
@@ -21,7 +21,10 @@ Mapping = Callable[[Array, Array], Sequence[Array]]
 
 @dataclass(frozen=True)
 class Fit:
-    """`coefficients` are shaped (output, row term, column term)."""
+    """Polynomials for each output of a mapping, and the most by which they miss it.
+
+    `coefficients` are shaped (output, row term, column term).
+    """
 
     coefficients: Array
     error: float
@@ -33,12 +36,8 @@ class Fit:
         return np.asarray(_basis(rows, self.row_range).T @ self.coefficients)
 
     def column_basis(self, cols: Array) -> Array:
+        """Each polynomial at each column. A row's terms times this give its values."""
         return _basis(cols, self.column_range)
-
-    def at(self, rows: Array, cols: Array) -> list[Array]:
-        """Each output at every pair of a row and a column."""
-        basis = self.column_basis(cols)
-        return [product(terms, basis) for terms in self.row_terms(rows)]
 
 
 def product(terms: Array, basis: Array) -> Array:
@@ -101,8 +100,3 @@ def fit_to(row: Array, col: Array, outputs: Array) -> Fit | None:
     fitted = coefficients @ _basis(col[nodes:], ranges[1]) * _basis(row[nodes:], ranges[0])
     error = float(np.abs(fitted.sum(1) - outputs[:, nodes:]).max())
     return Fit(coefficients, _SAFETY * error, *ranges)
-
-
-def fit(mapping: Mapping, rows: Array, cols: Array) -> Fit | None:
-    """For a block whose `rows` and `cols` are coordinates that rise or fall steadily."""
-    return fit_to(*probe(mapping, rows, cols))

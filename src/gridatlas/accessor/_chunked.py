@@ -25,7 +25,6 @@ from ._conversions import Like, as_result
 if TYPE_CHECKING:
     import xarray as xr
 
-_MEANING = ("nodata", "scale", "offset", "valid_range")
 _USUAL_CHUNK = 2**20  # cells of a map; a default chunk has no more, unless the source's have
 _CHUNK_BYTES = "8MiB"  # for an array that has no chunks, when its result is to have some
 
@@ -101,33 +100,37 @@ def _options_for_dask(lazy: bool = False, progress: Any = None, **others: Any) -
     return others
 
 
-def _regrid_maps(values: Array, regridder: Regridder, template: dict[str, Any]) -> Array:
-    field = Field(values, regridder.source, **template["field"])
-    return apply_weights(regridder, field, template["fill"])
+def _meaning_of(field: Field) -> dict[str, Any]:
+    """The arguments of `Field` that say what the stored values mean."""
+    return {key: getattr(field, key) for key in ("nodata", "scale", "offset", "valid_range")}
+
+
+def _regrid_maps(values: Array, regridder: Regridder, described: dict[str, Any]) -> Array:
+    field = Field(values, regridder.source, **described["meaning"])
+    return apply_weights(regridder, field, described["fill"])
 
 
 def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field, Any]:
     """The result as a field, and as a dask array. The weights are one item of its graph."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
     check_on_source(regridder, field)
-    fill = _options.blank([field], regridder.method)
+    fill = _options.fill_value([field], regridder.method)
     if regridder.method in _options.AVERAGING:
         warn_of_classes(field)
-    meaning = {key: getattr(field, key) for key in _MEANING}
     shape, count = regridder.target.shape, len(leading_shape(field))
     lead, inner, outer = range(count), range(count, data.ndim), range(-len(shape), 0)
     weights = dask.delayed(regridder, name=f"gridatlas-weights-{fingerprint_of(regridder)}")
-    moved = arrays.blockwise(
+    moved = arrays.blockwise(  # it takes each argument followed by its axes, or by None
         _regrid_maps,
         (*lead, *outer),
         *(data.rechunk(dict.fromkeys(inner, -1)), (*lead, *inner)),
         *(weights, None),
-        *({"field": meaning, "fill": fill}, None),
+        *({"meaning": _meaning_of(field), "fill": fill}, None),
         new_axes=dict(zip(outer, shape, strict=True)),
         concatenate=True,
         meta=np.empty((0,) * (count + len(shape)), fill.dtype),
     )
-    result = _options.result(
+    result = _options.result_field(
         [field], without_dask(moved), regridder.target, fill, regridder.method, regridder.totals
     )
     return result, moved
@@ -146,19 +149,19 @@ def _by_windows(
     """The result as a field, and as a dask array whose maps have `chunks`."""
     from ._graph import regridded  # it loads dask
 
-    method, least = _options.checked(method, min_coverage, totals)
-    fill = _options.blank([field], method)
+    method, min_coverage = _options.checked_options(method, min_coverage, totals)
+    fill = _options.fill_value([field], method)
     if method in _options.AVERAGING:
         warn_of_classes(field)
-    meaning = {key: getattr(field, key) for key in _MEANING}
-    job = Windowed(field.grid, grid, method, least, totals, meaning, fill)
+    job = Windowed(field.grid, grid, method, min_coverage, totals, _meaning_of(field), fill)
     moved = regridded(job, _without_empty_chunks(data), chunks)
-    return _options.result([field], without_dask(moved), grid, fill, method, totals), moved
+    return _options.result_field([field], without_dask(moved), grid, fill, method, totals), moved
 
 
 def _without_empty_chunks(data: Any) -> Any:
     """Slicing can leave chunks of no length."""
-    return data.rechunk(tuple(tuple(filter(None, lengths)) or (0,) for lengths in data.chunks))
+    kept = [tuple(length for length in lengths if length) for lengths in data.chunks]
+    return data.rechunk(tuple(lengths or (0,) for lengths in kept))
 
 
 def _default_sizes(data: Any, source: Grid, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -178,7 +181,8 @@ def _chosen_chunks(
 ) -> tuple[tuple[int, ...], ...]:
     """The lengths of the chunks along each dimension of a map, from the option `chunks`."""
     if isinstance(chunks, Mapping):
-        if unknown := [dim for dim in chunks if dim not in sizes]:
+        unknown = [dim for dim in chunks if dim not in sizes]
+        if unknown:
             raise InputError(
                 f"chunks= names {unknown}, but the result's maps have the dimensions "
                 f"{list(sizes)}. Other dimensions keep the source's chunks."

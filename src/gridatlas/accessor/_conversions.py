@@ -1,5 +1,6 @@
 """Between xarray objects and fields or grids, for the accessors and for the layers below."""
 
+import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -26,6 +27,7 @@ to_xarray = to_dataarray
 
 
 def is_mapping(variable: Any) -> bool:
+    """Whether a variable is a CF grid mapping, which only holds a CRS."""
     return bool({"grid_mapping_name", "crs_wkt", "spatial_ref", GRID_TAG} & variable.attrs.keys())
 
 
@@ -44,7 +46,8 @@ def maps_of(dataset: "xr.Dataset", grid: Any = None) -> list[Hashable]:
         survey = Survey(*contents_of(array, dataset.variables))
         if role_of(survey.variable) not in ("lon", "lat"):
             numeric.append(name)
-            placed += [name] if survey.map_coordinates().dims else []
+            if survey.map_coordinates().dims:
+                placed.append(name)
     if placed or grid is None:
         return placed or numeric
     return [name for name in numeric if dataset[name].size % grid.size == 0] or numeric
@@ -67,27 +70,34 @@ def _one_map(target: Any) -> "xr.DataArray":
             name for name in maps_of(target) if target[name].ndim > 1 or "cell" in target[name].dims
         ]
         if names:
-            return _without_values(target[names[0]], target.variables)
+            return _numbered_map(target[names[0]], target.variables)
         shape = [target.sizes[dim] for dim in target.coords.dims]
-        blank = xr.DataArray(np.broadcast_to(0.0, shape), target.coords, list(target.coords.dims))
-        return _without_values(blank, target.variables)
-    return _without_values(target, {})
+        zeros = xr.DataArray(np.broadcast_to(0.0, shape), target.coords, list(target.coords.dims))
+        return _numbered_map(zeros, target.variables)
+    return _numbered_map(target, {})
 
 
-def _without_values(array: "xr.DataArray", others: Mapping[Any, Any]) -> "xr.DataArray":
+def _numbered_map(array: "xr.DataArray", others: Mapping[Any, Any]) -> "xr.DataArray":
+    """The array's first map, with each place's flat index in place of its value."""
     dims = Survey(*contents_of(array, others)).map_coordinates().dims
     if not dims:
         raise InputError("The target has no x and y, or longitude and latitude, coordinates.")
-    one = array.isel({dim: 0 for dim in array.dims if dim not in dims}, drop=True)
-    one = one.drop_vars([n for n, c in one.coords.items() if not c.ndim and not is_mapping(c)])
-    mapping = one.attrs.get("grid_mapping", one.encoding.get("grid_mapping"))
-    numbers = np.arange(one.size, dtype=float).reshape(one.shape)
+    first_map = array.isel({dim: 0 for dim in array.dims if dim not in dims}, drop=True)
+    first_map = first_map.drop_vars(
+        [n for n, c in first_map.coords.items() if not c.ndim and not is_mapping(c)]
+    )
+    mapping = first_map.attrs.get("grid_mapping", first_map.encoding.get("grid_mapping"))
+    numbers = np.arange(first_map.size, dtype=float).reshape(first_map.shape)
     return xr.DataArray(
-        numbers, one.coords, one.dims, attrs={"grid_mapping": mapping} if mapping else {}
+        numbers,
+        first_map.coords,
+        first_map.dims,
+        attrs={"grid_mapping": mapping} if mapping else {},
     )
 
 
 def like(target: Any) -> Like:
+    """An xarray object's grid, and where each of its own places lies in that grid."""
     template = _one_map(target)
     others = target.variables if isinstance(target, xr.Dataset) else {}
     with warnings.catch_warnings():
@@ -97,13 +107,17 @@ def like(target: Any) -> Like:
     cells = np.full(template.size, -1)
     cells[places[~np.isnan(places)].astype(np.int64)] = np.flatnonzero(~np.isnan(places))
     cells = cells.reshape(template.shape)
-    if (cells < 0).any():  # a column that repeats another, once round the globe
-        along = np.moveaxis(cells, template.dims.index(dims[-1]), -1)
-        column = np.arange(along.shape[-1])
-        step = field.grid.shape[-1]
-        twin = np.where(column >= step, column - step, np.minimum(column + step, column[-1]))
-        along[...] = np.where(along < 0, along[..., twin], along)
+    if (cells < 0).any():
+        by_column = np.moveaxis(cells, template.dims.index(dims[-1]), -1)
+        _fill_repeated_columns(by_column, field.grid.shape[-1])
     return Like(field.grid, template, cells)
+
+
+def _fill_repeated_columns(cells: Array, turn: int) -> None:
+    """Give each column of -1 the cells of its twin, `turn` columns away round the globe."""
+    column = np.arange(cells.shape[-1])
+    twin = np.where(column >= turn, column - turn, np.minimum(column + turn, column[-1]))
+    cells[...] = np.where(cells < 0, cells[..., twin], cells)
 
 
 def split_target(target: Any) -> tuple[Any, Like | None]:
@@ -148,7 +162,8 @@ def as_result(
         if not set(coord.dims) & set(dims) and not is_mapping(coord)
     }
     attrs = attributes_of(field)
-    if "_FillValue" not in source.attrs and field.nodata != field.nodata:
+    marks_with_nan = field.nodata is not None and math.isnan(field.nodata)
+    if marks_with_nan and "_FillValue" not in source.attrs:
         attrs.pop("_FillValue", None)  # NaN speaks for itself
     map_dims: Sequence[Hashable] = dimensions(field.grid)
     coords: dict[Any, Any] = grid_coordinates(field.grid)

@@ -19,6 +19,7 @@ from ..grids._cells import Cells
 from ..grids._interface import cells_of, identity_of
 from ..regridding._block_indices import pasted, shape_of
 from ..regridding._neighbours import Balls, balls_round, neighbours
+from ..regridding._options import BY_AREA
 from ..regridding._windows import Windowed
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -58,7 +59,10 @@ def _halves(block: Block) -> list[Block]:
 
 
 def _pieces(cells: Cells, chunks: list[Block], others: Balls, loads: Array) -> list[_Piece]:
-    """The chunks, halved until the `loads` of the other grid's chunks near each add up to 1."""
+    """The chunks, halved until the `loads` of the other grid's chunks near each add up to 1.
+
+    Pieces that are near none are left out.
+    """
     done, waiting = [], list(enumerate(chunks))
     for halvings in itertools.count():
         found = neighbours(balls_round(cells, [block for _, block in waiting]), others)
@@ -68,7 +72,7 @@ def _pieces(cells: Cells, chunks: list[Block], others: Balls, loads: Array) -> l
             is_heavy = len(piece.others) > _FEWEST_NEIGHBOURS and loads[piece.others].sum() > 1
             if is_heavy and halvings < _MOST_HALVINGS:
                 waiting += [(piece.chunk, half) for half in _halves(piece.block)]
-            else:
+            elif piece.others:
                 done.append(piece)
         if not waiting:
             break
@@ -96,15 +100,13 @@ class _Builder:
 
     def __init__(self, job: Windowed, data: Any, chunks: Chunks) -> None:
         self.job, self.data, self.chunks = job, data, chunks
-        options = job.method, job.least, job.totals, job.meaning, job.fill
+        options = job.method, job.min_coverage, job.totals, job.meaning, job.fill
         token = tokenize(repr((identity_of(job.source), identity_of(job.target), options)))
         self.shared = delayed(job, name=f"gridatlas-weights-{token}", traverse=False)
         self.token = tokenize(token, data.name, chunks)
         self.name = f"gridatlas-regrid-{self.token}"
-        self.lead, own = (
-            data.chunks[: -len(job.source.shape)],
-            data.chunks[-len(job.source.shape) :],
-        )
+        map_axes = len(job.source.shape)
+        self.lead, own = data.chunks[:-map_axes], data.chunks[-map_axes:]
         self.leads = list(zip(_indices(self.lead), map(shape_of, _blocks(self.lead)), strict=True))
         self.sources, self.source_indices = _blocks(own), _indices(own)
         self.targets, self.target_indices = _blocks(chunks), _indices(chunks)
@@ -130,11 +132,11 @@ class _Builder:
     def by_points(self) -> Graph:
         """Each piece of the target takes the source chunks near it."""
         job, name = self.job, f"gridatlas-sample-{self.token}"
-        halo = int(job.method == "bilinear")
+        halo = 1 if job.method == "bilinear" else 0
         balls = balls_round(cells_of(job.shifted_source), self.sources, halo)
         cell_bytes = math.prod(map(max, self.lead)) * self.data.dtype.itemsize
         loads = _sizes(self.sources) * cell_bytes / _MOST_READ
-        pieces = [p for p in _pieces(cells_of(job.target), self.targets, balls, loads) if p.others]
+        pieces = _pieces(cells_of(job.target), self.targets, balls, loads)
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}
         for number, (chunk, block, near) in enumerate(pieces):
@@ -153,13 +155,9 @@ class _Builder:
     def by_areas(self) -> Graph:
         """Each piece of the source gives its sums to the target chunks near it."""
         job, name = self.job, f"gridatlas-sum-{self.token}"
-        balls, loads = (
-            balls_round(cells_of(job.target), self.targets),
-            _sizes(self.targets) / _MOST_WEIGHED,
-        )
-        pieces = [
-            p for p in _pieces(cells_of(job.shifted_source), self.sources, balls, loads) if p.others
-        ]
+        balls = balls_round(cells_of(job.target), self.targets)
+        loads = _sizes(self.targets) / _MOST_WEIGHED
+        pieces = _pieces(cells_of(job.shifted_source), self.sources, balls, loads)
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}
         for number, (chunk, block, near) in enumerate(pieces):
@@ -192,9 +190,10 @@ def _file_key(data: Any) -> str | None:
 def regridded(job: Windowed, data: Any, chunks: Chunks) -> Any:
     """The dask array of the result, whose maps have `chunks`."""
     builder = _Builder(job, data, chunks)
-    if job.method in ("conservative", "majority"):
+    file_key = _file_key(data)
+    if job.method in BY_AREA:
         tasks = builder.by_areas()
-    elif len(job.source.shape) == 2 and (file_key := _file_key(data)):
+    elif len(job.source.shape) == 2 and file_key:
         tasks = builder.by_points_from_file(file_key)
     else:
         tasks = builder.by_points()

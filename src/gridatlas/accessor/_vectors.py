@@ -16,8 +16,8 @@ from ..grids._grid import Grid
 from ..grids._indexing import is_dask, without_dask
 from ..regridding._regrid import regrid
 from ..regridding._regridder import Regridder
-from ..regridding._vector_pair import kind_of, matched
-from ..regridding._vectors import as_components, in_space, lifted, lowered, on_ground
+from ..regridding._vector_pair import kind_of, matched_components
+from ..regridding._vectors import as_components, from_body_axes, in_space, on_ground, to_body_axes
 from ._array import LARGE_MAP
 from ._chunked import Moved, has_whole_maps, in_chunks, regrid_lazily
 from ._conversions import as_result, split_target
@@ -35,9 +35,11 @@ def regrid_pairs(
     options: Mapping[str, Any],
 ) -> dict[Hashable, "xr.DataArray"]:
     """The regridded components of each vector among `maps`, which gives their dimensions."""
-    ready = isinstance(target, Regridder)
-    method = target.method if ready else str(method).strip().lower()
-    if method == "majority" or (target.totals if ready else options.get("totals")):
+    if isinstance(target, Regridder):
+        method, totals = target.method, target.totals
+    else:
+        method, totals = str(method).strip().lower(), options.get("totals", False)
+    if method == "majority" or totals:  # neither suits a vector
         return {}
     places = {name: (frozenset(dims), dataset[name].ndim) for name, dims in maps.items()}
     turned = {}
@@ -55,7 +57,8 @@ def regrid_pairs(
 
 def _at_shared_steps(u: "xr.DataArray", v: "xr.DataArray") -> list["xr.DataArray"] | None:
     """Both with their axes in step, though each may have its own levels; None if none match."""
-    only_u, only_v = ([d for d in one.dims if d not in two.dims] for one, two in ((u, v), (v, u)))
+    only_u = [dim for dim in u.dims if dim not in v.dims]
+    only_v = [dim for dim in v.dims if dim not in u.dims]
     twins = dict(zip(only_u, only_v, strict=True))
     for first, second in twins.items():
         if first not in u.indexes or second not in v.indexes:
@@ -86,16 +89,16 @@ def _regrid_pair(
     if chunks is not None or any(array.chunks for array in pair):
         pair = [in_chunks(array) for array in pair]
     u, v = (described(array, grid, others) for array in pair)
-    fields = matched(u.field, v.field)
+    fields = matched_components(u.field, v.field)
     kind = kind_of(*fields, None)
     target, template = split_target(target)
 
     if is_dask(u.data):
-        data = _lifted_lazily(u, v, kind)
+        data = _to_body_axes_lazily(u, v, kind)
         field = Field(without_dask(data), u.field.grid, math.nan)
         whole = all(has_whole_maps(array, u.dims) for array in pair)
         lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
-        both = _lowered_lazily(lazy, result, method)
+        both = _from_body_axes_lazily(lazy, result, method)
         parts = as_components(fields, list(map(without_dask, both)), lazy.field, kind, result)
         return [
             Moved(part, values, lazy.chunks).as_array(array, u.dims, template)
@@ -132,12 +135,14 @@ def _block_of(block_info: Any) -> Block:
     return tuple(slice(*ends) for ends in block_info[0]["array-location"])
 
 
-def _lift(pair: Array, grid: Grid, kind: str, block_info: Any = None) -> Array:
-    return lifted(pair[0], pair[1], grid, _block_of(block_info), kind)
+def _block_to_body_axes(pair: Array, grid: Grid, kind: str, block_info: Any = None) -> Array:
+    return to_body_axes(pair[0], pair[1], grid, _block_of(block_info), kind)
 
 
-def _lower(vectors: Array, grid: Grid, kind: str, method: str, block_info: Any = None) -> Array:
-    return lowered(vectors, grid, _block_of(block_info), kind, method)
+def _block_from_body_axes(
+    vectors: Array, grid: Grid, kind: str, method: str, block_info: Any = None
+) -> Array:
+    return from_body_axes(vectors, grid, _block_of(block_info), kind, method)
 
 
 def _by_blocks(work: Any, data: Any, count: int, **fixed: Any) -> Any:
@@ -147,11 +152,13 @@ def _by_blocks(work: Any, data: Any, count: int, **fixed: Any) -> Any:
     return data.map_blocks(work, chunks=((count,), *data.chunks[1:]), meta=meta, **fixed)
 
 
-def _lifted_lazily(u: Described, v: Described, kind: str) -> Any:
+def _to_body_axes_lazily(u: Described, v: Described, kind: str) -> Any:
     pair = require("dask.array", "dask").stack([_physical(u), _physical(v)])
-    return _by_blocks(_lift, pair, 3, grid=u.field.grid, kind=kind)
+    return _by_blocks(_block_to_body_axes, pair, 3, grid=u.field.grid, kind=kind)
 
 
-def _lowered_lazily(moved: Moved, kind: str, method: str) -> list[Any]:
-    pair = _by_blocks(_lower, moved.data, 2, grid=moved.field.grid, kind=kind, method=method)
+def _from_body_axes_lazily(moved: Moved, kind: str, method: str) -> list[Any]:
+    pair = _by_blocks(
+        _block_from_body_axes, moved.data, 2, grid=moved.field.grid, kind=kind, method=method
+    )
     return [pair[0], pair[1]]

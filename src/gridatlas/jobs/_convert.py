@@ -15,11 +15,11 @@ from ..formats._series_files import series_paths
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import holds_classes
-from ..grids._lazy import LAZY_BYTES
 from ..regridding._regrid import regrid
 from ..regridding._target import resolve
 from ..systems._stacked import hemispheres_of, stacked_grid
 from ._pairs import turned_pairs
+from ._sizes import is_too_large
 
 Progress = Callable[[int, int], None]
 _METHOD_FOR_CLASSES = {"bilinear": "nearest", "conservative": "majority"}
@@ -97,9 +97,8 @@ def _all_variables(inputs: Inputs) -> Sequence[str | None]:
         return [None]
     with quietly():  # the files are about to be read
         pattern = NamePattern(inputs.time_from) if inputs.time_from else None
-        first = (series_paths(inputs.paths, pattern) if inputs.series else paths_of(inputs.paths))[
-            0
-        ]
+        paths = series_paths(inputs.paths, pattern) if inputs.series else paths_of(inputs.paths)
+        first = paths[0]
         names, others = parts_of(first)
     if len(names) == 1:
         return [None]
@@ -152,9 +151,12 @@ def _each_on_target(
     short_names = [group[0].name for group in groups]
     fields = []
     for name, group in zip(names, groups, strict=True):
-        if (moved := vectors.get(name)) is None:
+        if name in vectors:
+            moved = vectors[name]
+        else:
             pieces = _as_mosaic(group, inputs, 1 / len(groups))
-            moved = on_target(pieces, target and target.suited_to(group[0]), progress)
+            suited = None if target is None else target.suited_to(group[0])
+            moved = on_target(pieces, suited, progress)
         is_repeated = short_names.count(moved.name) > 1
         fields.append(moved.replace(name=str(name).replace("/", "_")) if is_repeated else moved)
     return fields
@@ -202,6 +204,6 @@ def on_target(pieces: Sequence[Field], target: Target | None, progress: Progress
         target.method,
         min_coverage=target.min_coverage,
         totals=target.totals,
-        lazy=8 * grid.size * pieces[0].count > LAZY_BYTES,
+        lazy=is_too_large(grid, pieces[0].count),
         progress=progress,
     )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from ..grids._components import vector_pairs
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES
 from ..regridding._vectors import regrid_vectors
+from ._sizes import VECTOR_MAPS, is_too_large
 
 
 def turned_pairs(
@@ -23,7 +23,7 @@ def turned_pairs(
         {name: group[0].attrs for name, group in pieces.items()},
         {name: (group[0].grid, group[0].data.ndim) for name, group in pieces.items()},
     ):
-        lazy = 3 * 8 * grid.size * pieces[u][0].count * len(names) > LAZY_BYTES
+        lazy = is_too_large(grid, VECTOR_MAPS * pieces[u][0].count * len(names))
         found[u], found[v] = regrid_vectors(
             pieces[u], pieces[v], grid, method, min_coverage=min_coverage, lazy=lazy
         )

@@ -13,9 +13,10 @@ from ..errors import GridMismatchError, InputError
 from ..grids._components import band_name_of
 from ..grids._field import Field
 from ..grids._labels import band_labels
-from ..grids._lazy import LAZY_BYTES, LazyArray
+from ..grids._lazy import LazyArray
 from ..regridding._vectors import regrid_vectors
 from ._convert import Inputs, Progress, Target, read_pieces
+from ._sizes import VECTOR_MAPS, is_too_large
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ def convert_vector(
     progress: Progress | None,
 ) -> list[Field]:
     """The two components, turned. `variables` hold the bands, where those are given by number."""
-    us, vs = (read_pieces(*each) for each in selections(inputs, variables, vector))
-    return turned(us, vs, vector, target, progress)
+    us, vs = (read_pieces(*each) for each in _what_to_read(inputs, variables, vector))
+    return _turned_pair(us, vs, vector, target, progress)
 
 
-def selections(
+def _what_to_read(
     inputs: Inputs, variables: Sequence[str], vector: Vector
 ) -> list[tuple[Inputs, Sequence[str]]]:
     """What to read for each component."""
@@ -55,7 +56,7 @@ def selections(
     return [(inputs, [name]) for name in vector.names]
 
 
-def turned(
+def _turned_pair(
     us: Sequence[Field],
     vs: Sequence[Field],
     vector: Vector,
@@ -78,7 +79,7 @@ def turned(
         source=vector.source,
         result=vector.result,
         min_coverage=None if target is None else target.min_coverage,
-        lazy=3 * 8 * grid.size * us[0].count > LAZY_BYTES,
+        lazy=is_too_large(grid, VECTOR_MAPS * us[0].count),
         progress=progress,
     )
     if pair[0].name != pair[1].name:

@@ -14,11 +14,12 @@ from ..grids._directions import axis_directions
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
-from ..regridding._vector_pair import kind_of, matched
-from ._figure import literal
+from ..regridding._vector_pair import kind_of, matched_components
+from ._figure import POINTS_PER_INCH, plain_text
 from ._view import View
 
 _POINTS_APART = 17  # on the page, from one arrow to the next
+_USUAL_LENGTH = 1.2 * _POINTS_APART  # of the arrow of a usual speed
 _KEY_BELOW = 26  # points under the map, which clears the graticule's labels
 _STEP = 100.0  # metres along a vector: short beside any map's curvature, long beside rounding
 
@@ -46,7 +47,7 @@ class Vectors(NamedTuple):
 def checked_vectors(pair: Any, band: int, along: str | None) -> Vectors:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(f"Vectors are a pair of fields, (u, v), not {pair!r:.60}.")
-    u, v = matched(*pair)
+    u, v = matched_components(*pair)
     along = None if along is None else choose(along, WORDS, "direction of components")
     return Vectors(u.band(band).load(), v.band(band).load(), kind_of(u, v, along))
 
@@ -67,7 +68,7 @@ def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
     shown = np.isfinite(speed + along_x + along_y) & view.holds(x, y)
     if not shown.any():
         return
-    usual = float(np.percentile(speed[shown], 95)) or float(speed[shown].max()) or 1.0
+    usual = _usual_speed(speed[shown])
     arrows = Quiver(
         view.ax,
         *(values[shown] for values in (x, y, along_x * speed, along_y * speed)),
@@ -75,7 +76,7 @@ def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
         pivot="middle",
         units="inches",
         scale_units="inches",
-        scale=usual * 72 / (1.2 * _POINTS_APART),
+        scale=usual * POINTS_PER_INCH / _USUAL_LENGTH,
         width=0.019,
         headwidth=3.5,
         headlength=4,
@@ -88,14 +89,19 @@ def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
     _draw_key(view, usual, vectors.u.units, key_inside)
 
 
+def _usual_speed(speeds: Array) -> float:
+    """One that few arrows exceed. It is never 0, though nearly all or all may be calm."""
+    return float(np.percentile(speeds, 95)) or float(speeds.max()) or 1.0
+
+
 def _draw_key(view: View, usual: float, units: str, inside: bool) -> None:
     """An arrow of a round speed, and that speed, under the map's right corner."""
     speed = float(f"{usual:.1g}")
-    length = 1.2 * _POINTS_APART * speed / usual
+    length = _USUAL_LENGTH * speed / usual
     style = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0, "linewidth": 1}
     corner = (0.97, 0.1) if inside else (1, 0)
     anchor = view.ax.annotate(
-        literal(f"{speed:g} {units}".strip()),
+        plain_text(f"{speed:g} {units}".strip()),
         corner,
         xycoords="axes fraction",
         xytext=(0, -_KEY_BELOW),

@@ -1,7 +1,7 @@
 """A field's values, and a bare grid's cell edges."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
@@ -107,7 +107,7 @@ def _draw_image(view: View, field: Field, values: Any, cmap: Any) -> Any:
 
 
 def draw_grid(view: View) -> str:
-    """Draw the cells, or some of their edges, and say which."""
+    """Draw the cells, or some of their edges. Returns what the title should add about that."""
     grid = view.grid
     if grid.size <= _MOST_POLYGONS:
         if view.is_cartopy:
@@ -129,8 +129,10 @@ def draw_grid(view: View) -> str:
 
 def _blocks(grid: RasterGrid) -> tuple[Array, int]:
     """The grid's tiles, or some 64 by 64 blocks, in its plane; and the cells across each."""
-    tiled = tile_keys_of(grid) and numbering_of(grid).block != grid.shape
-    down, across = numbering_of(grid).block if tiled else (math.ceil(max(grid.shape) / 64),) * 2
+    if tile_keys_of(grid) and numbering_of(grid).block != grid.shape:
+        down, across = numbering_of(grid).block
+    else:
+        down = across = math.ceil(max(grid.shape) / 64)
     (top, left), (rows, cols) = numbering_of(grid).offset, grid.shape
     corners = np.mgrid[-(top % down) : rows : down, -(left % across) : cols : across]
     row, col = corners.reshape(2, -1)
@@ -138,9 +140,9 @@ def _blocks(grid: RasterGrid) -> tuple[Array, int]:
     if isinstance(cells, Plane):
         paths = Paths.of_boxes(col, row, col + across, row + down)
         return paths.moved(cells.to_plane).polygons()[1], across
-    assert isinstance(cells, Bands)
-    west, east = cells.longitudes(row.clip(0), col.clip(0), np.minimum(col + across, cols))
-    south, north = np.sort(cells.edges[np.clip([row, row + down], 0, rows)], 0)
+    bands = cast(Bands, cells)
+    west, east = bands.longitudes(row.clip(0), col.clip(0), np.minimum(col + across, cols))
+    south, north = np.sort(bands.edges[np.clip([row, row + down], 0, rows)], 0)
     return boxes(west, south, east, north), across
 
 

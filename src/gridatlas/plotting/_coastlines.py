@@ -13,7 +13,7 @@ import shapely
 
 from .._arrays import Array
 from ..errors import InputError
-from ._figure import haloed
+from ._figure import haloed_style
 from ._view import View
 
 DATA = Path(__file__).with_suffix(".xz")
@@ -45,4 +45,4 @@ def draw_coastlines(view: View, wanted: bool | None) -> None:
         across = np.hypot((east - west) * np.cos(np.radians(south)), north - south)
         points = across / degrees * view.points_per_unit
         lines = shapely.segmentize(coastlines()[points > _SMALLEST_ISLAND], 0.5)
-        view.draw_lines(lines, gid="coastlines", **haloed(0.6))
+        view.draw_lines(lines, gid="coastlines", **haloed_style(0.6))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grids._field import Field
-from ._figure import beside, literal
+from ._figure import plain_text, shifted_right
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def add_legend(ax: "Axes", field: Field, codes: list[Any], left: float, gap: flo
         Patch(
             facecolor=color,
             edgecolor="0.3",
-            label=literal(textwrap.fill(field.classes.get(code, f"{code:g}"), letters)),
+            label=plain_text(textwrap.fill(field.classes.get(code, f"{code:g}"), letters)),
         )
         for code, color in zip(codes[:_MOST_ENTRIES], class_colors(field, codes), strict=False)
     ]
@@ -70,7 +70,7 @@ def add_legend(ax: "Axes", field: Field, codes: list[Any], left: float, gap: flo
         handles=entries,
         loc="center left",
         bbox_to_anchor=(left, 0.5),
-        bbox_transform=beside(ax, gap),
+        bbox_transform=shifted_right(ax, gap),
         ncols=math.ceil(len(entries) / _ROWS),
         frameon=False,
         fontsize=8,

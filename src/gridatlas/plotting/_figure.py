@@ -17,14 +17,22 @@ _SMALLEST_AXES = 0.3  # inches
 _SHORTEST_BAR = 1.0  # inches
 _MOST_PIXELS = 2**28  # a gibibyte of colours
 _TITLE_SIZE = 11  # points
+POINTS_PER_INCH = 72
+_LETTER_WIDTH = 0.56 * _TITLE_SIZE  # about that of one character of a title
+_POINTED_ENDS = {  # by whether values go under a colour bar, and over it
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
-def literal(text: str) -> str:
+def plain_text(text: str) -> str:
     """Text that matplotlib will not take for mathematics."""
     return text.replace("$", r"\$")
 
 
-def haloed(width: float) -> dict[str, Any]:
+def haloed_style(width: float) -> dict[str, Any]:
     """The style of a black line whose pale edge keeps it in sight on dark colours."""
     from matplotlib.patheffects import withStroke
 
@@ -67,37 +75,37 @@ def check_no_size(size: Any, dpi: float | None) -> None:
 def set_title(ax: "Axes", text: str, above: float = 0) -> None:
     """A title in lines as wide as the axes' room, `above` points higher than usual."""
     room = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    letters = max(int(room.width * 72 / ax.figure.dpi / (0.56 * _TITLE_SIZE)), 16)
+    letters = max(int(room.width * POINTS_PER_INCH / ax.figure.dpi / _LETTER_WIDTH), 16)
     lines = [textwrap.fill(line, letters, break_on_hyphens=False) for line in text.splitlines()]
-    ax.set_title(literal("\n".join(lines)), size=_TITLE_SIZE, pad=6 + above)
+    ax.set_title(plain_text("\n".join(lines)), size=_TITLE_SIZE, pad=6 + above)
 
 
-def beside(ax: "Axes", points: float) -> Any:
+def shifted_right(ax: "Axes", points: float) -> Any:
     """The axes' coordinates, moved some points to the right."""
     from matplotlib.transforms import ScaledTranslation
 
-    return ax.transAxes + ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
+    return ax.transAxes + ScaledTranslation(points / POINTS_PER_INCH, 0, ax.figure.dpi_scale_trans)
 
 
 def add_color_bar(ax: "Axes", drawn: Any, label: str, left: float = 1, gap: float = 0) -> None:
     """A bar `gap` points beyond `left` of the axes, pointed at an end that values go beyond."""
     values, (low, high) = drawn.get_array(), drawn.get_clim()
     under, over = bool(np.ma.any(values < low)), bool(np.ma.any(values > high))
-    extend = [["neither", "max"], ["min", "both"]][under][over]
+    extend = _POINTED_ENDS[under, over]
     box = ax.get_window_extent()
     width, height = box.width / ax.figure.dpi, box.height / ax.figure.dpi
     share = max(0.7, _SHORTEST_BAR / height)  # of the axes' height
     place = (left, (1 - share) / 2, 0.14 / width, share)
     bar = ax.figure.colorbar(
-        drawn, cax=ax.inset_axes(place, transform=beside(ax, gap + 10)), extend=extend
+        drawn, cax=ax.inset_axes(place, transform=shifted_right(ax, gap + 10)), extend=extend
     )
     label = "" if label == "1" else label  # CF's units for a pure number
-    bar.set_label(literal(textwrap.fill(label, max(int(share * height * 14), 16))), size=9)
+    bar.set_label(plain_text(textwrap.fill(label, max(int(share * height * 14), 16))), size=9)
     bar.ax.tick_params(labelsize=8)
     bar.ax.yaxis.get_offset_text().set(size=8, ha="left")
 
 
-def fit(ax: "Axes", keep_size: bool) -> None:
+def fit_figure(ax: "Axes", keep_size: bool) -> None:
     """Make room for all that surrounds a figure's only axes, by shrinking them or resizing it."""
     figure: Any = ax.figure
     to_inches = figure.dpi_scale_trans.inverted()

@@ -18,6 +18,7 @@ _NEARLY_CONVEX = 0.95  # of the area of its hull
 _FLATTEST = 0.35  # the sine of the flattest crossing at which a label clearly belongs to its line
 _CROWDED = 3  # points between meridians that are 10° apart
 _ENOUGH_LABELS = 3  # of one kind at the frame; with fewer, the rest go on the map
+_ON_END = 1e-9  # of a spacing: a line beyond an end by less is on it, but for rounding
 _SPACINGS = (60, 30, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 
 
@@ -36,13 +37,9 @@ class _Line(NamedTuple):
 
 def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
     """Draw the lines and their labels."""
-    west, south, east, north = bounds = _lonlat_bounds(view)
-    across, up = _spacing(east - west, 5), min(_spacing(north - south, 3.5), 30)
-    if view.crs is None:  # each line has a label, and they must not touch
-        across = _at_least(across, 7 * _LETTER / view.points_per_unit)
-        up = _at_least(up, 1.5 * _SIZE / view.points_per_unit)
-    elif (south, north) != (-90, 90):
-        across = min(across, 30)
+    bounds = _lonlat_bounds(view)
+    west, south, east, north = bounds
+    across, up = _spacings(view, bounds)
     lons, lats = _multiples(across, west, east), _multiples(up, south, north)
     if view.crs is None:
         _tick_axes(view, lons, lats)
@@ -52,7 +49,11 @@ def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
         np.array([line.shape for line in lines], object), color="0.4", linewidth=0.4, alpha=0.6
     )
     labels = _Labels(view)
-    unlabelled = [line for line in lines if not (labels_outside and labels.put_at_frame(line))]
+    unlabelled = []
+    for line in lines:
+        is_labelled = labels_outside and labels.put_at_frame(line)
+        if not is_labelled:
+            unlabelled.append(line)
     # Beside a meridian and a parallel near the middle, so that the labels stand in two rows.
     middle_lon = _nearest(lons, (west + east) / 2) + across / 2
     middle_lat = _nearest(lats, (south + north) / 2) + up / 2
@@ -65,6 +66,18 @@ def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
         elif not line.is_meridian and (needs_label or east - west == 360):
             labels.put_inside(line.text, middle_lon, lat)
     return labels.margins
+
+
+def _spacings(view: View, bounds: Box) -> tuple[float, float]:
+    """The degrees between meridians, and between parallels."""
+    west, south, east, north = bounds
+    across, up = _spacing(east - west, 5), min(_spacing(north - south, 3.5), 30)
+    if view.crs is None:  # each line has a label, and they must not touch
+        across = _at_least(across, 7 * _LETTER / view.points_per_unit)
+        up = _at_least(up, 1.5 * _SIZE / view.points_per_unit)
+    elif (south, north) != (-90, 90):
+        across = min(across, 30)
+    return across, up
 
 
 def _tick_axes(view: View, lons: Array, lats: Array) -> None:
@@ -207,12 +220,13 @@ def _spacing(span: float, fewest: float) -> float:
     return next((step for step in _SPACINGS if span >= fewest * step), _SPACINGS[-1])
 
 
-def _at_least(spacing: float, least: float) -> float:
-    return min((step for step in (90, *_SPACINGS) if step >= max(spacing, least)), default=180)
+def _at_least(spacing: float, smallest: float) -> float:
+    return min((step for step in (90, *_SPACINGS) if step >= max(spacing, smallest)), default=180)
 
 
 def _multiples(step: float, low: float, high: float) -> Array:
-    return np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1) * step
+    first, last = math.ceil(low / step - _ON_END), math.floor(high / step + _ON_END)
+    return np.arange(first, last + 1) * step
 
 
 def _nearest(values: Array, target: float) -> float:

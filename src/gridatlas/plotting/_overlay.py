@@ -15,7 +15,7 @@ from ..geometry._sources import with_crs
 from ..grids._grid import EDGES
 from ..grids._interface import projection_for_argument
 from ..projections._base import is_plain
-from ._figure import haloed
+from ._figure import haloed_style
 from ._view import View
 
 _KINDS = shapely.GeometryType
@@ -44,7 +44,7 @@ def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     lines, _ = parts(region.lines, _KINDS.LINESTRING, _KINDS.LINEARRING)
     degrees = np.degrees(20 * metres / frame.figure.a)
     step = max(degrees, shapely.length(lines).sum() / _MOST_POINTS)
-    view.draw_lines(shapely.segmentize(lines, step), gid="overlay", **haloed(1.2))
+    view.draw_lines(shapely.segmentize(lines, step), gid="overlay", **haloed_style(1.2))
     x, y = view.to_plane(*region.points.T)
     style: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markeredgewidth": 0.5}
     (dots,) = view.ax.plot(x, y, "o", markersize=4, zorder=3, transform=view.ax.transData, **style)

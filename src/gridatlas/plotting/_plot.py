@@ -8,12 +8,23 @@ import numpy as np
 from ..catalog._names import GridLike, get
 from ..errors import InputError
 from ..grids._field import Field
+from ..grids._grid import Grid
 from ..grids._labels import band_labels
-from ._arrows import checked_vectors, draw_arrows
+from ..systems import nmc
+from ..systems._screen import pole_and_scale
+from ._arrows import Vectors, checked_vectors, draw_arrows
 from ._cells import draw_field, draw_grid, resampled
 from ._coastlines import draw_coastlines
 from ._colors import add_legend, with_colors
-from ._figure import add_color_bar, check_colors, check_no_size, fit, literal, new_axes, set_title
+from ._figure import (
+    add_color_bar,
+    check_colors,
+    check_no_size,
+    fit_figure,
+    new_axes,
+    plain_text,
+    set_title,
+)
 from ._graticule import Margins, draw_graticule
 from ._overlay import draw_overlay
 from ._view import View
@@ -23,6 +34,7 @@ if TYPE_CHECKING:
 
 _USUAL_SIZE = 8.5, 6.5  # inches, before the white round the map is trimmed
 _VGA_FREE = 0.70  # the paper leaves the screen free from this share of its width on
+_VGA_DPI = 100
 
 
 def plot(
@@ -95,17 +107,7 @@ def plot(
     'area · erbe-10'
     """
     check_colors(cmap, vmin, vmax)
-    arrows = None if vectors is None else checked_vectors(vectors, band, vectors_along)
-    field: Field | None
-    if isinstance(item, tuple | list):
-        if vectors is not None:
-            raise InputError("Give the components as the item or as `vectors`, not as both.")
-        arrows = checked_vectors(item, band, vectors_along)
-        field, grid = arrows.speed(), arrows.u.grid
-    elif isinstance(item, Field):
-        field, grid = item.band(band), item.grid
-    else:
-        field, grid = None, get(item)
+    field, grid, arrows = _what_to_draw(item, band, vectors, vectors_along)
     if colors:
         if field is None:
             raise InputError("Class colours need a field, and this is a bare grid.")
@@ -116,7 +118,8 @@ def plot(
         if any(option is not None for option in (ax, extent, size, dpi)):
             raise InputError("The VGA screen is fixed, so it takes no axes, extent, size or dpi.")
         grid = get("nmc-octagon")
-        field, ax = field and resampled(field, grid), _vga_axes()
+        field = None if field is None else resampled(field, grid)
+        ax = _vga_axes()
     elif ax is None:
         ax = new_axes(_USUAL_SIZE if size is None else size, dpi)
     else:
@@ -128,7 +131,9 @@ def plot(
     view.outline_frame()
     margins = draw_graticule(view, labels_outside=not vga) if graticule else Margins()
     if field is None:
-        label = str(grid) + (draw_grid(view) if arrows is None else "")
+        label = str(grid)
+        if arrows is None:
+            label += draw_grid(view)
     else:
         label = _title(field)
         drawn, codes = draw_field(view, field, cmap, (vmin, vmax))
@@ -145,13 +150,28 @@ def plot(
 
     label = label if title is None else title
     if vga:
-        lines = literal(label).replace(" · ", "\n")
+        lines = plain_text(label).replace(" · ", "\n")
         ax.text(_VGA_FREE, 0.96, lines, transform=ax.transAxes, size=9, va="top")
     else:
         set_title(ax, label, margins.top)
     if is_new and not vga:
-        fit(ax, keep_size=size is not None)
+        fit_figure(ax, keep_size=size is not None)
     return ax
+
+
+def _what_to_draw(
+    item: Any, band: int, vectors: tuple[Field, Field] | None, vectors_along: str | None
+) -> tuple[Field | None, Grid, Vectors | None]:
+    """The map to colour, if any; the grid to show; and the arrows, if any."""
+    arrows = None if vectors is None else checked_vectors(vectors, band, vectors_along)
+    if isinstance(item, Field):
+        return item.band(band), item.grid, arrows
+    if not isinstance(item, tuple | list):
+        return None, get(item), arrows
+    if vectors is not None:
+        raise InputError("Give the components as the item or as `vectors`, not as both.")
+    arrows = checked_vectors(item, band, vectors_along)
+    return arrows.speed(), arrows.u.grid, arrows
 
 
 def _title(field: Field) -> str:
@@ -174,10 +194,7 @@ def _tells_bands_apart(attrs: Mapping[str, Any]) -> bool:
 
 def _vga_axes() -> "Axes":
     """Axes in which the octagon's plane falls on the pixels of the paper's screen."""
-    from ..systems import nmc
-    from ..systems._screen import pole_and_scale
-
-    ax = new_axes(np.divide(nmc.SCREEN, 100), 100)
+    ax = new_axes(np.divide(nmc.SCREEN, _VGA_DPI), _VGA_DPI)
     ax.set_position((0, 0, 1, 1))
     x0, y0, scale = pole_and_scale()
     ax.set_xlim((-0.5 - x0) / scale, (nmc.SCREEN[0] - 0.5 - x0) / scale)

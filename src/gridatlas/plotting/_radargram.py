@@ -8,7 +8,15 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..formats.planetary._section import Section
-from ._figure import add_color_bar, check_colors, check_no_size, fit, literal, new_axes, set_title
+from ._figure import (
+    add_color_bar,
+    check_colors,
+    check_no_size,
+    fit_figure,
+    new_axes,
+    plain_text,
+    set_title,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,12 +64,7 @@ def plot_section(
     '0.00°E 85.00°N to 4.00°E 85.00°N'
     """
     check_colors(cmap, vmin, vmax)
-    known = section.values[np.isfinite(section.values)]
-    if not known.size:
-        raise InputError("The section holds no values: its line misses the volume's data.")
-    low, high = np.percentile(known, _STRETCH)
-    low = min(low, np.inf if vmax is None else vmax) if vmin is None else vmin
-    high = max(high, low) if vmax is None else vmax
+    low, high = _color_limits(section, vmin, vmax)
 
     is_new = ax is None
     if ax is None:
@@ -78,15 +81,28 @@ def plot_section(
     ax.set_xlabel("distance (km)", size=9)
     z_name = section.z_name.lower().replace("_", " ")
     ax.set_ylabel(
-        literal(f"{z_name} ({section.z_unit.lower()})" if section.z_unit else z_name), size=9
+        plain_text(f"{z_name} ({section.z_unit.lower()})" if section.z_unit else z_name), size=9
     )
     ax.tick_params(labelsize=8)
     add_color_bar(ax, drawn, section.units)
     ends = " to ".join(_place(section.lon[end], section.lat[end]) for end in (0, -1))
     set_title(ax, " · ".join(filter(None, (section.name, ends))) if title is None else title)
     if is_new:
-        fit(ax, keep_size=size is not None)
+        fit_figure(ax, keep_size=size is not None)
     return ax
+
+
+def _color_limits(section: Section, vmin: float | None, vmax: float | None) -> tuple[float, float]:
+    """The ends that were given, and for the others, percentiles that do not pass them."""
+    known = section.values[np.isfinite(section.values)]
+    if not known.size:
+        raise InputError("The section holds no values: its line misses the volume's data.")
+    low, high = np.percentile(known, _STRETCH)
+    if vmin is None:
+        vmin = low if vmax is None else min(low, vmax)
+    if vmax is None:
+        vmax = max(high, vmin)
+    return vmin, vmax
 
 
 def _outer_edges(centres: Array) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from ..grids._bands import Bands
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, crs_text_of, projection_for_argument
 from ..projections._base import Projection, is_plain
+from ._figure import POINTS_PER_INCH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,7 +165,7 @@ class View:
         left, bottom, right, top = self.bounds
         room = self.ax.get_position(original=True).transformed(self.ax.figure.transSubfigure)
         pixels = min(room.width / (right - left), room.height / (top - bottom))
-        return float(pixels * 72 / self.ax.figure.dpi)
+        return float(pixels * POINTS_PER_INCH / self.ax.figure.dpi)
 
 
 def mesh(bounds: Box, count: int) -> Pair:

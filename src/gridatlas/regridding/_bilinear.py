@@ -6,17 +6,18 @@ A pole that a ring of cells surrounds has the ring's mean. Tiles that join are i
 from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
+from typing import Any, cast
 
 import numpy as np
 
 from .._arrays import EDGE, Array, picked
-from .._fit import product
+from .._fit import Fit, product
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
 from ..grids._lazy import Data, LazyArray, gather
 from ..grids._stencils import Stencil, open_stencil
-from ._fitted import Patch, places, ranges_by_strip
+from ._fitted import Patch, exact_centers, ranges_by_strip
 from ._lattice import Sheet, joined, sheets
 from ._sampling import Source
 
@@ -26,7 +27,7 @@ _TOLERANCE, _DOUBLE_TOLERANCE = 1e-6, 1e-8
 _SPARSEST = 4  # tiles in memory are copied into one array if it is at most this many times theirs
 
 
-def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list[Source]:
+def sources(arrays: Sequence[Data], grids: Sequence[Grid], min_coverage: float) -> list[Source]:
     """What to sample for a mosaic, in order. A tile takes its neighbours' values at its edges."""
     sheet_of: dict[int, tuple[Sheet, Data]] = {}
     for sheet in sheets(grids):
@@ -39,15 +40,17 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], least: float) -> list
     found = []
     for first, run in groupby(range(len(grids)), first_of_sheet):
         if first not in sheet_of:
-            cells, method = cells_of(grids[first]), partial(sample, least=least)
-            fitted = partial(sample_patch, least=least) if cells.mask is None else None
+            cells, method = cells_of(grids[first]), partial(sample, min_coverage=min_coverage)
+            fitted = (
+                partial(sample_patch, min_coverage=min_coverage) if cells.mask is None else None
+            )
             tolerance = _DOUBLE_TOLERANCE if arrays[first].dtype == float else _TOLERANCE
             found.append(Source(arrays[first], cells, method, None, fitted, tolerance))
             continue
         # Tiles keep their turn: a field that is listed between two of them comes before the second.
         (sheet, data), numbers = sheet_of[first], list(run)
         shown = Sheet(sheet.grid, [tile for tile in sheet.tiles if tile.number in numbers])
-        method = partial(sample, least=least, sheet=sheet, shown=shown)
+        method = partial(sample, min_coverage=min_coverage, sheet=sheet, shown=shown)
         found.append(Source(data, cells_of(sheet.grid), method))
     return found
 
@@ -56,7 +59,8 @@ def _sheet_data(sheet: Sheet, arrays: Sequence[Data]) -> Data:
     parts = [arrays[tile.number] for tile in sheet.tiles]
     corners = np.array([(tile.top, tile.left) for tile in sheet.tiles])
     chunks, phase = None, (0, 0)
-    if isinstance(parts[0], LazyArray) and (chunks := parts[0].tile_shape):
+    if isinstance(parts[0], LazyArray) and parts[0].tile_shape:
+        chunks = parts[0].tile_shape
         top, left = ((parts[0].phase - corners[0]) % chunks).tolist()
         phase = top, left
     shape = (*parts[0].shape[:-2], *sheet.grid.shape)
@@ -106,11 +110,11 @@ def sample(
     cells: Cells,
     lon: Array,
     lat: Array,
-    least: float,
+    min_coverage: float,
     sheet: Sheet | None = None,
     shown: Sheet | None = None,
 ) -> Array:
-    """Interpolate floats that are NaN where missing. `least` is the valid share a result needs.
+    """Interpolate floats with NaN for gaps. A result needs a valid share of `min_coverage`.
 
     For joined tiles, `sheet` has those that give values, and `shown` those that get results.
     """
@@ -118,7 +122,7 @@ def sample(
     if shown is not None:
         located = cells.locate(lon, lat)
         at = at._replace(inside=(located >= 0) & shown.holds(located))
-    return _interpolated(data, cells, at, least, sheet)
+    return _interpolated(data, cells, at, min_coverage, sheet)
 
 
 def sample_patch(
@@ -128,18 +132,18 @@ def sample_patch(
     patch: Patch,
     strips: list[slice],
     out: Array,
-    least: float,
+    min_coverage: float,
 ) -> None:
     """Fill `out` with what `sample` gives at the centres of a patch."""
-    assert patch.fit is not None
+    fit = cast(Fit, patch.fit)
     y, x = target.axes(patch.block)
-    terms, basis = patch.fit.row_terms(y), patch.fit.column_basis(x)
+    terms, basis = fit.row_terms(y), fit.column_basis(x)
     lows, highs = ranges_by_strip(terms, strips)
     terms[..., 0] -= 0.5  # from the first centre
     sizes = source.shape[::-1]
     # In a grid that goes round, the outer cells have neighbours across the seam or the pole.
     margin = 2 * _TOLERANCE + (0.5 if source.goes_round else 0)
-    unsettled = []
+    to_map_exactly = []
     for n, strip in enumerate(strips):
         reaches = [
             (low[n], high[n], size) for low, high, size in zip(lows, highs, sizes, strict=True)
@@ -154,18 +158,17 @@ def sample_patch(
             if near:
                 well_inside = (at > margin - 0.5) & (at < size - 0.5 - margin)
                 doubtful = ~well_inside & (at > -0.5 - margin) & (at < size - 0.5 + margin)
-                unsettled.append(np.flatnonzero(doubtful) + strip.start * len(x))
+                to_map_exactly.append(np.flatnonzero(doubtful) + strip.start * len(x))
                 inside &= well_inside
         stencil = open_stencil(source.shape, u, v, inside, any(meets_edge))
-        out[..., strip, :] = _interpolated(data, source, stencil, least)
-    if sum(map(len, unsettled)):
-        row, col, place = places(target, patch, np.concatenate(unsettled))
-        out[..., row, col] = sample(data, source, *place, least)
+        out[..., strip, :] = _interpolated(data, source, stencil, min_coverage)
+    if sum(map(len, to_map_exactly)):
+        row, col, place = exact_centers(target, patch, np.concatenate(to_map_exactly))
+        out[..., row, col] = sample(data, source, *place, min_coverage)
 
 
-def _interpolated(
-    data: Data, cells: Cells, at: Stencil, least: float, sheet: Sheet | None = None
-) -> Array:
+def _corner_values(data: Data, cells: Cells, at: Stencil) -> list[Array]:
+    """The values round each point: upper left, upper right, lower left and lower right."""
     size = cells.offsets[-1]
     has_poles = any(ring is not None for ring in cells.pole_rings())
 
@@ -177,36 +180,53 @@ def _interpolated(
         return np.where(is_pole, poles, gather(data, cells.shape, np.where(is_pole, -1, index)))
 
     if isinstance(data, np.ndarray):
-        a, b, c, d = map(values, at.corners)
-    else:  # together, and only where needed, so that each chunk is read once
-        a, b, c, d = np.moveaxis(
-            values(np.where(at.inside, np.stack(at.corners), -1)), -1 - at.inside.ndim, 0
-        )
-    first = at.first.astype(data.dtype, copy=False)
-    second = first if at.second is at.first else at.second.astype(data.dtype, copy=False)
-    result, lower = b - a, d - c
-    result *= first
-    result += a
-    lower *= second
-    lower += c
-    lower -= result
-    lower *= at.down.astype(data.dtype, copy=False)
-    result += lower
+        return [values(index) for index in at.corners]
+    # Together, and only where needed, so that each chunk is read once.
+    together = values(np.where(at.inside, np.stack(at.corners), -1))
+    return list(np.moveaxis(together, -1 - at.inside.ndim, 0))
 
-    doubtful = np.isnan(result).reshape(-1, *at.inside.shape).any(0) & at.inside
-    if doubtful.any():  # where all four are missing, as over land, there is nothing to mend
-        has_any = ~np.isnan(np.fmax(np.fmax(a, b), np.fmax(c, d))) & np.isnan(result)
-        doubtful &= has_any.reshape(-1, *at.inside.shape).any(0)
-    if doubtful.any():
-        _, weight = weights(cells, at, doubtful, sheet)
-        near = np.stack([corner[..., doubtful] for corner in (a, b, c, d)], -2)
+
+def _blended(corners: list[Array], at: Stencil, dtype: np.dtype[Any]) -> Array:
+    """Along the upper pair, along the lower, and then down between them: in place, for speed."""
+    upper_left, upper_right, lower_left, lower_right = corners
+    first = at.first.astype(dtype, copy=False)
+    second = first if at.second is at.first else at.second.astype(dtype, copy=False)
+    result, lower = upper_right - upper_left, lower_right - lower_left
+    result *= first
+    result += upper_left
+    lower *= second
+    lower += lower_left
+    lower -= result
+    lower *= at.down.astype(dtype, copy=False)
+    result += lower
+    return np.asarray(result)
+
+
+def _partly_missing(result: Array, corners: list[Array], inside: Array) -> Array:
+    """The points at which, in some band, a missing corner has spoiled those that have data."""
+    spoiled: Array = np.isnan(result).reshape(-1, *inside.shape).any(0) & inside
+    if spoiled.any():  # where all four are missing, as over land, there is nothing to mend
+        largest = np.fmax(np.fmax(*corners[:2]), np.fmax(*corners[2:]))
+        has_any = ~np.isnan(largest) & np.isnan(result)
+        spoiled &= has_any.reshape(-1, *inside.shape).any(0)
+    return spoiled
+
+
+def _interpolated(
+    data: Data, cells: Cells, at: Stencil, min_coverage: float, sheet: Sheet | None = None
+) -> Array:
+    corners = _corner_values(data, cells, at)
+    result = _blended(corners, at, data.dtype)
+    spoiled = _partly_missing(result, corners, at.inside)
+    if spoiled.any():  # weigh again, with only the corners that have data
+        _, weight = weights(cells, at, spoiled, sheet)
+        near = np.stack([corner[..., spoiled] for corner in corners], -2)
         weight = np.where(np.isnan(near), 0, weight)
         share = weight.sum(-2)
         mean = (np.where(weight > 0, near, 0) * weight).sum(-2) / share
-        careful = np.where(share >= least - EDGE, mean, np.nan)
-        result[..., doubtful] = np.where(
-            np.isnan(result[..., doubtful]), careful, result[..., doubtful]
-        )
+        mended = np.where(share >= min_coverage - EDGE, mean, np.nan)
+        blended = result[..., spoiled]
+        result[..., spoiled] = np.where(np.isnan(blended), mended, blended)
     if not at.inside.all():
         np.copyto(result, np.nan, where=~at.inside)
-    return np.asarray(result)
+    return result

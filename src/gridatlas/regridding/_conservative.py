@@ -1,33 +1,38 @@
 """Area weights on the sphere, with cell edges as they really are."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, distinct
 from .._threads import Block, run
 from ..grids._bands import Bands
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, on_datum_of, projection_of, steradians
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
-from . import _net, _overlap_bands, _overlap_fitted, _overlap_polar
+from . import _overlap_bands, _overlap_fitted, _overlap_polar, _weight_checks
 from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
 _GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
-_LEAST_SIDE = 16  # a smaller block is drawn cell by cell more quickly than it is fitted
+_SHORTEST_SIDE = 16  # a smaller block is drawn cell by cell more quickly than it is fitted
 _FEWEST_FOR_SCIPY = 2**18  # pieces: fewer are sorted in far less time than SciPy takes to load
 _FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
+# Of the smaller cell of a pair: a lesser overlap is rounding, by closed forms and by the others.
+_EXACT_NOISE, _DRAWN_NOISE = 1e-10, 1e-8
+_MAY_BE_NOISE = 1e-7  # of a usual cell: only for lesser overlaps are the cells' areas looked up
 
 
 def is_exact(a: Grid, b: Grid) -> bool:
+    """Whether the overlaps have a closed form: bands with bands, or with a polar raster."""
     kinds = {type(cells_of(a)), type(cells_of(b))}
     return Bands in kinds and Plane not in kinds
 
 
 def _pieces(a: Grid, b: Grid) -> list[Triples]:
+    """Parts of the overlaps, by the best way that the two grids allow. A pair may repeat."""
     first, second = cells_of(a), cells_of(b)
     if isinstance(first, Bands) and isinstance(second, Bands):
         return _overlap_bands.overlaps(first, second)
@@ -36,7 +41,7 @@ def _pieces(a: Grid, b: Grid) -> list[Triples]:
     if a == b:
         cells = np.arange(a.size)
         return [(cells, cells, steradians(a, cells))]
-    from ._overlap_general import overlaps
+    from ._overlap_general import overlaps  # it loads shapely
 
     return overlaps(a, b)
 
@@ -50,9 +55,9 @@ def plain_overlaps(source: Grid, target: Grid) -> Triples:
     """`overlaps` with nothing fitted, for a source that is on the target's datum."""
     swap = _rank(source) > _rank(target)
     a, b = (source, target) if swap else (target, source)
-    i, j, area = _summed(a, b, _pieces(a, b))
+    i, j, area = _true_overlaps(a, b, _pieces(a, b))
     if not is_exact(a, b):
-        _net.check_both(a, b, i, j, area)
+        _weight_checks.check_both(a, b, i, j, area)
     return (j, i, area) if swap else (i, j, area)
 
 
@@ -84,30 +89,34 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
     )
 
 
-def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, least_side: int) -> Patcher:
+def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, shortest_side: int) -> Patcher:
     """For grids that `can_fit`."""
-    plane = cells_of(fine)
-    assert isinstance(plane, Plane)
     if not is_exact(fine, coarse):
-        _ = cells_of(fine).shapes, cells_of(coarse).shapes  # these refuse a map that has no areas
-    return Patcher(plane, cells_of(coarse), fine_is_target, least_side)
+        _check_has_areas(fine)
+        _check_has_areas(coarse)
+    return Patcher(cast(Plane, cells_of(fine)), cells_of(coarse), fine_is_target, shortest_side)
+
+
+def _check_has_areas(grid: Grid) -> None:
+    """Finding the cells' shapes refuses a map that has no areas."""
+    cells_of(grid).shapes  # noqa: B018
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
     """Fine cell, coarse cell and steradians; None if too little of the mapping is smooth."""
-    from . import _overlap_general
+    from . import _overlap_general  # it loads shapely
 
-    patcher = patcher_for(fine, coarse, fine_is_target, _LEAST_SIDE)
+    patcher = patcher_for(fine, coarse, fine_is_target, _SHORTEST_SIDE)
     found = run(patcher.split, even_blocks(fine.shape))
-    patches = [patch for some, _ in found for patch in some]
+    patches = [patch for fitted, _ in found for patch in fitted]
     if not patches:
         return None
     pieces = run(lambda patch: _overlap_fitted.overlaps(patch, fine.shape[1]), patches)
-    rest = _cells_of(fine, [block for _, some in found for block in some])
+    rest = _cells_of(fine, [block for _, unfitted in found for block in unfitted])
     if len(rest):
         pieces += _overlap_general.overlaps(fine, coarse, rest)
-    i, j, area = _summed(fine, coarse, pieces)
-    _net.check_both(fine, coarse, i, j, area, also=rest)
+    i, j, area = _true_overlaps(fine, coarse, pieces)
+    _weight_checks.check_both(fine, coarse, i, j, area, also=rest)
     return i, j, area
 
 
@@ -117,7 +126,7 @@ def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
     return np.concatenate([np.empty(0, np.int64), *(cells.ravel() for cells in found)])
 
 
-def _merged(i: Array, j: Array, area: Array, columns: int) -> Triples:
+def _summed_by_pair(i: Array, j: Array, area: Array, columns: int) -> Triples:
     """The sum for each pair of cells, in order."""
     if len(area) < _FEWEST_FOR_SCIPY:
         pairs, index = np.unique(i.astype(np.int64) * columns + j, return_inverse=True)
@@ -131,28 +140,36 @@ def _merged(i: Array, j: Array, area: Array, columns: int) -> Triples:
     return i, summed.indices, summed.data
 
 
-def _summed(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
+def _true_overlaps(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
     """One entry for each pair of cells that truly overlap. It empties `pieces`, to save memory."""
     pieces.append((np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
     i, j, area = map(np.concatenate, zip(*pieces, strict=True))
     pieces.clear()
-    i, j, area = _merged(i, j, area, b.size)
+    i, j, area = _summed_by_pair(i, j, area, b.size)
     keep = area > 0
     for grid, cells in ((a, i), (b, j)):
         if cells_of(grid).spans is not None:
             keep &= cells_of(grid).valid(*cells_of(grid).split(cells))
     # Pairs that only touch are left with rounding noise, which must not pass for cover.
-    small = np.flatnonzero(keep & (area < 1e-7 * _largest(a, b)))
-    least = np.minimum(steradians(a, i[small]), steradians(b, j[small]))
-    keep[small] = area[small] > (1e-10 if is_exact(a, b) else 1e-8) * least
+    small = np.flatnonzero(keep & (area < _MAY_BE_NOISE * _usual_steradians(a, b)))
+    smaller_cell = np.minimum(steradians(a, i[small]), steradians(b, j[small]))
+    keep[small] = area[small] > (_EXACT_NOISE if is_exact(a, b) else _DRAWN_NOISE) * smaller_cell
     return i[keep], j[keep].astype(np.int64), area[keep]
 
 
-def _largest(*grids: Grid) -> float:
+def _usual_steradians(*grids: Grid) -> float:
+    """About the area of a cell of the finest grid."""
     return min(cells_of(grid).metres / projection_of(grid).figure.a for grid in grids) ** 2
 
 
-def sums(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:
+def target_shares(target: Grid, cells: Array, area: Array) -> tuple[Array, Array, Array]:
+    """From overlaps' target cells and steradians: the distinct cells, each overlap's place among
+    those, and the share of its cell that it covers."""
+    hit, index = distinct(cells)
+    return hit, index, area / steradians(target, hit)[index]
+
+
+def sums_skipping_nan(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:
     """Weighted sums of one flat map, skipping NaN, and the sum of the weights used.
 
     `cover` is that sum when nothing is missing.
@@ -166,10 +183,11 @@ def sums(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:
     return matrix @ zero_unless(present, values), matrix @ present
 
 
-def finish(total: Array, cover: Array, least: float, totals: bool) -> Array:
-    """Means, or totals, with NaN where the covered share is nothing or under `least`."""
-    enough = (cover > 0) & (cover >= least)
-    return np.where(enough, total if totals else total / np.where(enough, cover, 1), np.nan)
+def means_or_totals(total: Array, cover: Array, threshold: float, totals: bool) -> Array:
+    """Means, or totals, with NaN where the covered share is nothing or under `threshold`."""
+    enough = (cover > 0) & (cover >= threshold)
+    values = total if totals else total / np.where(enough, cover, 1)
+    return np.where(enough, values, np.nan)
 
 
 def densities(totals: Array, area: Array) -> Array:

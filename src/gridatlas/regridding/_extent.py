@@ -30,6 +30,10 @@ _REGIONAL = 2 / 3  # data with more of the globe's area than this count as globa
 _LONGEST_FRAME = 40  # in radii; a plate carrée's is 19, so a longer one is running off to infinity
 _SQUARE_MERCATOR = 85.0511  # the latitude at which a Mercator map is as tall as it is wide
 _PAST_EQUATOR = 30  # the degrees that a polar map may reach into the other hemisphere
+_ALIKE = 0.01  # in radii: interrupted maps and shifted datums mirror the hemispheres only roughly
+_SEARCH_SIZES = 32 * 0.5 ** np.arange(
+    33
+)  # in degrees, of ever finer lattices, down to a millimetre
 
 
 def extent(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
@@ -41,40 +45,41 @@ def extent(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
     if isinstance(projection, Polar):
         if min(np.multiply(region.bounds[1::2], projection.pole)) < -_PAST_EQUATOR:
             region &= shapely.box(-180, 0, 180, 90 * projection.pole)
-        bounds = _whole(region, projection)
+        bounds = _bounds_of_all(region, projection)
     elif degrees:
-        bounds = _whole(region, projection)
+        bounds = _bounds_of_all(region, projection)
     else:
-        bounds = _on_map(region, crs)
+        bounds = _bounds_on_map(region, crs)
     if bounds is None:
         raise InputError("The target's CRS cannot show all of the data. Give --bounds (bounds=).")
     return bounds
 
 
-def _on_map(region: shapely.Geometry, crs: str) -> Bounds | None:
+def _bounds_on_map(region: shapely.Geometry, crs: str) -> Bounds | None:
+    """The bounds on a map that is neither polar nor lon/lat: of the whole, or of a sound part."""
     projection = projection_for(crs)
-    whole = _whole(region, projection)
+    whole = _bounds_of_all(region, projection)
     lon, lat, area = _lattice(region)
     regional = area.sum() < _REGIONAL * 4 * math.pi
-    if (
-        whole
-        and regional
-        and area[_is_true(projection, lon, lat)].sum() >= _WELL_SHOWN * area.sum()
-    ):
-        return whole
+    if whole and regional:
+        well_shown = area[_is_shown_well(projection, lon, lat)].sum()
+        if well_shown >= _WELL_SHOWN * area.sum():
+            return whole
     use = _area_of_use(crs)
     all_round = use is None or use.area / (use.bounds[3] - use.bounds[1]) > 359
     if whole and all_round and _mirrors_hemispheres(projection):
         return whole
 
-    part = None if use is None else _whole(region & use, projection)
+    part = None if use is None else _bounds_of_all(region & use, projection)
     if part is None and whole and regional:
         return whole
     if part is None and projection.cylindrical:
         square = shapely.box(-180, -_SQUARE_MERCATOR, 180, _SQUARE_MERCATOR)
-        part = _whole(region & square, projection)
+        part = _bounds_of_all(region & square, projection)
     if part is None:
-        part = _bounds(region, projection, lambda lon, lat: _is_central(projection, lon, lat))
+        part = _bounds_of_wanted(
+            region, projection, lambda lon, lat: _is_central(projection, lon, lat)
+        )
     if part and regional and part != whole:
         warn(
             "The target's CRS cannot show all of the data well, so the result has only a part. "
@@ -107,8 +112,7 @@ def _mirrors_hemispheres(projection: Projection) -> bool:
     """Whether the map treats north and south alike, as world maps do and cones do not."""
     lon, lat = np.meshgrid([-130.0, -10.0, 110.0], [15.0, 50.0])
     sums = projection.forward(lon, lat)[1] + projection.forward(lon, -lat)[1]
-    # Interrupted maps and shifted datums are alike only roughly.
-    return bool(np.ptp(sums) * projection.unit < 0.01 * projection.figure.a)
+    return bool(np.ptp(sums) * projection.unit < _ALIKE * projection.figure.a)
 
 
 def _direction(lon: Array, lat: Array) -> Array:
@@ -116,7 +120,7 @@ def _direction(lon: Array, lat: Array) -> Array:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
 
 
-def _is_true(projection: Projection, lon: Array, lat: Array) -> Array:
+def _is_shown_well(projection: Projection, lon: Array, lat: Array) -> Array:
     """Whether the map shows each point, stretched by no more than `_MOST_STRETCH`."""
     step = 1e-4  # degrees: well above the rounding of PROJ's iterations
     lat = np.clip(lat, -90 + 10 * step, 90 - 10 * step)
@@ -134,7 +138,7 @@ def _is_central(projection: Projection, lon: Array, lat: Array) -> Array:
     """Whether each point is shown well, and is in the hemisphere round the map's origin."""
     x, y = projection.origin
     middle = _direction(*projection.inverse(np.array([x]), np.array([y])))[0]
-    return np.asarray(_is_true(projection, lon, lat) & ~(_direction(lon, lat) @ middle < 0))
+    return np.asarray(_is_shown_well(projection, lon, lat) & ~(_direction(lon, lat) @ middle < 0))
 
 
 def _lattice(region: shapely.Geometry) -> tuple[Array, Array, Array]:
@@ -149,17 +153,17 @@ def _lattice(region: shapely.Geometry) -> tuple[Array, Array, Array]:
     return lon[inside], lat[inside], box * np.cos(np.radians(lat[inside]))
 
 
-def _whole(region: shapely.Geometry, projection: Projection) -> Bounds | None:
+def _bounds_of_all(region: shapely.Geometry, projection: Projection) -> Bounds | None:
     """The bounds of all of a region, or None if the map hides some or has no room for it."""
     if not region.area:
         return None
     lon, lat, area = _lattice(region)
     if area[np.isfinite(projection.forward(lon, lat)[1])].sum() < _SHOWN * area.sum():
         return None
-    return _bounds(region, projection, lambda lon, _: np.ones(lon.shape, bool))
+    return _bounds_of_wanted(region, projection, lambda lon, _: np.ones(lon.shape, bool))
 
 
-def _bounds(
+def _bounds_of_wanted(
     region: shapely.Geometry, projection: Projection, wanted: Callable[[Array, Array], Array]
 ) -> Bounds | None:
     """The bounds of a region's wanted points, or None if it has none or they have no end."""
@@ -175,7 +179,7 @@ def _bounds(
     best, furthest = found.argmax(1), found.max(1)
     lon, lat, sides = lon[best], lat[best], np.arange(4)
     east, north = (part.ravel() for part in np.meshgrid(*[np.linspace(-1, 1, 17)] * 2))
-    for size in 32 * 0.5 ** np.arange(33):  # in degrees, down to a millimetre
+    for size in _SEARCH_SIZES:
         lons = np.clip(lon[:, None] + size * east, -180, 180)
         lats = np.clip(lat[:, None] + size * north, -90, 90)
         found = reach(lons, lats, shapely.intersects_xy(region, lons, lats))[sides, sides]

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, distinct
+from .._arrays import Array
 from .._threads import SMALL_CALLS, Block, run
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, on_datum_of, steradians
 from ..grids._lazy import LazyArray, chunk_blocks
-from ..grids._raster import RasterGrid
 from ..projections._figure import UNIT_SPHERE
-from . import _conservative, _net, _overlap_fitted
+from . import _conservative, _overlap_fitted, _weight_checks
+from ._block_indices import placed_in, relative_to, window_of
 from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patch, even_blocks
 
 _Job = Callable[[], Any]
 _FINER = 4  # times: most source cells then lie wholly in one target cell
-_LEAST_SIDE = 64  # what is not fitted is weighed as one window, which a finer rim barely shrinks
+_SHORTEST_SIDE = 64  # what is not fitted is weighed as one window, which a finer rim barely shrinks
 _FEWEST = 2**18  # cells
 _FEWEST_IF_EXACT = 2**22  # up to here, the closed form of a polar raster is quick enough
 
@@ -38,15 +38,14 @@ def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, total
     import scipy.sparse
 
     cell, source_cell, area = pairs
-    hit, row = distinct(cell)
-    share = area / steradians(target, hit)[row]
+    hit, row, share = _conservative.target_shares(target, cell, area)
     matrix = scipy.sparse.csr_array((share, (row, source_cell)), (len(hit), source.size))
     whole = matrix @ np.ones(source.size)
     if totals:
         maps = _conservative.densities(maps, steradians(source, None).ravel())
     total, cover = np.empty((2, len(maps), len(hit)))
     for band, values in enumerate(maps):
-        total[band], cover[band] = _conservative.sums(matrix, values, whole)
+        total[band], cover[band] = _conservative.sums_skipping_nan(matrix, values, whole)
     return Sums(hit, total, cover)
 
 
@@ -57,26 +56,19 @@ def suits(source: Grid, target: Grid) -> bool:
     return source.size > fewest and is_fine and _conservative.can_fit(source, target)
 
 
-def _moved(block: Block, origin: Block, sign: int) -> Block:
-    """A block counted from (-1), or no longer from (1), the corner of another."""
-    return tuple(
-        slice(side.start + sign * by.start, side.stop + sign * by.start)
-        for side, by in zip(block, origin, strict=True)
-    )
-
-
 class FineSums:
-    """For grids that it `suits`."""
+    """Adds up a source's values on the target, for grids that it `suits`."""
 
     def __init__(self, source: Grid, target: Grid, totals: bool) -> None:
-        assert isinstance(source, RasterGrid)
         self.source, self.target, self.totals = source, target, totals
         self.patcher = _conservative.patcher_for(
-            source, target, fine_is_target=False, least_side=_LEAST_SIDE
+            source, target, fine_is_target=False, shortest_side=_SHORTEST_SIDE
         )
 
-    def of(self, data: LazyArray, progress: Callable[[int, int], None] | None) -> Iterator[Sums]:
-        """Floats with NaN for what is missing. One thread reads ahead while the others add up."""
+    def by_pieces(
+        self, data: LazyArray, progress: Callable[[int, int], None] | None
+    ) -> Iterator[Sums]:
+        """The sums of floats with NaN for gaps. One thread reads ahead while the rest add up."""
 
         def read(chunk: Block) -> Array:
             maps = np.asarray(data[(..., *chunk)])
@@ -87,35 +79,33 @@ class FineSums:
         for done, chunk in enumerate(chunks, 1):
             ahead: list[_Job] = [partial(read, later) for later in chunks[done : done + 1]]
             jobs: list[_Job] = [
-                partial(self._of_tile, _moved(tile, chunk, 1), _part(maps, tile))
+                partial(self._of_tile, placed_in(tile, chunk), _part(maps, tile))
                 for tile in even_blocks(maps.shape[1:])
             ]
             found = run(lambda job: job(), ahead + jobs)
             if ahead:
                 maps = found.pop(0)
-            for some in found:
-                yield from some
+            for of_tile in found:
+                yield from of_tile
             if progress:
                 progress(done, len(chunks))
 
     def _of_tile(self, tile: Block, maps: Array) -> list[Sums]:
         def part(block: Block) -> Array:
-            return _part(maps, _moved(block, tile, -1))
+            return _part(maps, relative_to(block, tile))
 
         if _is_empty(maps):
             return []
         with SMALL_CALLS:
             patches, rest = self.patcher.split(tile)
         found = [self._of_patch(patch, part(patch.block)) for patch in patches]
-        if rest := [block for block in rest if not _is_empty(part(block))]:
-            around = tuple(
-                slice(min(side.start for side in sides), max(side.stop for side in sides))
-                for sides in zip(*rest, strict=True)
-            )
-            left = np.full_like(part(around), np.nan)
+        rest = [block for block in rest if not _is_empty(part(block))]
+        if rest:
+            around = _block_round(rest)
+            unfitted = np.full_like(part(around), np.nan)
             for block in rest:
-                _part(left, _moved(block, around, -1))[:] = part(block)
-            found.append(self._plainly(around, left))
+                _part(unfitted, relative_to(block, around))[:] = part(block)
+            found.append(self._of_unfitted(around, unfitted))
         return found
 
     def _of_patch(self, patch: Patch, maps: Array) -> Sums:
@@ -124,16 +114,15 @@ class FineSums:
         found = _overlap_fitted.sums(patch, maps)
         coarse = self.patcher.coarse
         whole = coarse.area(*coarse.split(found.cells), UNIT_SPHERE)
-        _net.check_covered(self.target, self.source, found.cells, found.area, whole, found.at_edge)
+        _weight_checks.check_covered(
+            self.target, self.source, found.cells, found.area, whole, found.at_edge
+        )
         return Sums(found.cells, found.total / whole, found.cover / whole)
 
-    def _plainly(self, block: Block, maps: Array) -> Sums:
-        rows, cols = block
-        window = self.source.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
-        window = on_datum_of(window, self.target)
+    def _of_unfitted(self, block: Block, maps: Array) -> Sums:
+        window = on_datum_of(window_of(self.source, block), self.target)
         cell, source_cell, area = _conservative.plain_overlaps(window, self.target)
-        hit, index = distinct(cell)
-        share = area / steradians(self.target, hit)[index]
+        hit, index, share = _conservative.target_shares(self.target, cell, area)
         if self.totals:
             maps = _conservative.densities(maps, steradians(window, None))
         total, cover = np.empty((2, len(maps), len(hit)))
@@ -143,6 +132,14 @@ class FineSums:
             total[band] = np.bincount(index, share * zero_unless(present, values), len(hit))
             cover[band] = np.bincount(index, share * present, len(hit))
         return Sums(hit, total, cover)
+
+
+def _block_round(blocks: list[Block]) -> Block:
+    """The smallest block that holds them all."""
+    return tuple(
+        slice(min(side.start for side in sides), max(side.stop for side in sides))
+        for sides in zip(*blocks, strict=True)
+    )
 
 
 def _part(maps: Array, block: Block) -> Array:

@@ -4,18 +4,21 @@ A block of the target is halved until a polynomial follows the exact mapping ove
 polynomial follows, at a seam, pole or rim, is left to the exact mapping in small blocks.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Pair
-from .._fit import INNER, Fit, fit_to, probe
+from .._fit import INNER_POINTS, Fit, fit_to, probe
 from .._threads import Block
 from ..grids._cells import Cells
+from ._block_indices import shape_of
 
 _SMALLEST = 2**14  # cells: to map fewer one by one costs less than to fit them
 _SAME = 1e-10  # of a cell: a position that varies less along a row is the same all along it
+_ROUNDING = 1e-14  # of a position's size: what the fit's own arithmetic leaves in its terms
 
 
 class Patch(NamedTuple):
@@ -38,16 +41,15 @@ def positions(source: Cells, target: Cells, y: Array, x: Array) -> Pair:
 
 
 def patches(source: Cells, target: Cells, block: Block, tolerance: float) -> Iterator[Patch]:
-    rows, cols = block
-    height, width = rows.stop - rows.start, cols.stop - cols.start
-    if height * width < _SMALLEST:
+    """The parts of a block: fitted to `tolerance` of a cell, outside, or left to be mapped."""
+    if math.prod(shape_of(block)) < _SMALLEST:
         yield Patch(block, None)
         return
-    whole = target.share_of(block)
-    if whole == "none":
+    share_in_grid = target.share_of(block)
+    if share_in_grid == "none":
         yield Patch(block, None, is_outside=True)
         return
-    if whole == "all":
+    if share_in_grid == "all":
         row, col, found = probe(lambda y, x: positions(source, target, y, x), *target.axes(block))
         if _lies_outside(source, target, block, found):
             yield Patch(block, None, is_outside=True)
@@ -59,14 +61,18 @@ def patches(source: Cells, target: Cells, block: Block, tolerance: float) -> Ite
         if fit is not None and fit.error <= tolerance:
             yield Patch(block, fit)
             return
+    for half in _halves(block):
+        yield from patches(source, target, half, tolerance)
+
+
+def _halves(block: Block) -> tuple[Block, Block]:
+    """The block cut across its longer side."""
+    (rows, cols), (height, width) = block, shape_of(block)
     if height > width:
         middle = rows.start + height // 2
-        halves = (slice(rows.start, middle), cols), (slice(middle, rows.stop), cols)
-    else:
-        middle = cols.start + width // 2
-        halves = (rows, slice(cols.start, middle)), (rows, slice(middle, cols.stop))
-    for half in halves:
-        yield from patches(source, target, half, tolerance)
+        return (slice(rows.start, middle), cols), (slice(middle, rows.stop), cols)
+    middle = cols.start + width // 2
+    return (rows, slice(cols.start, middle)), (rows, slice(middle, cols.stop))
 
 
 def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> bool:
@@ -80,9 +86,9 @@ def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> b
     beyond = np.maximum(-found, found - sizes).max(0)  # cells from the source, or NaN
     if not beyond.min() > 1:
         return False
-    outline = found[:, INNER:]
+    outline = found[:, INNER_POINTS:]
     steps = np.abs(np.diff(outline, append=outline[:, :1])).max(0)
-    if not (beyond[INNER:] > 2 * steps).all():
+    if not (beyond[INNER_POINTS:] > 2 * steps).all():
         return False
     if source.spans is not None:  # its cells on the globe may be in several pieces
         return False
@@ -107,10 +113,10 @@ def _holds(target: Cells, block: Block, place: Pair) -> bool:
     return all(span.start <= at[0] < span.stop for span, at in zip(block, (row, col), strict=True))
 
 
-def depends_on(fit: Fit, output: int) -> int | None:
+def only_varying_axis(fit: Fit, output: int) -> int | None:
     """The one axis of the target along which a position changes, if it changes along just one."""
     terms = np.abs(fit.coefficients[output])
-    noise = _SAME + 1e-14 * terms.sum()
+    noise = _SAME + _ROUNDING * terms.sum()
     if terms[:, 1:].max() < noise:
         return 0
     return 1 if terms[1:].max() < noise else None
@@ -125,7 +131,7 @@ def ranges_by_strip(terms: Array, strips: list[slice]) -> tuple[Any, Any]:
     return low.tolist(), high.tolist()
 
 
-def places(target: Cells, patch: Patch, flat: Array) -> tuple[Array, Array, Pair]:
+def exact_centers(target: Cells, patch: Patch, flat: Array) -> tuple[Array, Array, Pair]:
     """The rows, columns and exact centres of a patch's cells, counted along its rows."""
     y, x = target.axes(patch.block)
     row, col = np.divmod(flat, len(x))

@@ -15,6 +15,7 @@ from ..grids._lazy import Data, LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from ..grids._stencils import SLACK
+from ._block_indices import shape_of
 
 
 class Tile(NamedTuple):
@@ -53,11 +54,13 @@ def sheets(grids: Sequence[Grid]) -> Iterator[Sheet]:
         first = next(iter(waiting.values()))
         lattice = []
         for number, grid in list(waiting.items()):
-            if (corner := _corner(grid, first)) is not None:
+            corner = _corner(grid, first)
+            if corner is not None:
                 lattice.append(Tile(number, waiting.pop(number), *corner))
         turn = _turn(first)
         for tiles in _touching(lattice, turn):
-            if len(tiles) > 1 and (sheet := _sheet(tiles, turn)):
+            sheet = _sheet(tiles, turn) if len(tiles) > 1 else None
+            if sheet is not None:
                 yield sheet
 
 
@@ -148,7 +151,7 @@ def joined(
     ends = corners + [data.shape[-2:] for data, _ in parts]
 
     def fetch(block: Block) -> Array:
-        result = np.full([span.stop - span.start for span in block], nodata, dtype)
+        result = np.full(shape_of(block), nodata, dtype)
         start = np.array([span.start for span in block[-2:]])
         low = np.maximum(corners, start)
         high = np.minimum(ends, [span.stop for span in block[-2:]])

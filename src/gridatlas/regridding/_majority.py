@@ -5,6 +5,8 @@ import scipy.sparse
 
 from .._arrays import Array
 
+_TIE = 1e-9  # areas that differ by a smaller share are equal but for rounding
+
 
 def tally(cell: Array, code: Array, weight: Array) -> tuple[Array, Array, Array]:
     """The summed weight of each code in each cell, sorted by cell and then by code."""
@@ -16,7 +18,9 @@ def tally(cell: Array, code: Array, weight: Array) -> tuple[Array, Array, Array]
     return table.row + first, codes[table.col], table.data
 
 
-def winners(cell: Array, code: Array, weight: Array, least: float, out: Array) -> None:
+def fill_with_winners(
+    cell: Array, code: Array, weight: Array, threshold: float, out: Array
+) -> None:
     """Put each sufficiently covered cell's class in `out`.
 
     A tie goes to the lowest code.
@@ -25,6 +29,7 @@ def winners(cell: Array, code: Array, weight: Array, least: float, out: Array) -
     cover = np.bincount(cell, weight, len(out))
     best = np.zeros(len(out))
     np.maximum.at(best, cell, weight)
-    leading = np.flatnonzero((weight >= best[cell] * (1 - 1e-9)) & (cover[cell] >= least))
+    leading = np.flatnonzero((weight >= best[cell] * (1 - _TIE)) & (cover[cell] >= threshold))
+    # `tally` sorts by cell and then by code, so each cell's first leader has the lowest code.
     first = leading[np.diff(cell[leading], prepend=-1) > 0]
     out[cell[first]] = code[first]

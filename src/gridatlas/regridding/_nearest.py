@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._arrays import EDGE, Array
 from .._fit import Fit, product
 from ..grids._cells import Cells
 from ..grids._lazy import Data, gather
-from ._fitted import Patch, depends_on, places, positions, ranges_by_strip
+from ._fitted import Patch, exact_centers, only_varying_axis, positions, ranges_by_strip
 
 TOLERANCE = 1e-4  # of a cell. A centre this close to an edge is mapped exactly, so all are exact.
 _BITS = 16  # positions are whole numbers of 1/65536 cell, whose high bits are the cell
@@ -42,7 +42,7 @@ class _Axis(NamedTuple):
 
 def _exact_cells(source: Cells, target: Cells, patch: Patch, fit: Fit, output: int) -> Array | None:
     """Whole rows or columns often fall on edges. Then one exact point serves each of them."""
-    along = depends_on(fit, output)
+    along = only_varying_axis(fit, output)
     if along is None or not source.owns_first_edges:
         return None
     y, x = target.axes(patch.block)
@@ -59,7 +59,7 @@ def _axes(
     lows, highs = ranges_by_strip(terms, strips)
     axes = []
     for output, size in enumerate(source.shape[::-1]):
-        first = int(min(lows[output])) - 2
+        first = int(min(lows[output])) - 2  # positions stay positive, so truncating floors them
         fixed = terms[output] * 2**_BITS
         fixed[:, 0] += margin - first * 2**_BITS
         exact = _exact_cells(source, target, patch, fit, output)
@@ -80,11 +80,11 @@ def _located(
     source: Cells, target: Cells, patch: Patch, strips: list[slice]
 ) -> Iterator[tuple[slice, Array | None, Array]]:
     """Each strip, its source cells by the fit (None if all are outside), and those in doubt."""
-    assert patch.fit is not None
-    basis = patch.fit.column_basis(target.axes(patch.block)[1])
-    width, margin = basis.shape[1], int(patch.fit.error * 2**_BITS) + 2
-    axes = _axes(source, target, patch, patch.fit, strips, margin)
-    whole = _integer_type(axes)
+    fit = cast(Fit, patch.fit)
+    basis = fit.column_basis(target.axes(patch.block)[1])
+    width, margin = basis.shape[1], int(fit.error * 2**_BITS) + 2  # 2 for rounding
+    axes = _axes(source, target, patch, fit, strips, margin)
+    integer = _integer_type(axes)
     for n, strip in enumerate(strips):
         if any(axis.high[n] < -1 or axis.low[n] > axis.size + 1 for axis in axes):
             yield strip, None, _NO_CELLS
@@ -92,16 +92,17 @@ def _located(
         cells, fractions, beyond = [], [], []
         for axis in axes:
             if axis.exact is None:
-                cell: Array = product(axis.terms[strip], basis).astype(whole)
-                fractions.append(cell.astype(np.uint16))
-                cell >>= _BITS
+                cell: Array = product(axis.terms[strip], basis).astype(integer)
+                fractions.append(cell.astype(np.uint16))  # the low bits: the place in the cell
+                cell >>= _BITS  # the high bits: the cell
             else:
-                cell = axis.exact[strip if len(axis.exact) > 1 else slice(None)].astype(whole)
+                cell = axis.exact[strip if len(axis.exact) > 1 else slice(None)].astype(integer)
             if axis.low[n] < 1:
                 beyond.append(cell < -axis.first)
             if axis.high[n] > axis.size - 1:
                 beyond.append(cell >= axis.size - axis.first)
             cells.append(cell)
+        # The flat index, row * width + col, in place and with each axis's `first` added back.
         col, row = cells
         row *= axes[0].size
         row += axes[1].first * axes[0].size + axes[0].first
@@ -109,7 +110,7 @@ def _located(
         if beyond:
             np.copyto(index, -1, where=reduce(np.logical_or, beyond))
         doubtful = _NO_CELLS
-        if fractions:
+        if fractions:  # within `margin` of an edge, on either side, the fit may have the wrong cell
             doubtful = np.flatnonzero(reduce(np.minimum, fractions) < 2 * margin)
         yield strip, source.masked(index), doubtful + strip.start * width
 
@@ -124,17 +125,17 @@ def sample_patch(
     fill: Array,
 ) -> None:
     """Fill `out` with what `sample` gives at the centres of a patch."""
-    unsettled = []
+    to_map_exactly = []
     for strip, index, doubtful in _located(source, target, patch, strips):
         if index is None:
             out[..., strip, :] = fill
             continue
         if len(strips) == 1 and len(doubtful):  # before reading, so that a file is read once
-            row, col, place = places(target, patch, doubtful)
+            row, col, place = exact_centers(target, patch, doubtful)
             index[row, col] = source.locate(*place)
         elif len(doubtful):
-            unsettled.append(doubtful)
+            to_map_exactly.append(doubtful)
         out[..., strip, :] = _values(data, source, index, fill)
-    if unsettled:
-        row, col, place = places(target, patch, np.concatenate(unsettled))
+    if to_map_exactly:
+        row, col, place = exact_centers(target, patch, np.concatenate(to_map_exactly))
         out[..., row, col] = sample(data, source, *place, fill)

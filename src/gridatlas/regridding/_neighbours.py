@@ -7,7 +7,7 @@ list blocks that only come close, which costs a read and changes no result.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,6 +24,7 @@ _PATCHES = 6  # across a block's shorter side; more give a tighter answer, more 
 _MOST_PATCHES = 48  # along its longer side
 _NODES = np.linspace(0, 1, 5)  # where a patch is sampled, each way
 _GLOBE = 2.0  # the radius of a ball that holds the whole unit sphere
+_PLACED_AT_ONCE, _SOUGHT_AT_ONCE = 2**12, 2**8  # balls; the batches bound the memory in use
 
 
 class Balls(NamedTuple):
@@ -42,7 +43,7 @@ def balls_round(cells: Cells, parts: Sequence[Block], halo: int = 0) -> Balls:
     boxes = np.clip(
         [top - halo, bottom + halo, left - halo, right + halo], 0, [[rows]] * 2 + [[cols]] * 2
     )
-    found = [_balls(cells, *boxes[:, some]) for (some,) in blocks(owners.shape, 2**12)]
+    found = [_balls(cells, *boxes[:, batch]) for (batch,) in blocks(owners.shape, _PLACED_AT_ONCE)]
     centers = np.concatenate([np.empty((0, 3)), *(center for center, _ in found)])
     radii = np.concatenate([np.empty(0), *(radius for _, radius in found)])
     return Balls(centers, radii, owners, len(parts))
@@ -51,8 +52,8 @@ def balls_round(cells: Cells, parts: Sequence[Block], halo: int = 0) -> Balls:
 def neighbours(these: Balls, those: Balls) -> list[list[int]]:
     """For each block of `these`, the sorted blocks of `those` that it may meet."""
     # Two balls that meet are within twice the larger's radius, so that one finds the other.
-    mine, theirs = _found_by(these, those)
-    more_theirs, more_mine = _found_by(those, these)
+    mine, theirs = _meeting_pairs(these, those)
+    more_theirs, more_mine = _meeting_pairs(those, these)
     pairs = np.unique(
         np.append(mine, more_mine) * those.block_count + np.append(theirs, more_theirs)
     )
@@ -61,19 +62,19 @@ def neighbours(these: Balls, those: Balls) -> list[list[int]]:
     return [each.tolist() for each in np.split(other, ends)]
 
 
-def _found_by(large: Balls, small: Balls) -> Pair:
+def _meeting_pairs(large: Balls, small: Balls) -> Pair:
     """The owners of the pairs that meet, in which the ball of `large` is the larger."""
     tree, found = KDTree(small.centers), [np.empty(0, np.int64)]
     useful = np.flatnonzero(large.radii >= small.radii.min(initial=_GLOBE))
-    for (some,) in blocks(useful.shape, 2**8):
-        chosen = useful[some]
+    for (batch,) in blocks(useful.shape, _SOUGHT_AT_ONCE):
+        chosen = useful[batch]
         near = tree.query_ball_point(large.centers[chosen], 2 * large.radii[chosen])
-        one = np.repeat(chosen, [len(each) for each in near])
+        larger = np.repeat(chosen, [len(each) for each in near])
         other = np.concatenate(near).astype(np.int64)
-        apart = np.linalg.norm(large.centers[one] - small.centers[other], axis=1)
-        meet = apart <= large.radii[one] + small.radii[other]
+        apart = np.linalg.norm(large.centers[larger] - small.centers[other], axis=1)
+        meet = apart <= large.radii[larger] + small.radii[other]
         found.append(
-            np.unique(large.owners[one[meet]] * small.block_count + small.owners[other[meet]])
+            np.unique(large.owners[larger[meet]] * small.block_count + small.owners[other[meet]])
         )
     return np.divmod(np.concatenate(found), small.block_count)
 
@@ -128,8 +129,8 @@ def _places(cells: Cells, u: Array, v: Array) -> Pair:
     """Longitude and latitude at columns and rows. A place off the globe stands for the rim."""
     if isinstance(cells, Plane):
         return cells.inverse(*cells.to_plane(u, v))
-    assert isinstance(cells, Bands)
-    lat = np.interp(v, np.arange(len(cells.edges)), cells.edges)
+    bands = cast(Bands, cells)
+    lat = np.interp(v, np.arange(len(bands.edges)), bands.edges)
     if cells.same_columns:
-        return cells.start[0] + u * cells.width[0], lat
+        return bands.start[0] + u * bands.width[0], lat
     return 360 * u / cells.counts.max(), lat  # such rows are taken whole, right round the globe

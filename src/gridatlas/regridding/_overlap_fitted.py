@@ -14,6 +14,7 @@ from ._overlap_bands import Triples
 from ._patches import Patch
 
 _TINY = 1e-300  # makes 0 of 0 / 0, for a side that lies along a line
+_SMALLEST_SHARE = 1e-12  # of a part: less is the rounding of a difference
 
 
 class Cut(NamedTuple):
@@ -81,11 +82,17 @@ def _shares(u: Array, v: Array, width: int, snap: float) -> Triples:
     """For each piece of some rings: the ring, the coarse cell, and its share of the ring."""
     (col, meets_col), (row, meets_row) = _from_last_line(u, snap), _from_last_line(v, snap)
     last = row * width + col
-    one, other = np.flatnonzero(~meets_row), np.flatnonzero(meets_row & ~meets_col)
+    col_only, row_only = np.flatnonzero(~meets_row), np.flatnonzero(meets_row & ~meets_col)
     both = np.flatnonzero(meets_row & meets_col)
-    right = _share_beyond(u.take(one, 1), v.take(one, 1))
-    below = _share_beyond(v.take(other, 1), u.take(other, 1))
-    found = [(one, 0, right), (one, 1, 1 - right), (other, 0, below), (other, width, 1 - below)]
+    right = _share_beyond(u.take(col_only, 1), v.take(col_only, 1))
+    below = _share_beyond(v.take(row_only, 1), u.take(row_only, 1))
+    # Each entry: the rings, how far before `last` the piece's cell is, and the piece's share.
+    found = [
+        (col_only, 0, right),
+        (col_only, 1, 1 - right),
+        (row_only, 0, below),
+        (row_only, width, 1 - below),
+    ]
 
     u, v = u.take(both, 1), v.take(both, 1)
     right, below, corner = _share_beyond(u, v), _share_beyond(v, u), _share_beyond_both(u, v)
@@ -94,11 +101,12 @@ def _shares(u: Array, v: Array, width: int, snap: float) -> Triples:
     ring = np.concatenate([rings for rings, _, _ in found])
     cell = np.concatenate([last[rings] - back for rings, back, _ in found])
     share = np.concatenate([shares for _, _, shares in found])
-    real = share > 1e-12  # less is the rounding of a difference
+    real = share > _SMALLEST_SHARE
     return (ring, cell, share) if real.all() else (ring[real], cell[real], share[real])
 
 
 def cut(patch: Patch) -> Cut:
+    """Divide each of a patch's parts among the coarse cells that it meets."""
     (u, v), area = patch.corners(), patch.areas()
     width, cols = patch.coarse_cells.shape[1], area.shape[1]
     cell = v.astype(np.int32)
@@ -109,6 +117,7 @@ def cut(patch: Patch) -> Cut:
     is_crossed |= cell[:-1, :-1] != cell[1:, :-1]
     is_crossed[:, 0] = True
     crossed = np.flatnonzero(is_crossed)
+    # A part's five corners, round and back to the first. A row has one more corner than parts.
     ring = crossed + crossed // cols + np.array([0, 1, cols + 2, cols + 1, 0])[:, None]
     which, coarse, share = _shares(u.take(ring), v.take(ring), width, patch.snap)
     part = crossed[which]
@@ -153,7 +162,8 @@ def _at_edge(patch: Patch, found: Cut) -> Array:
 
 def sums(patch: Patch, maps: Array) -> PatchSums:
     """For maps shaped (bands, rows, columns), with NaN for what is missing."""
-    area, crossed, (part, coarse, piece_area), home = found = cut(patch)
+    found = cut(patch)
+    area, crossed, (part, coarse, piece_area), home = found
     size = patch.coarse_cells.size
     area[crossed] = 0
 
@@ -171,7 +181,8 @@ def sums(patch: Patch, maps: Array) -> PatchSums:
     total, cover = np.empty((2, len(maps), size))
     for band, values in enumerate(maps):
         values = _spread(values, patch.parts).ravel()
-        if not (present := ~np.isnan(values)).all():
+        present = ~np.isnan(values)
+        if not present.all():
             total[band], cover[band] = integral(zero_unless(present, values)), integral(present)
         else:
             total[band], cover[band] = integral(values), everything

@@ -15,28 +15,34 @@ from ..projections._figure import UNIT_SPHERE
 from ._overlap_bands import Triples
 
 _ERROR = 1e-7  # to which the scale is followed within a cell
+_FINEST_CHORD = 1e-3  # metres: no outline is drawn closer to its true edge than a millimetre
+_TINY = 1e-300  # keeps a footprint with no area from dividing by zero
+_LARGEST_BATCH = 4096  # cells; fewer where each one meets many cells under it
 
 
-def _some(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
+def _batch_overlaps(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
+    """The overlaps of the cells ``candidates[span]``."""
     chosen, shapes, below = candidates[span], cells_of(drawn).shapes, cells_of(under).shapes
     row, col = cells_of(drawn).split(chosen)
     finest = min(cells_of(drawn).metres, cells_of(under).metres)
-    near = max(min(0.3 * ACCURACY * cells_of(drawn).metres, 3 * ACCURACY * finest), 1e-3)
+    chord_metres = max(
+        min(0.3 * ACCURACY * cells_of(drawn).metres, 3 * ACCURACY * finest), _FINEST_CHORD
+    )
 
     def footprints(owners: Array) -> Array:
-        return shapes.footprints(row[owners], col[owners], near)
+        return shapes.footprints(row[owners], col[owners], chord_metres)
 
     bulge = 10 * ACCURACY * finest / below.lattice_unit  # keeping the area makes the error far less
     paths, rest = shapes.carried(row, col, below.position, below.handed, bulge, True)
     owner, cell, share = scan(
         below, below.repeated(paths), UNIT_SPHERE, _ERROR, footprints
     ).expanded()
-    if rest.any():
+    if rest.any():  # cells that could not be drawn on the lattice go as lon/lat polygons
         owners = np.flatnonzero(rest)
         polygons = footprints(owners)
         which, more_cells, more = cover(below, polygons, UNIT_SPHERE, _ERROR).expanded()
         # Chords have taken a little from each footprint, or added it. Its shares make up for that.
-        drawn_area = np.maximum(areas(polygons, UNIT_SPHERE), 1e-300)
+        drawn_area = np.maximum(areas(polygons, UNIT_SPHERE), _TINY)
         more *= (steradians(drawn, chosen[owners]) / drawn_area)[which]
         owner, cell = np.append(owner, owners[which]), np.append(cell, more_cells)
         share = np.append(share, more)
@@ -54,5 +60,7 @@ def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triple
         candidates = np.flatnonzero(drawn.is_valid())
     else:
         candidates = only[drawn.is_valid(only)]
-    batch = int(np.clip(4096 * cells_of(under).metres / cells_of(drawn).metres, 1, 4096))
-    return run(partial(_some, drawn, under, candidates), blocks(candidates.shape, batch))
+    batch = int(
+        np.clip(_LARGEST_BATCH * cells_of(under).metres / cells_of(drawn).metres, 1, _LARGEST_BATCH)
+    )
+    return run(partial(_batch_overlaps, drawn, under, candidates), blocks(candidates.shape, batch))

@@ -15,14 +15,19 @@ from ..grids._polar import PolarPlane
 from ..projections._figure import UNIT_SPHERE
 from ._overlap_bands import Triples
 
+_TOUCHING = 1e-13  # of a squared radius: a squared half chord below this is rounding
+_BREAKS_PER_JOB = 2**16  # so that a job's arrays stay in the cache
+
 
 def _half_chords(radius: Array, offset: Array) -> Array:
     """Half of a circle's chord on a line; NaN for one that misses or, within rounding, touches."""
     square = radius * radius - offset * offset
-    return np.asarray(np.sqrt(np.where(square > 1e-13 * radius * radius, square, np.nan)))
+    return np.asarray(np.sqrt(np.where(square > _TOUCHING * radius * radius, square, np.nan)))
 
 
 class _Overlay:
+    """Bands as rings and rays round the pole, over the raster's straight lines."""
+
     def __init__(self, plane: PolarPlane, bands: Bands) -> None:
         self.plane, self.bands, self.projection = plane, bands, plane.projection
         outward = slice(None, None, -bands.northward * self.projection.pole)
@@ -41,13 +46,15 @@ class _Overlay:
             self.reach = np.outer(np.append(self.radii[:1], self.radii[-1:]), np.ones(len(col)))
             row = ring
         else:
-            ring, col = ranges(0 * self.rows, bands.counts[self.rows] + 1)
+            ring, col = ranges(np.zeros_like(self.rows), bands.counts[self.rows] + 1)
             self.reach, row = np.stack([self.radii[ring], self.radii[ring + 1]]), self.rows[ring]
         self.rays = self.projection.bearing(bands.longitude(row, col))
 
     def _box(self, ring: Array, x: Array, y: Array) -> Array:
+        """The cell of the bands at points that lie in known rings; -1 for none."""
         row = self.rows.take(ring, mode="clip")
         col = self.bands.column_position(self.projection.longitude(x, y), row).astype(np.int64)
+        # In a band that goes round, a point on the closing meridian stays in the last column.
         col -= (col == self.bands.counts[row]) & self.bands.around[row]
         inside = (col < self.bands.counts[row]) & (ring >= 0) & (ring < len(self.rows))
         return np.where(inside, self.bands.offsets[row] + col, -1)
@@ -61,17 +68,18 @@ class _Overlay:
 
         ends = self.reach * self.rays[axis] / self.step[axis] + (self.pole[axis] - span.start)
         first, stop = np.clip([np.ceil(ends.min(0)), np.floor(ends.max(0)) + 1], 0, len(offsets))
-        count = (stop - first) * (self.rays[axis] != 0)
+        count = np.where(self.rays[axis] != 0, stop - first, 0)  # a parallel ray crosses none
         ray, crossed = ranges(first.astype(np.int64), count.astype(np.int64))
         at_ray = offsets[crossed] * (self.rays[1 - axis][ray] / self.rays[axis][ray])
 
         every = np.arange(len(offsets))
         line = np.concatenate([every.repeat(len(nodes)), every, line, line, crossed])
         along = np.concatenate(
-            [np.tile(np.sort(nodes), len(every)), 0.0 * every, -half, half, at_ray]
+            [np.tile(np.sort(nodes), len(every)), np.zeros(len(every)), -half, half, at_ray]
         )
         within = (along >= nodes.min()) & (along <= nodes.max())
         line, along = line[within], along[within]
+        # One key sorts by line and then along it, since lines are twice the range apart.
         order = np.argsort(line * (2 * np.ptp(nodes)) + along, kind="stable")
         return line[order] + span.start, along[order]
 
@@ -92,15 +100,14 @@ class _Overlay:
 
         rows, cols = self.plane.shape
         across, length = (rows, cols) if axis else (cols, rows)
-        place = np.clip(middle / self.step[1 - axis] + self.pole[1 - axis], 0, length - 1).astype(
-            np.int64
-        )
+        position = middle / self.step[1 - axis] + self.pole[1 - axis]
+        place = np.clip(position, 0, length - 1).astype(np.int64)
         after, stride = (line * cols + place, cols) if axis else (place * cols + line, 1)
-        one, other = (box >= 0) & (line > 0), (box >= 0) & (line < across)
+        has_before, has_after = (box >= 0) & (line > 0), (box >= 0) & (line < across)
         return (
-            np.append(after[one] - stride, after[other]),
-            np.append(box[one], box[other]),
-            np.append(area[one], -area[other]),
+            np.append(after[has_before] - stride, after[has_after]),
+            np.append(box[has_before], box[has_after]),
+            np.append(area[has_before], -area[has_after]),
         )
 
     def parallel(self, ring: int) -> Triples:
@@ -119,8 +126,9 @@ class _Overlay:
         near &= np.abs(up - y.mean()) < np.ptp(y) / 2 + self.plane.side
         angles = np.arctan2(up[near], across[near])
         angles = np.sort(np.append(angles, np.pi * np.linspace(-1, 1, 5)))
-        h = np.tan((angles[:-1] + angles[1:]) / 4)
-        x, y = radius * (1 - h * h) / (1 + h * h), radius * 2 * h / (1 + h * h)
+        # The middle of each arc, by the half-angle formulas: one tangent for a sine and a cosine.
+        t = np.tan((angles[:-1] + angles[1:]) / 4)
+        x, y = radius * (1 - t * t) / (1 + t * t), radius * 2 * t / (1 + t * t)
         u, v = np.floor(x / self.step[0] + self.pole[0]), np.floor(y / self.step[1] + self.pole[1])
         box, (rows, cols) = self._box(np.full(len(x), ring), x, y), self.plane.shape
         inside = (box >= 0) & (u >= 0) & (u < cols) & (v >= 0) & (v < rows)
@@ -137,7 +145,7 @@ def overlaps(plane: PolarPlane, bands: Bands) -> list[Triples]:
     jobs = [
         (axis, span)
         for axis in (0, 1)
-        for (span,) in blocks((len(overlay.lines[axis]),), max(2**16 // per_line, 1))
+        for (span,) in blocks((len(overlay.lines[axis]),), max(_BREAKS_PER_JOB // per_line, 1))
     ]
     rings = np.flatnonzero(overlay.radii[1:] < plane.farthest).tolist()
     return run(lambda job: overlay.straight(*job), jobs) + [overlay.parallel(n) for n in rings]

@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._arrays import EDGE, Array, Pair, gauss, wrap
 from .._fit import ORDER, Fit, fit_to, probe, product
-from .._threads import Block, tiles
+from .._threads import Block
 from ..grids._bands import Bands
 from ..grids._cells import Cells
 from ..grids._plane import Plane
+from ._block_indices import even_tiles, shape_of
 
 _SIDE = 512  # of the largest patch, in parts of cells
 _MOST_PARTS = 4  # along each side of a cell
@@ -22,6 +24,9 @@ _FIT_ERROR = 1e-6  # of a cell of either grid
 _BEND = 5e-5
 _LONGEST_PART = 0.95  # in coarse cells: a part then meets at most one line of each direction
 _MOST_SNAP = 1e-4  # of a part, so that none is flattened by moving its corners onto a line
+_ROUGH_FIT_ERROR = 0.1  # of a cell: enough to show that a block misses the coarse grid
+_OVERSHOOT = 0.05  # of a range of positions, for extremes between the points that were tried
+_SAME_HEIGHT = 1e-12  # degrees: bands whose heights differ by less are even but for rounding
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Patch:
     snap: float  # a corner this close to a coarse line lies on it
 
     def _at_parts(self, terms: Array, averaged: bool) -> Array:
-        down, across = (_basis(self.parts * n, averaged) for n in _shape_of(self.block))
+        down, across = (_basis(self.parts * n, averaged) for n in shape_of(self.block))
         return product(down.T @ terms, across)
 
     def corners(self) -> list[Array]:
@@ -52,10 +57,6 @@ class Patch:
         return replace(self, parts=1).areas()
 
 
-def _shape_of(block: Block) -> list[int]:
-    return [side.stop - side.start for side in block]
-
-
 @lru_cache(maxsize=64)
 def _basis(count: int, averaged: bool) -> Array:
     """Each term at the ends of `count` equal steps from -1 to 1, or averaged over each step."""
@@ -69,18 +70,18 @@ def _basis(count: int, averaged: bool) -> Array:
 
 def even_blocks(shape: tuple[int, ...]) -> list[Block]:
     """A raster in blocks of about one size, each small enough to be a patch."""
-    return list(tiles(shape, tuple(math.ceil(n / math.ceil(n / _SIDE)) for n in shape)))
+    return even_tiles(shape, (_SIDE, _SIDE))
 
 
 def has_lattice(cells: Cells) -> bool:
     """Whether rows and columns are smooth functions of place."""
     if isinstance(cells, Bands):
-        return cells.same_columns and bool(np.ptp(np.diff(cells.edges)) < 1e-12)
+        return cells.same_columns and bool(np.ptp(np.diff(cells.edges)) < _SAME_HEIGHT)
     return isinstance(cells, Plane)
 
 
 @cache
-def _calculus() -> tuple[Array, Array, Array]:
+def _node_matrices() -> tuple[Array, Array, Array]:
     """Matrices from terms to values at the nodes, back, and from values to slopes over -1..1."""
     nodes = chebyshev.chebpts2(ORDER)
     to_values = chebyshev.chebvander(nodes, ORDER - 1)
@@ -90,15 +91,15 @@ def _calculus() -> tuple[Array, Array, Array]:
 
 def _slopes(values: Array, block: Block) -> Pair:
     """The change from row to row, and from column to column, of values at the nodes."""
-    slope = _calculus()[2]
-    rows, cols = _shape_of(block)
+    slope = _node_matrices()[2]
+    rows, cols = shape_of(block)
     return slope @ values * (2 / rows), values @ slope.T * (2 / cols)
 
 
-def _halves(block: Block, least_side: int) -> list[Block]:
+def _halves(block: Block, shortest_side: int) -> list[Block]:
     def cut(side: slice) -> list[slice]:
         middle = (side.start + side.stop) // 2
-        if side.stop - side.start < 2 * least_side:
+        if side.stop - side.start < 2 * shortest_side:
             return [side]
         return [slice(side.start, middle), slice(middle, side.stop)]
 
@@ -108,13 +109,15 @@ def _halves(block: Block, least_side: int) -> list[Block]:
 class Patcher:
     """Finds the patches of a `fine` raster on a `coarse` grid that `has_lattice`."""
 
-    def __init__(self, fine: Plane, coarse: Cells, fine_is_target: bool, least_side: int) -> None:
-        """No block is halved to fewer rows or columns than `least_side`."""
-        self.least_side = least_side
+    def __init__(
+        self, fine: Plane, coarse: Cells, fine_is_target: bool, shortest_side: int
+    ) -> None:
+        """No block is halved to fewer rows or columns than `shortest_side`."""
+        self.shortest_side = shortest_side
         self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
         self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
         self._radius = fine.projection.figure.a / fine.metres  # in cells
-        _ = fine.spans, coarse.spans  # found once, not by each thread
+        fine.spans, coarse.spans  # noqa: B018 - cached here, so that no thread finds them again
 
     def split(self, block: Block) -> tuple[list[Patch], list[Block]]:
         """The patches of a block, and what is left beside poles, seams and rims."""
@@ -123,10 +126,12 @@ class Patcher:
             block = waiting.pop()
             if not self._has_cells(block):
                 continue
-            found, is_near = self._try(block)
+            found, is_near = self._fit_block(block)
             if found is not None:
                 patches += found
-            elif is_near and len(halves := _halves(block, self.least_side)) > 1:
+                continue
+            halves = _halves(block, self.shortest_side)
+            if is_near and len(halves) > 1:
                 waiting += halves
             else:
                 rest.append(block)
@@ -163,13 +168,13 @@ class Patcher:
             if is_same and not coarse.projection.period:
                 return coarse.from_plane(x, y)
             return coarse.position(lon, lat)
-        assert isinstance(coarse, Bands)
-        start, width = coarse.start[0], coarse.width[0]
+        bands = cast(Bands, coarse)
+        start, width = bands.start[0], bands.width[0]
         # Bands that go round are opened opposite the block, and others opposite their middle.
-        middle = lon[0] - start if self._goes_round else width * coarse.counts[0] / 2
-        return (wrap(lon - start - middle) + middle) / width, coarse.row_position(lat)
+        middle = lon[0] - start if self._goes_round else width * bands.counts[0] / 2
+        return (wrap(lon - start - middle) + middle) / width, bands.row_position(lat)
 
-    def _try(self, block: Block) -> tuple[list[Patch] | None, bool]:
+    def _fit_block(self, block: Block) -> tuple[list[Patch] | None, bool]:
         """The block as one patch, or none if it misses the coarse grid, or None if it cannot be
         fitted; and whether it comes near enough to that grid to be worth halving."""
         if self._is_cut(block):
@@ -181,27 +186,28 @@ class Patcher:
         seen = outputs[:2, np.isfinite(outputs).all(0)]
         if not seen.size:
             return None, False
-        # Between the points that were tried, the extremes are a little further out.
-        margin = 1 + 0.05 * np.ptp(seen, axis=1)
+        margin = 1 + _OVERSHOOT * np.ptp(seen, axis=1)
         low, high = np.floor(seen.min(1) - margin), np.ceil(seen.max(1) + margin)
         meets = (high > 0) & (low < self.coarse.shape[::-1])
         is_near = bool(meets[1] and (meets[0] or self._goes_round))
-        if fit is None or not fit.error < (_FIT_ERROR if is_near else 0.1):
+        if fit is None or not fit.error < (_FIT_ERROR if is_near else _ROUGH_FIT_ERROR):
             return None, is_near
         if not is_near:
             return [], False
         patch = self._patch(block, fit, low.astype(int), high.astype(int))
-        return [patch] if patch else None, True
+        if patch is None:
+            return None, True
+        return [patch], True
 
     def _patch(self, block: Block, fit: Fit, low: Array, high: Array) -> Patch | None:
-        to_values, to_terms, _ = _calculus()
+        to_values, to_terms, _ = _node_matrices()
         down, across = _slopes(to_values @ fit.coefficients @ to_values.T, block)
         # Lagrange's identity gives the area between two vectors.
         a, b = down[2:], across[2:]
         density = np.sqrt((a * a).sum(0) * (b * b).sum(0) - (a * b).sum(0) ** 2) / self._radius**2
         down, across = down[:2], across[:2]
-        parts = self._parts(block, down, across, density)
-        if not parts <= _MOST_PARTS or math.prod(_shape_of(block)) * parts**2 > _SIDE**2:
+        parts = self._parts_per_side(block, down, across, density)
+        if not parts <= _MOST_PARTS or math.prod(shape_of(block)) * parts**2 > _SIDE**2:
             return None
         cells = self._coarse_cells(low, high)
         if cells is None:
@@ -218,7 +224,7 @@ class Patcher:
             min(fit.error + EDGE, _MOST_SNAP * shortest),
         )
 
-    def _parts(self, block: Block, down: Array, across: Array, density: Array) -> float:
+    def _parts_per_side(self, block: Block, down: Array, across: Array, density: Array) -> float:
         """Into how many a cell's side must be cut; infinite where the mapping folds."""
         turn = down[0] * across[1] - down[1] * across[0]
         if not ((turn > 0).all() or (turn < 0).all()):

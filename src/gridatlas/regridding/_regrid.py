@@ -9,9 +9,9 @@ from .._notices import warn
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, has_lazy_data, on_datum_of, raster_with
+from ..grids._interface import cells_of, has_lazy_data, leading_shape, on_datum_of, raster_with
 from ..grids._labels import warn_if_labels_differ
-from ..grids._lazy import LAZY_BYTES, Data, MapByMap
+from ..grids._lazy import Data, MapByMap
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
@@ -19,7 +19,7 @@ from . import _bilinear, _nearest, _options
 from ._by_area import by_area
 from ._interface import apply_weights
 from ._sampling import Source, sampled
-from ._streaming import streamed
+from ._streaming import LARGEST_LOADED_MAP, streamed
 from ._target import resolve
 
 _MOST_WEIGHED_CELLS = 2**21  # beyond this, the weights of a series would take hundreds of MB
@@ -82,24 +82,25 @@ def regrid(
     >>> round(float(ga.regrid(ones, "erbe-10", "conservative", totals=True).data.sum()), 9)
     2070.0
     """
-    method, least = _options.checked(method, min_coverage, totals)
-    fields = _mosaic(field)
+    method, min_coverage = _options.checked_options(method, min_coverage, totals)
+    fields = _checked_mosaic(field)
     grid = resolve(target, [each.grid for each in fields], res, bounds)
     fields = [each.replace(grid=on_datum_of(each.grid, grid)) for each in fields]
-    fill = _options.blank(fields, method)
+    fill = _options.fill_value(fields, method)
     data: Data
     if any(isinstance(each.data, MapByMap) and each.count > 1 for each in fields):
-        data = streamed(fields, grid, fill, _map_mover(fields, grid, method, least, totals, fill))
+        regrid_map = _map_regridder(fields, grid, method, min_coverage, totals, fill)
+        data = streamed(fields, grid, fill, regrid_map)
     else:
-        data = _moved(fields, grid, method, least, totals, fill, lazy, progress)
-    return _options.result(fields, data, grid, fill, method, totals)
+        data = _regridded_data(fields, grid, method, min_coverage, totals, fill, lazy, progress)
+    return _options.result_field(fields, data, grid, fill, method, totals)
 
 
-def _moved(
+def _regridded_data(
     fields: Sequence[Field],
     grid: Grid,
     method: str,
-    least: float,
+    min_coverage: float,
     totals: bool,
     fill: Array,
     lazy: bool,
@@ -108,68 +109,84 @@ def _moved(
     lazy = lazy or any(has_lazy_data(each) for each in fields)
     if method == "nearest":
         nearest = partial(_nearest.sample, fill=fill)
-        fitted = partial(_nearest.sample_patch, fill=fill), _nearest.TOLERANCE
+        in_patch = partial(_nearest.sample_patch, fill=fill)
         sources = [
-            Source(each.data, cells_of(each.grid), nearest, each.nodata, *fitted) for each in fields
+            Source(
+                each.data, cells_of(each.grid), nearest, each.nodata, in_patch, _nearest.TOLERANCE
+            )
+            for each in fields
         ]
         return sampled(sources, grid, fill, lazy)
     if method == "bilinear":
-        arrays = [_options.averaged(each, False) for each in fields]
-        sources = _bilinear.sources(arrays, [each.grid for each in fields], least)
+        arrays = [_options.values_to_average(each, False) for each in fields]
+        sources = _bilinear.sources(arrays, [each.grid for each in fields], min_coverage)
         return sampled(sources, grid, fill, lazy)
-    return by_area(fields, grid, method, least, totals, fill, progress)
+    return by_area(fields, grid, method, min_coverage, totals, fill, progress)
 
 
-def _map_mover(
-    fields: Sequence[Field], grid: Grid, method: str, least: float, totals: bool, fill: Array
+def _map_regridder(
+    fields: Sequence[Field], grid: Grid, method: str, min_coverage: float, totals: bool, fill: Array
 ) -> Callable[[list[Field]], Data]:
     """What regrids each map of a series. Overlaps are found once, where they fit in memory."""
     if method in _options.AVERAGING:
-        _options.averaged(fields[0], totals)  # for its warnings, which each map then leaves out
+        _options.values_to_average(
+            fields[0], totals
+        )  # for its warnings, which each map then leaves out
     source = fields[0].grid
     is_small = len(fields) == 1 and max(source.size, grid.size) <= _MOST_WEIGHED_CELLS
-    if method in ("conservative", "majority") and is_small:
+    if method in _options.BY_AREA and is_small:
         from ._regridder import Regridder  # it loads SciPy
 
-        weights = Regridder(source, grid, method, min_coverage=least, totals=totals)
+        weights = Regridder(source, grid, method, min_coverage=min_coverage, totals=totals)
         return lambda maps: apply_weights(weights, maps[0], fill)
-    lazy = grid.size * fill.itemsize > LAZY_BYTES // 4
-    return lambda maps: _moved(maps, grid, method, least, totals, fill, lazy)
+    lazy = grid.size * fill.itemsize > LARGEST_LOADED_MAP
+    return lambda maps: _regridded_data(maps, grid, method, min_coverage, totals, fill, lazy)
 
 
-def _mosaic(field: Field | Sequence[Field]) -> list[Field]:
+def _checked_mosaic(field: Any) -> list[Field]:
+    """One field or several, as a list of fields that can make one map."""
     fields = list(field) if isinstance(field, list | tuple) else [field]
     if not fields:
         raise InputError("There is no field to regrid.")
-    checked: list[Field] = []
     for each in fields:
         check_field(each)
-        assert isinstance(each, Field)
-        checked.append(each)
-        for what in ("_lead", "units", "scale", "offset"):
-            if getattr(each, what) != getattr(checked[0], what):
-                raise GridMismatchError(
-                    f"The fields of a mosaic differ in {what.replace('_lead', 'bands')}: "
-                    f"{getattr(checked[0], what)!r} and {getattr(each, what)!r}."
-                )
-    if len({each.grid for each in checked}) < len(checked):
+        _check_alike(fields[0], each)
+    if len({each.grid for each in fields}) < len(fields):
         warn(
             "Two fields of this mosaic lie on one grid, so they merge into one map. To keep dates "
             "apart, read the files with ga.read_series (--series), or regrid each field alone."
         )
-    warn_if_labels_differ(checked)
-    # Polar maps overrun the equator. With one of each pole, each keeps its own side.
-    poles = [_pole_held(each.grid) for each in checked]
-    if not {1, -1} <= set(poles):
-        return checked
+    warn_if_labels_differ(fields)
+    return _cut_at_equator(fields)
+
+
+def _check_alike(first: Field, other: Field) -> None:
+    for what, expected, found in (
+        ("bands", leading_shape(first), leading_shape(other)),
+        ("units", first.units, other.units),
+        ("scale", first.scale, other.scale),
+        ("offset", first.offset, other.offset),
+    ):
+        if found != expected:
+            raise GridMismatchError(
+                f"The fields of a mosaic differ in {what}: {expected!r} and {found!r}."
+            )
+
+
+def _cut_at_equator(fields: list[Field]) -> list[Field]:
+    """Polar maps overrun the equator. With one of each pole, each keeps its own side."""
+    poles = [_pole_held(each.grid) for each in fields]
+    if 1 not in poles or -1 not in poles:
+        return fields
     return [
         each.replace(grid=raster_with(each.grid, hemispheric=True))
         if pole and isinstance(each.grid, RasterGrid)
         else each
-        for each, pole in zip(checked, poles, strict=True)
+        for each, pole in zip(fields, poles, strict=True)
     ]
 
 
 def _pole_held(grid: Grid) -> int:
+    """1 or -1 for a polar raster that holds the north or south pole, and 0 for any other grid."""
     cells = cells_of(grid)
     return cells.projection.pole if isinstance(cells, PolarPlane) and cells.nearest == 0 else 0

@@ -86,7 +86,7 @@ class Regridder:
         min_coverage: float | None = None,
         totals: bool = False,
     ) -> None:
-        self.method, self.min_coverage = _options.checked(method, min_coverage, totals)
+        self.method, self.min_coverage = _options.checked_options(method, min_coverage, totals)
         grid = as_grid(source)
         if grid is None:
             raise InputError(f"The source must be a grid, or name one, not {source!r:.60}.")
@@ -194,10 +194,10 @@ class Regridder:
         7.0
         """
         field = self._as_field(data, nodata)
-        fill = _options.blank([field], self.method)
+        fill = _options.fill_value([field], self.method)
         out = self._apply(field, fill)
         if isinstance(data, Field):
-            return _options.result([field], out, self.target, fill, self.method, self.totals)
+            return _options.result_field([field], out, self.target, fill, self.method, self.totals)
         if nodata is not None or out.dtype.kind == "f":
             return out
         gaps = out == fill
@@ -207,14 +207,20 @@ class Regridder:
     def _apply(self, field: Field, fill: Array) -> Array:
         _limits.ARRAY_BYTES.check(field.count * self.target.size * fill.itemsize, "The result")
         out = np.full((field.count, self.target.size), fill)
-        least = _options.with_slack(self.min_coverage, self.method, self.source, self.target)
+        threshold = _options.coverage_threshold(
+            self.min_coverage, self.method, self.source, self.target
+        )
         if self.method in _options.AVERAGING:
-            self._average(self._flat_maps(field, _options.averaged(field, self.totals)), least, out)
+            self._average(
+                self._flat_maps(field, _options.values_to_average(field, self.totals)),
+                threshold,
+                out,
+            )
         else:
-            self._choose(self._flat_maps(field, field.data), field.nodata, least, out)
+            self._choose(self._flat_maps(field, field.data), field.nodata, threshold, out)
         return out.reshape(*leading_shape(field), *self.target.shape)
 
-    def _choose(self, maps: Array, nodata: float | None, least: float, out: Array) -> None:
+    def _choose(self, maps: Array, nodata: float | None, threshold: float, out: Array) -> None:
         """Nearest and majority: each target cell takes one of the source's own values."""
         row = np.repeat(np.arange(self.target.size), np.diff(self._matrix.indptr))
         for values, result in zip(maps, out, strict=True):
@@ -224,23 +230,25 @@ class Regridder:
                 result[row[valid]] = codes[valid]
             else:
                 shares = self._matrix.data[valid]
-                _majority.winners(row[valid], codes[valid], shares, least, result)
+                _majority.fill_with_winners(row[valid], codes[valid], shares, threshold, result)
 
-    def _average(self, maps: Array, least: float, out: Array) -> None:
+    def _average(self, maps: Array, threshold: float, out: Array) -> None:
         whole = self._cover
         source_area, target_area = self._areas if self.totals else (whole, whole)
-        factor_without_gaps = _conservative.finish(np.ones(len(whole)), whole, least, self.totals)
+        factor_without_gaps = _conservative.means_or_totals(
+            np.ones(len(whole)), whole, threshold, self.totals
+        )
 
         def average_block(block: tuple[slice, ...]) -> None:
             for values, result in zip(maps[block], out[block], strict=True):
                 if self.totals:
                     values = _conservative.densities(values, source_area)
-                total, cover = _conservative.sums(self._matrix, values, whole)
+                total, cover = _conservative.sums_skipping_nan(self._matrix, values, whole)
                 total = total * target_area if self.totals else total
                 if cover is whole:
                     np.multiply(total, factor_without_gaps, out=result)
                 else:
-                    result[:] = _conservative.finish(total, cover, least, self.totals)
+                    result[:] = _conservative.means_or_totals(total, cover, threshold, self.totals)
 
         run(
             average_block,
@@ -308,7 +316,7 @@ class Regridder:
                     from_definition(header[end]) for end in ("source", "target")
                 )
                 self.totals = bool(header["totals"])
-                self.method, self.min_coverage = _options.checked(
+                self.method, self.min_coverage = _options.checked_options(
                     header["method"], header["min_coverage"], self.totals
                 )
                 arrays = saved["data"].astype(float), saved["indices"], saved["indptr"]

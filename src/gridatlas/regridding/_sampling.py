@@ -14,12 +14,17 @@ from ..grids._grid import Grid
 from ..grids._interface import cells_of
 from ..grids._lazy import Data, LazyArray, part
 from ..grids._missing import is_missing
+from ._block_indices import even_tiles, placed_in, relative_to, shape_of
 from ._fitted import Patch, can_fit, patches
 
 Method = Callable[[Data, Cells, Array, Array], Array]
 PatchMethod = Callable[[Data, Cells, Cells, Patch, list[slice], Array], None]
 _TILE = 1024, 2048  # target cells that one fit first tries to serve
 _STRIP = 2**17  # values worked on at a time, so that they stay in the cache
+_FEWEST_STRIP_ROWS = 4  # fewer would spend more time in calls than in arithmetic
+_LAZY_VALUES = 2**19  # of all bands, in one square whose source is read from disk
+_PLAIN_VALUES = 2**20  # of all bands, in one block that is mapped point by point
+_MOST_FITTED_BANDS = 16  # of a mosaic, which holds a second copy of each tile as it merges
 
 
 class Source(NamedTuple):
@@ -42,7 +47,7 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
         else source._replace(data=np.ascontiguousarray(source.data))
         for source in sources
     ]
-    _ = cells.spans  # found once, not by each thread
+    cells.spans  # noqa: B018 - cached here, so that each thread does not find it again
 
     def fetch(window: Block) -> Array:
         bands, place = window[: len(lead)], window[len(lead) :]
@@ -50,24 +55,21 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
         for source in sources:
             key = (*bands, *(slice(0, length) for length in source.cells.shape))
             chosen.append(source._replace(data=part(source.data, key)))
-        result = np.empty([span.stop - span.start for span in window], fill.dtype)
+        result = np.empty(shape_of(window), fill.dtype)
 
         def fill_block(block: Block) -> None:
             with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-                _merge(chosen, cells, _shifted(block, place), fill, _view(result, block))
+                _merge(chosen, cells, placed_in(block, place), fill, _view(result, block))
 
         shape, count = result.shape[len(lead) :], max(math.prod(result.shape[: len(lead)]), 1)
         if lazy:  # squares meet the fewest chunks, and file libraries want one thread
-            side = max(math.isqrt(2**19 // count), 16)
+            side = max(math.isqrt(_LAZY_VALUES // count), 16)
             for block in tiles(shape, (side,) * len(shape)):
                 fill_block(block)
-        elif fitting and (count <= 16 or len(sources) == 1):
-            even = (
-                math.ceil(n / math.ceil(n / most)) for n, most in zip(shape, _TILE, strict=True)
-            )
-            run(fill_block, tiles(shape, tuple(even)))
+        elif fitting and (count <= _MOST_FITTED_BANDS or len(sources) == 1):
+            run(fill_block, even_tiles(shape, _TILE))
         else:
-            run(fill_block, blocks(shape, max(min(BLOCK, 2**20 // count), 256)))
+            run(fill_block, blocks(shape, max(min(BLOCK, _PLAIN_VALUES // count), 256)))
         return result
 
     result = LazyArray((*lead, *target.shape), fill.dtype, fetch)
@@ -83,31 +85,24 @@ def _view(array: Array, block: Block) -> Array:
     return np.asarray(array[key])
 
 
-def _shifted(block: Block, by: Block, sign: int = 1) -> Block:
-    return tuple(
-        slice(span.start + sign * origin.start, span.stop + sign * origin.start)
-        for span, origin in zip(block, by, strict=True)
-    )
-
-
 def _merge(sources: Sequence[Source], target: Cells, block: Block, fill: Array, out: Array) -> None:
     """Fill `out`, which is the target's `block`."""
-    blank, is_filled = fill.item(), False
+    nodata, is_filled = fill.item(), False
     for source in sources:
         if source.cells.misses(target, block):
             continue
         values = np.empty_like(out) if is_filled else out
-        _sample(source, target, block, fill, values)
-        if source.nodata is not None and source.nodata == source.nodata and source.nodata != blank:
+        _sample_source(source, target, block, fill, values)
+        if source.nodata is not None and not math.isnan(source.nodata) and source.nodata != nodata:
             np.copyto(values, fill, where=values == source.nodata)
         if is_filled:
-            np.copyto(out, values, where=is_missing(out, blank))
+            np.copyto(out, values, where=is_missing(out, nodata))
         is_filled = True
     if not is_filled:
         out[...] = fill
 
 
-def _sample(source: Source, target: Cells, block: Block, fill: Array, out: Array) -> None:
+def _sample_source(source: Source, target: Cells, block: Block, fill: Array, out: Array) -> None:
     data, cells = source.data, source.cells
     if source.patch_method is None or not can_fit(cells, target):
         out[...] = source.method(data, cells, *target.center(*target.of_block(block)))
@@ -115,18 +110,18 @@ def _sample(source: Source, target: Cells, block: Block, fill: Array, out: Array
     with SMALL_CALLS:
         found = list(patches(cells, target, block, source.tolerance))
     for patch in found:
-        part_of_out = _view(out, _shifted(patch.block, block, -1))
+        part_of_out = _view(out, relative_to(patch.block, block))
         if patch.is_outside:
             part_of_out[...] = fill
             continue
         height = part_of_out.shape[-2]
-        step = max(_STRIP * height // max(part_of_out.size, 1), 4)
+        step = max(_STRIP * height // max(part_of_out.size, 1), _FEWEST_STRIP_ROWS)
         step = height if isinstance(data, LazyArray) else step  # each chunk is then read once
         strips = [rows for (rows,) in tiles((height,), (step,))]
         if patch.fit is not None:
             source.patch_method(data, cells, target, patch, strips, part_of_out)
             continue
         for strip in strips:
-            rows, cols = _shifted((strip, slice(0, part_of_out.shape[-1])), patch.block)
+            rows, cols = placed_in((strip, slice(0, part_of_out.shape[-1])), patch.block)
             centers = target.center(*target.of_block((rows, cols)))
             part_of_out[..., strip, :] = source.method(data, cells, *centers)

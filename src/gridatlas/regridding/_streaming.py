@@ -11,27 +11,30 @@ from .._threads import Block
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES, Data, LazyArray, map_by_map, part
+from ._block_indices import shape_of
+
+LARGEST_LOADED_MAP = LAZY_BYTES // 4  # bytes; a map's source and result are held together
 
 
 def streamed(
-    fields: Sequence[Field], target: Grid, fill: Array, move: Callable[[list[Field]], Data]
+    fields: Sequence[Field], target: Grid, fill: Array, regrid_map: Callable[[list[Field]], Data]
 ) -> LazyArray:
-    """The lazy result of `move`, which takes one map of each field to the target."""
+    """The lazy result of `regrid_map`, which takes one map of each field to the target."""
     lead = fields[0].data.shape[: -len(fields[0].grid.shape)]
-    bare = [field.replace(axes={}, coords={}, band_names=()) for field in fields]
+    unlabelled = [field.replace(axes={}, coords={}, band_names=()) for field in fields]
 
     @lru_cache(1)  # a writer may ask for one map in several blocks
-    def moved(position: tuple[int, ...]) -> Data:
-        maps = [_map_at(field, position) for field in bare]
+    def result_at(position: tuple[int, ...]) -> Data:
+        maps = [_map_at(field, position) for field in unlabelled]
         with quietly():  # `regrid` has warned once for all maps
-            return move(maps)
+            return regrid_map(maps)
 
     def fetch(block: Block) -> Array:
         bands, place = block[: len(lead)], block[len(lead) :]
-        result = np.empty([span.stop - span.start for span in block], fill.dtype)
+        result = np.empty(shape_of(block), fill.dtype)
         for at in np.ndindex(result.shape[: len(lead)]):
             position = tuple(span.start + n for span, n in zip(bands, at, strict=True))
-            result[at] = moved(position)[place]
+            result[at] = result_at(position)[place]
         return result
 
     return map_by_map(LazyArray((*lead, *target.shape), fill.dtype, fetch))
@@ -40,5 +43,5 @@ def streamed(
 def _map_at(field: Field, position: tuple[int, ...]) -> Field:
     """In memory, unless it is as large as a mosaic of a hemisphere."""
     data = part(field.data, (*position, *(slice(0, length) for length in field.grid.shape)))
-    is_large = data.size * data.dtype.itemsize > LAZY_BYTES // 4
+    is_large = data.size * data.dtype.itemsize > LARGEST_LOADED_MAP
     return field.replace(data=data if is_large else np.asarray(data))

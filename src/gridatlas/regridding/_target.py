@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import floats
+from .._arrays import Array, floats
 from .._files import as_path, is_file
 from .._supplied import supplied
 from ..catalog._names import get, is_named
@@ -19,6 +19,11 @@ from ..grids._interface import cells_of, projection_of
 from ..grids._raster import RasterGrid
 from ..projections._base import Projection
 from ..projections._select import crs_text, projection_for
+
+_ON_EDGE = 1e-6  # of a cell: bounds that pass an edge by less are rounding, and add no cell
+# A source's cell size is known only roughly, so a round size may exceed it by these factors.
+_NEXT_DECADE, _NEXT_STEP = 1.001, 1.002
+_COARSEST_DEGREES = 10
 
 
 def as_grid(target: Any) -> Grid | None:
@@ -44,6 +49,7 @@ def as_grid(target: Any) -> Grid | None:
 def resolve(
     target: Any, sources: Sequence[Grid], res: Any = None, bounds: Sequence[float] | None = None
 ) -> Grid:
+    """The grid that `target` means for these sources, checked for its body and its size."""
     grid = as_grid(target)
     if grid is None:
         crs = crs_text(target)
@@ -54,17 +60,17 @@ def resolve(
         projection = projection_of(grid)
     for source in sources:
         projection_of(source).figure.check_same_body(projection.figure, str(source), "the target")
-    grid = grid or _fitted(crs, sources, res, bounds)
+    grid = grid or _raster_in_crs(crs, sources, res, bounds)
     _limits.OUTPUT_CELLS.check(grid.size, f"The target, {grid}")
     return grid
 
 
 def _round_size(size: float, degrees: bool) -> float:
     """A round cell size no larger than the source's. Those in degrees divide 180."""
-    decade = 10.0 ** math.floor(math.log10(size * 1.001))
+    decade = 10.0 ** math.floor(math.log10(size * _NEXT_DECADE))
     steps = (5, 2.5, 2, 1) if degrees else np.arange(9.9, 0.95, -0.1)
-    fitting = next(step for step in steps if step * decade <= size * 1.002)
-    return float(f"{min(fitting * decade, 10 if degrees else math.inf):.3g}")
+    fitting = next(step for step in steps if step * decade <= size * _NEXT_STEP)
+    return float(f"{min(fitting * decade, _COARSEST_DEGREES if degrees else math.inf):.3g}")
 
 
 def _is_in_degrees(projection: Projection) -> bool:
@@ -74,33 +80,52 @@ def _is_in_degrees(projection: Projection) -> bool:
     )
 
 
-def _fitted(crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float] | None) -> Grid:
+def _raster_in_crs(
+    crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float] | None
+) -> Grid:
+    """A north-up raster, whose cell size and bounds default to the sources'."""
     projection = projection_for(crs)
     degrees = _is_in_degrees(projection)
     if res is None:
         res = _round_size(min(cells_of(grid).metres for grid in sources) / projection.unit, degrees)
-    (size,) = floats(res=res)
-    if size.shape not in ((), (2,)) or not ((size > 0) & (size < math.inf)).all():
-        raise InputError(f"--res must be a positive cell size in the CRS's units, not {res}.")
-    dx, dy = np.broadcast_to(size, 2).tolist()
+    dx, dy = _checked_cell_size(res)
     if bounds is None:
-        from ._extent import extent  # which loads shapely
-
-        scaled = np.array(extent(crs, sources, degrees)) / [dx, dy, dx, dy]
-        box = np.append(np.floor(scaled[:2] + 1e-6), np.ceil(scaled[2:] - 1e-6)) * [dx, dy, dx, dy]
-        if projection.period and box[2] - box[0] > projection.period - 1e-6 * dx:
-            # Once round the globe exactly, though the cells must then be a little narrower.
-            dx = projection.period / math.ceil(projection.period / dx - 1e-6)
-            middle = 0 if degrees else projection.origin[0]
-            box[[0, 2]] = middle + np.array([-1, 1]) * projection.period / 2
+        box, dx = _default_box(crs, sources, dx, dy)
     else:
         (box,) = floats(bounds=bounds)
     if box.shape != (4,) or not np.isfinite(box).all():
         raise InputError(f"--bounds must be four numbers, W S E N, not {bounds}.")
     west, south, east, north = box.tolist()
-    east += 360 * (degrees and west > east)
+    if degrees and west > east:  # across 180°
+        east += 360
     if west >= east or south >= north:
         raise InputError(f"--bounds {box.tolist()} are not in the order W S E N.")
-    _limits.GRID_SIDE.check(max((east - west) / dx, (north - south) / dy), "The target")
-    shape = math.ceil((north - south) / dy - 1e-6), math.ceil((east - west) / dx - 1e-6)
+    rows, cols = (north - south) / dy, (east - west) / dx
+    _limits.GRID_SIDE.check(max(cols, rows), "The target")
+    shape = math.ceil(rows - _ON_EDGE), math.ceil(cols - _ON_EDGE)
     return RasterGrid(crs, (dx, 0, west, 0, -dy, north), shape)
+
+
+def _checked_cell_size(res: Any) -> tuple[float, float]:
+    (size,) = floats(res=res)
+    if size.shape not in ((), (2,)) or not ((size > 0) & (size < math.inf)).all():
+        raise InputError(f"--res must be a positive cell size in the CRS's units, not {res}.")
+    dx, dy = np.broadcast_to(size, 2).tolist()
+    return dx, dy
+
+
+def _default_box(crs: str, sources: Sequence[Grid], dx: float, dy: float) -> tuple[Array, float]:
+    """The sources' bounds, widened to whole cells, and the cell width that goes with them."""
+    from ._extent import extent  # it loads shapely
+
+    projection = projection_for(crs)
+    degrees = _is_in_degrees(projection)
+    in_cells = np.array(extent(crs, sources, degrees)) / [dx, dy, dx, dy]
+    low, high = np.floor(in_cells[:2] + _ON_EDGE), np.ceil(in_cells[2:] - _ON_EDGE)
+    box = np.append(low, high) * [dx, dy, dx, dy]
+    if projection.period and box[2] - box[0] > projection.period - _ON_EDGE * dx:
+        # Once round the globe exactly, though the cells must then be a little narrower.
+        dx = projection.period / math.ceil(projection.period / dx - _ON_EDGE)
+        middle = 0 if degrees else projection.origin[0]
+        box[[0, 2]] = middle + np.array([-1, 1]) * projection.period / 2
+    return box, dx

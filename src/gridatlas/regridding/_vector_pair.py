@@ -14,20 +14,9 @@ from ..grids._lazy import Data, LazyArray
 from ..grids._statistics import check_field
 
 
-def matched(u: Field, v: Field) -> tuple[Field, Field]:
+def matched_components(u: Field, v: Field) -> tuple[Field, Field]:
     """The components in physical values, at the times and levels that both have."""
-    for field in (u, v):
-        check_field(field)
-    if not have_same_cells(u.grid, v.grid):
-        raise GridMismatchError(
-            f"The components lie on different cells: {u.grid} and {v.grid}. If the grids are "
-            "staggered, first regrid each to the cells' centres."
-        )
-    if u.units and v.units and u.units != v.units:
-        raise InputError(f"The components differ in units, {u.units} and {v.units}. Convert one.")
-    for field in (u, v):
-        if field.classes and field.valid_range is None:
-            raise InputError(f"{field.name or 'A field'} holds class codes, not a component.")
+    _check_compatible(u, v)
     u, v = (named_by_bands(field).replace(colors={}).physical() for field in (u, v))
     if len(u.axes) == len(v.axes):
         if list(u.axes) != list(v.axes) and set(u.axes) == set(v.axes):
@@ -44,6 +33,22 @@ def matched(u: Field, v: Field) -> tuple[Field, Field]:
         )
     _warn_of_different_places(u, v)
     return u, v
+
+
+def _check_compatible(u: Field, v: Field) -> None:
+    """Both are fields of measurements, on the same cells and in the same units."""
+    for field in (u, v):
+        check_field(field)
+    if not have_same_cells(u.grid, v.grid):
+        raise GridMismatchError(
+            f"The components lie on different cells: {u.grid} and {v.grid}. If the grids are "
+            "staggered, first regrid each to the cells' centres."
+        )
+    if u.units and v.units and u.units != v.units:
+        raise InputError(f"The components differ in units, {u.units} and {v.units}. Convert one.")
+    for field in (u, v):
+        if field.classes and field.valid_range is None:
+            raise InputError(f"{field.name or 'A field'} holds class codes, not a component.")
 
 
 def _on_shared_positions(u: Field, v: Field, axis: int) -> tuple[Field, Field]:
@@ -68,10 +73,10 @@ def _on_shared_positions(u: Field, v: Field, axis: int) -> tuple[Field, Field]:
             f"The result holds only the {len(shared)} that they share."
         )
     of_u, of_v = np.transpose(shared)
-    return _taken(u, axis, of_u), _taken(v, axis, of_v)
+    return _at_positions(u, axis, of_u), _at_positions(v, axis, of_v)
 
 
-def _taken(field: Field, axis: int, positions: Array) -> Field:
+def _at_positions(field: Field, axis: int, positions: Array) -> Field:
     """The field at some positions along a leading axis."""
     name = list(field.axes)[axis]
 

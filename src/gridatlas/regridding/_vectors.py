@@ -21,7 +21,7 @@ from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import Data, LazyArray, MapByMap
 from ._regrid import regrid
-from ._vector_pair import kind_of, matched
+from ._vector_pair import kind_of, matched_components
 
 
 def regrid_vectors(
@@ -73,11 +73,11 @@ def regrid_vectors(
     >>> east.sample([-80, 100], 60).round(1).tolist()
     [10.0, -10.0]
     """
-    method, source, result = checked_choices(method, source, result)
+    method, source, result = _checked_choices(method, source, result)
     us, vs = (list(each) if isinstance(each, Sequence) else [each] for each in (u, v))
     if not us or len(us) != len(vs):
         raise InputError(f"Give a v for each u, and at least one, not {len(vs)} for {len(us)}.")
-    pairs = [matched(first, second) for first, second in zip(us, vs, strict=True)]
+    pairs = [matched_components(first, second) for first, second in zip(us, vs, strict=True)]
     kinds = [kind_of(*pair, source) for pair in pairs]
     moved = regrid(
         [in_space(*pair, kind) for pair, kind in zip(pairs, kinds, strict=True)],
@@ -96,7 +96,7 @@ def regrid_vectors(
     return first, second
 
 
-def checked_choices(method: str, source: str | None, result: str) -> tuple[str, str | None, str]:
+def _checked_choices(method: str, source: str | None, result: str) -> tuple[str, str | None, str]:
     """The three choices, as they are spelled here."""
     return (
         choose(method, ("nearest", "bilinear", "conservative"), "method for vectors"),
@@ -120,7 +120,7 @@ def as_components(
     ]
 
 
-def lifted(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
+def to_body_axes(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
     """Components in a block of a grid, as three along the body's axes, on a new first axis."""
     cells, dtype = _cells_in(grid, block), np.result_type(u, v)
     east, north = east_and_north(*grid.center(cells))
@@ -134,8 +134,8 @@ def lifted(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
     return np.stack([u * first + v * second for first, second in pairs])
 
 
-def lowered(vectors: Array, grid: Grid, block: Block, kind: str, method: str) -> Array:
-    """The inverse of `lifted`: two components on the first axis, without the upward part."""
+def from_body_axes(vectors: Array, grid: Grid, block: Block, kind: str, method: str) -> Array:
+    """The inverse of `to_body_axes`: two components on the first axis, without the upward part."""
     cells = _cells_in(grid, block)
     units = np.array(east_and_north(*grid.center(cells)), vectors.dtype)
     east, north = (vectors[0] * x + vectors[1] * y + vectors[2] * z for x, y, z in units)
@@ -157,7 +157,7 @@ def in_space(u: Field, v: Field, kind: str) -> Field:
 
     def fetch(block: Block) -> Array:
         at = block[1:]
-        return lifted(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
+        return to_body_axes(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
 
     shape, dtype = (3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype)
     data: Data
@@ -175,7 +175,9 @@ def on_ground(vectors: Field, kind: str, method: str) -> list[Any]:
     shape, dtype = vectors.data.shape[1:], vectors.data.dtype
 
     def both(block: Block) -> Array:
-        return lowered(vectors.data[(slice(0, 3), *block)], vectors.grid, block, kind, method)
+        return from_body_axes(
+            vectors.data[(slice(0, 3), *block)], vectors.grid, block, kind, method
+        )
 
     if isinstance(vectors.data, LazyArray):
         return [

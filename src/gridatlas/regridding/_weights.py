@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Array, distinct
+from .._arrays import Array
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, on_datum_of, steradians
+from ..grids._interface import cells_of, on_datum_of
 from . import _bilinear, _conservative
 
 Entries = tuple[Array, Array, Array]
@@ -23,8 +23,8 @@ def matrix_entries(source: Grid, target: Grid, method: str) -> Entries:
     if method == "bilinear":
         return _bilinear_entries(source, target)
     row, column, area = _conservative.overlaps(source, target)
-    hit, index = distinct(row)
-    return row, column, area / steradians(target, hit)[index]
+    _, _, share = _conservative.target_shares(target, row, area)
+    return row, column, share
 
 
 def _nearest_entries(source: Grid, target: Grid) -> Entries:

@@ -25,8 +25,8 @@ from ..grids._lazy import LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _majority, _options
-from ._block_indices import flat_indices, pasted, places_in, shape_of
-from ._by_area import FITTED_SLACK
+from ._block_indices import flat_indices, indices_in, pasted, placed_in, shape_of, window_of
+from ._by_area import FITTED_SLACK, WEIGHED_TILE
 from ._neighbours import rows_of
 from ._regrid import regrid
 
@@ -54,7 +54,7 @@ class Windowed:
     source: Grid
     target: Grid
     method: str
-    least: float
+    min_coverage: float
     totals: bool
     meaning: Mapping[str, Any]  # the arguments of `Field` that say what the stored values mean
     fill: Array
@@ -71,13 +71,13 @@ class Windowed:
         ]
 
         def fetch(block: Block) -> Array:
-            blank = np.zeros(shape_of(block), maps[0].dtype)
-            return pasted(blank, block[1:], windows, [each[block[0]] for each in maps])
+            zeros = np.zeros(shape_of(block), maps[0].dtype)
+            return pasted(zeros, block[1:], windows, [each[block[0]] for each in maps])
 
         stored = LazyArray((count, *self.source.shape), maps[0].dtype, fetch)
         if self.method not in _options.AVERAGING:
             return stored
-        floats: LazyArray = _options.averaged(
+        floats: LazyArray = _options.values_to_average(
             Field(stored, self.source, **self.meaning), self.totals
         )
         return floats
@@ -94,7 +94,10 @@ class Windowed:
         """A block of the result. A last map, which marks the cells not at hand, goes along."""
         values = self._values(windows, arrays)
         count, nodata = len(values), self.fill.item()
-        held, absent = (nodata, int(nodata != 1)) if self.method == "nearest" else (0, 1)
+        if self.method == "nearest":  # any value but nodata will do for `absent`
+            held, absent = nodata, (0 if nodata == 1 else 1)
+        else:  # an absent cell with any weight at all then shows
+            held, absent = 0, 1
         marks = [np.broadcast_to(np.array(held, self.fill.dtype), shape_of(at)) for at in windows]
 
         def fetch(at: Block) -> Array:
@@ -105,8 +108,11 @@ class Windowed:
 
         marked = LazyArray((count + 1, *self.source.shape), self.fill.dtype, fetch)
         field = Field(marked, self.shifted_source, nodata)
-        moved = regrid(field, self.target, self.method, min_coverage=self.least).data[:, *block]
-        if (moved[-1] == absent if self.method == "nearest" else moved[-1] > 0).any():
+        moved = regrid(field, self.target, self.method, min_coverage=self.min_coverage).data[
+            :, *block
+        ]
+        took_absent = moved[-1] == absent if self.method == "nearest" else moved[-1] > 0
+        if took_absent.any():
             self._refuse()
         lead = arrays[0].shape[: -len(self.source.shape)]
         return np.array(moved[:-1]).reshape(*lead, *shape_of(block))
@@ -126,14 +132,12 @@ class Windowed:
         shape = (*shape_of(bands), *self.source.shape)
 
         def fetch(at: Block) -> Array:
-            lead = (
-                slice(a.start + b.start, a.stop + b.start) for a, b in zip(at, bands, strict=False)
-            )
+            lead = placed_in(at[:-2], bands)
             return np.asarray(stored[*lead, *at[-2:]])
 
         values = LazyArray(shape, stored.dtype, fetch, chunk, phase)
         field = Field(values, self.shifted_source, **self.meaning)
-        moved = regrid(field, self.target, self.method, min_coverage=self.least)
+        moved = regrid(field, self.target, self.method, min_coverage=self.min_coverage)
         return np.asarray(moved.data[..., *block])
 
     # Conservative and majority
@@ -144,27 +148,22 @@ class Windowed:
             yield window
             return
         cells = cells_of(self.source)
-        for down, across in tiles(shape_of(window), (_WEIGHED, _WEIGHED)):
-            top, left = window[0].start, window[1].start
-            part = (
-                slice(top + down.start, top + down.stop),
-                slice(left + across.start, left + across.stop),
-            )
+        for tile in tiles(shape_of(window), WEIGHED_TILE):
+            part = placed_in(tile, window)
             if cells.valid(*cells.of_block(part)).any():
                 yield part
 
     def _weights(self, block: Block) -> Weights:
         if isinstance(self.source, RasterGrid):
-            cell, column, area = _conservative.overlaps(_window_of(self.source, block), self.target)
+            cell, column, area = _conservative.overlaps(window_of(self.source, block), self.target)
         else:
             rows = rows_of(cells_of(self.source), block)
             cell, column, area = _conservative.overlaps(_bands_of(self.source, rows), self.target)
-            column = places_in(
+            column = indices_in(
                 block, column + cells_of(self.source).offsets[rows.start], self.source.shape
             )
             cell, column, area = (each[column >= 0] for each in (cell, column, area))
-        hit, row = distinct(cell)
-        share = area / steradians(self.target, hit)[row]
+        hit, row, share = _conservative.target_shares(self.target, cell, area)
         shape = len(hit), math.prod(shape_of(block))
         return Weights(block, hit, scipy.sparse.csr_array((share, (row, column)), shape))
 
@@ -186,10 +185,16 @@ class Windowed:
             found = list(self._weighed(window, values, weights))
         else:
             found = list(self._finely_summed(window, values[:, *window]))
-        for hit in (distinct(sums.cells)[0] for part in found for sums in part):
-            if sum((places_in(at, hit, self.target.shape) >= 0).sum() for at in planned) < len(hit):
-                self._refuse()
+        for part in found:
+            for sums in part:
+                self._check_all_planned(distinct(sums.cells)[0], planned)
         return found
+
+    def _check_all_planned(self, cells: Array, planned: Sequence[Block]) -> None:
+        """Refuse target cells that lie in none of the blocks."""
+        counts = [(indices_in(block, cells, self.target.shape) >= 0).sum() for block in planned]
+        if sum(counts) < len(cells):
+            self._refuse()
 
     @cached_property
     def needs_weights(self) -> bool:
@@ -201,7 +206,7 @@ class Windowed:
     ) -> Iterator[list[Sums]]:
         for part in self._parts(window):
             maps = values[:, *part].reshape(len(values), math.prod(shape_of(part)))
-            if not is_missing(maps, self._nodata).all():
+            if not is_missing(maps, self._values_nodata).all():
                 own = self._weights(part) if weights is None else weights[str(part)]
                 yield self._votes(own, maps) if self.method == "majority" else self._sums(own, maps)
 
@@ -209,15 +214,14 @@ class Windowed:
         if np.isnan(maps).all():
             return
         adder = _fine_sums.FineSums(
-            _window_of(self.shifted_source, window), self.target, self.totals
+            window_of(self.shifted_source, window), self.target, self.totals
         )
-        for cells, total, cover in adder.of(
-            LazyArray(maps.shape, maps.dtype, maps.__getitem__), None
-        ):
+        lazy_maps = LazyArray(maps.shape, maps.dtype, maps.__getitem__)
+        for cells, total, cover in adder.by_pieces(lazy_maps, None):
             yield [Sums(cells, *band) for band in zip(total, cover, strict=True)]
 
     @property
-    def _nodata(self) -> float | None:
+    def _values_nodata(self) -> float | None:
         """Of what `_values` gives."""
         return None if self.method in _options.AVERAGING else self.meaning["nodata"]
 
@@ -227,12 +231,12 @@ class Windowed:
         if self.totals:
             areas = steradians(self.source, flat_indices(block, self.source.shape))
             maps = _conservative.densities(maps, areas)
-        return [Sums(hit, *_conservative.sums(matrix, flat, whole)) for flat in maps]
+        return [Sums(hit, *_conservative.sums_skipping_nan(matrix, flat, whole)) for flat in maps]
 
     def _votes(self, weights: Weights, maps: Array) -> list[Sums]:
         pairs, votes = weights.matrix.tocoo(), []
         for codes in maps[:, pairs.col]:
-            valid = ~is_missing(codes, self._nodata)
+            valid = ~is_missing(codes, self._values_nodata)
             cells = weights.hit[pairs.row[valid]]
             votes.append(Sums(*_majority.tally(cells, codes[valid], pairs.data[valid])))
         return votes
@@ -241,29 +245,25 @@ class Windowed:
         """A block of the result, from what `summed` gave for the windows round it."""
         size = math.prod(shape_of(block))
         result = np.full((math.prod(lead), size), self.fill)
-        least = _options.with_slack(self.least, self.method, self.source, self.target)
+        threshold = _options.coverage_threshold(
+            self.min_coverage, self.method, self.source, self.target
+        )
         if not self.needs_weights:
-            least = min(least, self.least - FITTED_SLACK)
+            threshold = min(threshold, self.min_coverage - FITTED_SLACK)
         areas = (
             steradians(self.target, flat_indices(block, self.target.shape)) if self.totals else 1
         )
         parts = [part for window in given for part in window]
         for out, sums in zip(result, zip(*parts, strict=True), strict=False):  # there may be none
             cells, values, shares = map(np.concatenate, zip(*sums, strict=True))
-            places = places_in(block, cells, self.target.shape)
+            places = indices_in(block, cells, self.target.shape)
             places, values, shares = (each[places >= 0] for each in (places, values, shares))
             if self.method == "majority":
-                _majority.winners(places, values, shares, least, out)
+                _majority.fill_with_winners(places, values, shares, threshold, out)
             else:
                 total, cover = (np.bincount(places, each, size) for each in (values, shares))
-                out[:] = _conservative.finish(total * areas, cover, least, self.totals)
+                out[:] = _conservative.means_or_totals(total * areas, cover, threshold, self.totals)
         return result.reshape(*lead, *shape_of(block))
-
-
-def _window_of(raster: Grid, block: Block) -> RasterGrid:
-    assert isinstance(raster, RasterGrid)
-    rows, cols = block
-    return raster.window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)
 
 
 def _bands_of(boxes: Grid, rows: slice) -> BoxGrid:

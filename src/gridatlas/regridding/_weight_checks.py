@@ -9,6 +9,7 @@ from ..grids._interface import cells_of, projection_of, steradians
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
 _SAMPLE = 2**12  # about how many fitted cells are measured again
+_CENTERS = 2**14  # about how many centres are located, in the search for cells without weights
 
 
 def check_both(
@@ -40,9 +41,8 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     at_edge = np.zeros(len(hit), bool)
     pairs = np.flatnonzero((covered < whole - _slack(grid, whole))[index])
     if len(pairs):
-        at_edge[index[pairs[cells_of(other).is_at_edge(*cells_of(other).split(others[pairs]))]]] = (
-            True
-        )
+        outer = cells_of(other).is_at_edge(*cells_of(other).split(others[pairs]))
+        at_edge[index[pairs[outer]]] = True
     check_covered(grid, other, hit, covered, whole, at_edge)
 
 
@@ -56,23 +56,25 @@ def check_covered(
 ) -> None:
     """Cells' `covered` steradians are their `whole` ones, or fewer `at_edge` of what covers."""
     slack = _slack(grid, whole)
-    wrong = ~(covered <= whole + slack) | (covered < whole - slack) & ~at_edge
-    for at in np.flatnonzero(wrong)[:1]:
-        _refuse(grid, other, cells[at], covered[at] / whole[at])
+    too_much = ~(covered <= whole + slack)  # or NaN
+    too_little = (covered < whole - slack) & ~at_edge
+    wrong = np.flatnonzero(too_much | too_little)
+    if len(wrong):
+        first = wrong[0]
+        _refuse(grid, other, cells[first], covered[first] / whole[first])
 
 
 def check_none_missed(grid: Grid, other: Grid, cells: Array) -> None:
     """A cell with no weights has no centre well inside `other`. Large grids are sampled."""
-    sample = np.arange(0, grid.size, max(grid.size // 2**14, 1))
+    sample = np.arange(0, grid.size, max(grid.size // _CENTERS, 1))
     sample = sample[~np.isin(sample, cells)]
     found = other.locate(*grid.center(sample))
     sample, found = sample[found >= 0], found[found >= 0]
     missed = ~cells_of(other).is_at_edge(*cells_of(other).split(found))
-    missed &= ~cells_of(grid).is_cut(
-        *cells_of(grid).split(sample)
-    )  # a sliver may be too thin to weigh
-    for cell in sample[missed][:1]:
-        _refuse(grid, other, cell, 0)
+    # A cell that the rim cuts may be a sliver, too thin to weigh.
+    missed &= ~cells_of(grid).is_cut(*cells_of(grid).split(sample))
+    if missed.any():
+        _refuse(grid, other, sample[missed][0], 0)
 
 
 def _refuse(grid: Grid, other: Grid, cell: int, times: float) -> None:

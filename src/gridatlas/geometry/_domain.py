@@ -36,8 +36,9 @@ _RAGGED = {
     "s2",
     "som",
 }
-_CLAMP_BITS = 28
-_MOST_REMEMBERED = 2**18
+_CLAMP_BITS = 28  # halvings in the search for the rim's point beside one that is off the globe
+_MOST_REMEMBERED = 2**18  # of such points
+_BESIDE_SEAM = 1e-7  # degrees: enough to put a point on one side of the seam for certain
 _PROBES = 2048  # points that cost PROJ about as much as a call does
 
 
@@ -51,6 +52,7 @@ class Domain:
     width: float  # between the two
     is_ragged: bool  # PROJ's inverse fades out, so that the rim could not be followed
     rim_place: tuple[float, float] | None  # see `Projection`
+    # One pair, of known points and their places, which a thread replaces in a single step.
     _memory: list[Pair] = field(default_factory=lambda: [(np.empty(0, complex), np.empty((2, 0)))])
 
     @cached_property
@@ -68,11 +70,9 @@ class Domain:
     @cached_property
     def _jitter(self) -> float:
         """Radians by which places on the rim scatter, where an iterated inverse fails by chance."""
-        ends = (
-            shapely.get_coordinates(self.outer.boundary)
-            if not self.outer.is_empty
-            else np.empty((0, 2))
-        )
+        ends = np.empty((0, 2))
+        if not self.outer.is_empty:
+            ends = shapely.get_coordinates(self.outer.boundary)
         at = np.arange(len(ends) - 1)[:: len(ends) // 48 + 1]
         step = ends[at + 1] - ends[at]
         step *= self.width / 100 / np.maximum(np.hypot(*step.T), self.width)[:, None]
@@ -106,15 +106,19 @@ class Domain:
         if self.rim_place is not None:
             lon[off], lat[off] = self.rim_place
         elif off.any() and not self.inner.is_empty:
-            lon[off], lat[off] = self._recalled(x[off] + 1j * y[off])
+            lon[off], lat[off] = self._on_rim_cached(x[off] + 1j * y[off])
         return lon, lat
 
-    def _recalled(self, points: Array) -> Array:
-        """`_on_rim`, remembered: footprints, areas and weights all ask for the same points."""
+    def _on_rim_cached(self, points: Array) -> Array:
+        """`_on_rim`, remembered: footprints, areas and weights all ask for the same points.
+
+        They come as x + iy, so that NumPy can sort and search them.
+        """
         known, places = self._memory[0]
         new = np.setdiff1d(points, known)
         if len(new):
-            order = np.argsort(known := np.append(known, new))
+            known = np.append(known, new)
+            order = np.argsort(known)
             places = np.concatenate([places, self._on_rim(np.stack([new.real, new.imag]))], 1)
             known, places = known[order], places[:, order]
             if len(known) < _MOST_REMEMBERED:
@@ -122,6 +126,7 @@ class Domain:
         return places[:, np.searchsorted(known, points)]
 
     def _on_rim(self, outside: Array) -> Array:
+        """Longitude and latitude of the rim beside points off the globe. Both are (2, n)."""
         points = shapely.points(outside.T)
         lines = shapely.shortest_line(self._sides.geometries[self._sides.nearest(points)], points)
         inside = shapely.get_coordinates(lines)[::2].T
@@ -134,6 +139,7 @@ class Domain:
         return np.stack(self.inverse(*last_on_globe(self.inverse, inside, outside, _CLAMP_BITS)))
 
     def _somewhere_near(self, points: Array, otherwise: Array, widths: float) -> Array:
+        """A point on the globe, `widths` from each of `points`, or else `otherwise`."""
         angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
         probes = (
             points[..., None]
@@ -149,6 +155,7 @@ class Domain:
 
 
 def _is_on(inverse: Mapping, points: Array) -> Array:
+    """Whether points, with x and y along the first axis, are on the globe."""
     lon, lat = inverse(points[0], points[1])
     return np.asarray(~np.isnan(lon + lat))
 
@@ -156,10 +163,11 @@ def _is_on(inverse: Mapping, points: Array) -> Array:
 def last_on_globe(inverse: Mapping, inside: Array, outside: Array, bits: int) -> Array:
     """Where the lines from points on the globe to points off it leave it. Points are (2, n)."""
     count = inside.shape[1]
+    # A bisection, but with few lines each call of PROJ settles several bits at once.
     per_step = int(np.clip(np.log2(_PROBES / max(count, 1)) - 2, 1, 5))
     shares = np.arange(1, 2**per_step) / 2**per_step
     span = outside - inside
-    for _ in range(-(-bits // per_step)):
+    for _ in range(math.ceil(bits / per_step)):
         probes = inside[..., None] + span[..., None] * shares
         steps = np.cumprod(_is_on(inverse, probes), 1).sum(1)
         inside = np.where(steps > 0, probes[:, np.arange(count), steps - 1], inside)
@@ -170,55 +178,45 @@ def last_on_globe(inverse: Mapping, inside: Array, outside: Array, bits: int) ->
 def _likely_gaps(projection: Projection) -> Array:
     """Points amid the images of each pole, and between the two sides of the seam."""
     seam = 180.0 if projection.seam is None else projection.seam
-    sides = projection.forward(seam + np.array([[-1e-7], [1e-7]]), np.arange(-90.0, 91, 10))
+    sides = projection.forward(
+        seam + np.array([[-_BESIDE_SEAM], [_BESIDE_SEAM]]), np.arange(-90.0, 91, 10)
+    )
     poles = projection.forward(np.arange(5.0, 360, 30)[:, None], np.array([-90.0, 90]))
     return np.concatenate([np.mean(np.broadcast_arrays(*each), 1) for each in (sides, poles)], 1)
+
+
+def _probes(bounds: Bounds, tolerance: float) -> Pair:
+    """x and y of a few points all over a frame, and then of many along each of its sides."""
+    left, bottom, right, top = bounds
+    along = np.linspace(0, 1, _EDGE_SAMPLES + 1)
+    zeros, ones = np.zeros_like(along), np.ones_like(along)
+    u, v = np.meshgrid(along[::64], along[::64])
+    u = np.concatenate([u.ravel(), along, along, zeros, ones])
+    v = np.concatenate([v.ravel(), zeros, ones, along, along])
+    inset = 1e-6 * tolerance  # so that an edge on the rim itself is on the globe
+    x = left + inset + u * (right - left - 2 * inset)
+    y = bottom + inset + v * (top - bottom - 2 * inset)
+    return x, y
 
 
 def find_domain(
     projection: Projection, inverse: Mapping, bounds: Bounds, tolerance: float
 ) -> Domain | None:
     """The globe within `bounds`, to `tolerance`; None if it fills them."""
-    left, bottom, right, top = bounds
     frame = shapely.box(*bounds)
-    along = np.linspace(0, 1, _EDGE_SAMPLES + 1)
-    u, v = np.meshgrid(along[::64], along[::64])
-    u = np.concatenate([u.ravel(), along, along, 0 * along, 0 * along + 1])
-    v = np.concatenate([v.ravel(), 0 * along, 0 * along + 1, along, along])
-    inset = 1e-6 * tolerance  # so that an edge on the rim itself is on the globe
-    x, y = (
-        left + inset + u * (right - left - 2 * inset),
-        bottom + inset + v * (top - bottom - 2 * inset),
-    )
     gaps = _likely_gaps(projection)
     gaps = gaps[:, shapely.contains_xy(frame, *gaps)]
     gaps = gaps[:, ~_is_on(inverse, gaps)]
+    x, y = _probes(bounds, tolerance)
     on = _is_on(inverse, np.stack([x, y]))
     if on.all() and not gaps.size:
         return None
 
-    # Two more lines of the lattice on each side keep the rim's own end away from the frame.
-    step = np.array([right - left, top - bottom]) / _LATTICE
-    low, high = np.array([left, bottom]) - 2.13 * step, np.array([right, top]) + 2.07 * step
-
-    def within_lattice(x: Array, y: Array) -> Pair:
-        lon, lat = inverse(x, y)
-        return lon, np.where(
-            (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1]), lat, np.nan
-        )
-
-    # A thin gap, such as a flat cone's, may fall between the lines: add some through it.
+    # A thin gap, such as a flat cone's, may fall between the lattice's lines: add some through it.
     lone = np.flatnonzero(~on[1:-1] & (on[:-2] | on[2:]))[-32:] + 1
     gaps = np.concatenate([gaps, [x[lone], y[lone]]], 1)
-    xs, ys = (
-        np.union1d(np.linspace(a, b, _LATTICE + 5), at)
-        for a, b, at in zip(low, high, gaps, strict=True)
-    )
-    coarse = _coarse_rings(within_lattice, xs, ys)
     coarse_only = projection.method in _RAGGED
-    rings, is_ragged = _refined(
-        within_lattice, coarse, step.min() if coarse_only else tolerance, frame
-    )
+    rings, gave_up = _rim_rings(inverse, frame, gaps, None if coarse_only else tolerance)
     traced = shapely.Polygon()
     for ring in rings:
         traced = shapely.symmetric_difference(traced, polygonal(repaired(ring)))
@@ -226,9 +224,33 @@ def find_domain(
         polygonal(shapely.buffer(traced, side * 2 * tolerance, join_style="mitre", mitre_limit=2))
         for side in (-1, 1)
     )
-    return Domain(
-        inverse, inner, outer, 4 * tolerance, is_ragged or coarse_only, projection.rim_place
+    is_ragged = gave_up or coarse_only
+    return Domain(inverse, inner, outer, 4 * tolerance, is_ragged, projection.rim_place)
+
+
+def _rim_rings(
+    inverse: Mapping, frame: shapely.Geometry, gaps: Array, tolerance: float | None
+) -> tuple[Array, bool]:
+    """What `_refined` gives, from a lattice with extra lines through the points `gaps`.
+
+    With no `tolerance`, the rim is followed only to a step of the lattice.
+    """
+    left, bottom, right, top = frame.bounds
+    # Two more lines of the lattice on each side keep the rim's own end away from the frame.
+    step = np.array([right - left, top - bottom]) / _LATTICE
+    low, high = np.array([left, bottom]) - 2.13 * step, np.array([right, top]) + 2.07 * step
+
+    def within_lattice(x: Array, y: Array) -> Pair:
+        lon, lat = inverse(x, y)
+        is_within = (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1])
+        return lon, np.where(is_within, lat, np.nan)
+
+    xs, ys = (
+        np.union1d(np.linspace(start, stop, _LATTICE + 5), extra)
+        for start, stop, extra in zip(low, high, gaps, strict=True)
     )
+    coarse = _coarse_rings(within_lattice, xs, ys)
+    return _refined(within_lattice, coarse, step.min() if tolerance is None else tolerance, frame)
 
 
 def _coarse_rings(inverse: Mapping, xs: Array, ys: Array) -> Paths:
@@ -263,28 +285,30 @@ def _refined(
     """
     left, bottom, right, top = frame.bounds
     reach = max(right - left, top - bottom)
-    settled = np.zeros(len(rings.x), bool)  # for each vertex, the side that starts there
-    most = 4 * _LATTICE + 6 * math.sqrt(reach / tolerance)  # several times what a circle needs
+    is_final = np.zeros(len(rings.x), bool)  # for each vertex, the side that starts there
+    most_sides = 4 * _LATTICE + 6 * math.sqrt(
+        reach / tolerance
+    )  # several times what a circle needs
     for _ in range(_MOST_ROUNDS):
-        at = rings.starts[~settled[rings.starts]]
+        at = rings.starts[~is_final[rings.starts]]
         start, end = (np.stack([rings.x[k], rings.y[k]]) for k in (at, at + 1))
         length = np.hypot(*(end - start))
         near = (np.maximum(start, end) + length > [[left], [bottom]]).all(0)
         near &= (np.minimum(start, end) - length < [[right], [top]]).all(0)
         wanted = near & (length > tolerance)
-        settled[at[~wanted]] = True
+        is_final[at[~wanted]] = True
         at, start, end, length = at[wanted], start[:, wanted], end[:, wanted], length[wanted]
-        if not len(at) or len(at) > most:
+        if not len(at) or len(at) > most_sides:
             break
         outward = np.stack([end[1] - start[1], start[0] - end[0]]) / length
         middle = (start + end) / 2
         found, strays = _onto_rim(
             inverse, middle, outward, tolerance, np.minimum(64 * length, reach)
         )
-        settled[at[~strays]] = True
+        is_final[at[~strays]] = True
         rings = rings.inserted(at[strays] + 1, *found[:, strays])
-        settled = np.insert(settled, at[strays] + 1, False)
-    return rings.keep(np.bincount(rings.path)[rings.path] > 3).polygons()[1], len(at) > most
+        is_final = np.insert(is_final, at[strays] + 1, False)
+    return rings.without_collapsed_rings().polygons()[1], len(at) > most_sides
 
 
 def _onto_rim(

@@ -13,8 +13,8 @@ import shapely
 from .._arrays import Array, Pair, wrap
 from ..errors import GeometryError
 from ..projections._base import Projection, is_plain
-from ._lonlat import WORLD, _unwrapped, fold, regions
-from ._paths import Paths, parts, polygonal
+from ._lonlat import WORLD, fold, regions, trace_unwrapped
+from ._paths import LONGEST_RADIANS, Paths, parts, polygonal
 from ._region import checked_shapes
 
 _KINDS = shapely.GeometryType
@@ -23,8 +23,8 @@ _OVER_POLE = 1e-10  # radians, under a millimetre: an edge this near a pole runs
 _OPPOSITE = 1e-8  # radians from the antipode, within which rounding would choose the route
 _HALF = 1e-9  # steradians by which rounding can make the two halves of the sphere differ
 _DECIMALS = 11  # of a degree: rounding to these keeps an edge on its meridian or the equator
-_LONGEST = 0.05  # radians: a longer arc can be S-shaped in lon/lat, and pass for straight
 _CHECK_STEP = 1e-3  # radians between the points at which a very large ring is checked
+_WELL_INSIDE = 0.01  # a cosine: nearer its horizon, the gnomonic map stretches without bound
 
 
 def is_box(geometry: Any) -> bool:
@@ -68,7 +68,9 @@ def _lonlat_of(shape: Any, projection: Projection) -> Pair:
     if is_plain(projection):
         return x, y
     lon, lat = projection.inverse(x, y)
-    for index in np.flatnonzero(~np.isfinite(lon + lat))[:1]:
+    off_globe = np.flatnonzero(~np.isfinite(lon + lat))
+    if len(off_globe):
+        index = off_globe[0]
         raise GeometryError(
             f"The vertex ({x[index]:g}, {y[index]:g}) is off the globe, so no great circle "
             "reaches it. Check the CRS, or use straight edges."
@@ -82,9 +84,9 @@ def _degrees(points: Array) -> Pair:
     return np.round(lon, _DECIMALS), np.round(lat, _DECIMALS)
 
 
-def _place(point: Array) -> str:
+def _place_text(point: Array) -> str:
     lon, lat = _degrees(point)
-    return f"({lon + 0:g}, {lat + 0:g})"
+    return f"({lon + 0:g}, {lat + 0:g})"  # the sums turn -0 into 0
 
 
 def _vertices(line: shapely.Geometry, projection: Projection) -> Array:
@@ -96,9 +98,11 @@ def _vertices(line: shapely.Geometry, projection: Projection) -> Array:
     moved = np.ones(len(points), bool)
     moved[1:] = np.linalg.norm(np.diff(points, axis=0), axis=1) > _SAME
     points = points[moved]
-    for index in np.flatnonzero(np.linalg.norm(points[:-1] + points[1:], axis=1) < _OPPOSITE)[:1]:
+    opposite = np.flatnonzero(np.linalg.norm(points[:-1] + points[1:], axis=1) < _OPPOSITE)
+    if len(opposite):
+        index = opposite[0]
         raise GeometryError(
-            f"The edge from {_place(points[index])} to {_place(points[index + 1])} joins "
+            f"The edge from {_place_text(points[index])} to {_place_text(points[index + 1])} joins "
             "antipodes, so no one great circle is meant. Add a vertex between them."
         )
     start, end = points[:-1], points[1:]
@@ -133,7 +137,7 @@ def _traced(vertices: Array, radians: float) -> Paths:
 
     count = len(distances)
     path = Paths(distances, np.zeros(count), np.zeros(count, int), np.zeros(1, int))
-    return _unwrapped(path, mapping, radians, _LONGEST)
+    return trace_unwrapped(path, mapping, radians, LONGEST_RADIANS)
 
 
 def _pieces(path: Paths) -> list[shapely.Geometry]:
@@ -167,7 +171,7 @@ def _without_spikes(ring: Array) -> Array:
 def _flattened(ring: Array) -> tuple[Array, Array]:
     """The centre of a map that shows the whole ring, and the ring's x and y on that map."""
     center = ring[:-1].mean(0)
-    if (ring @ center).min() > 0.01:
+    if (ring @ center).min() > _WELL_INSIDE:
         # Within one hemisphere the gnomonic map serves, on which great circles are straight.
         center = center / np.linalg.norm(center)
         depth = ring @ center
@@ -190,7 +194,7 @@ def _flattened(ring: Array) -> tuple[Array, Array]:
 def _inside(line: shapely.Geometry, projection: Projection, radians: float) -> shapely.Geometry:
     """The smaller of the two parts into which a ring divides the sphere."""
     vertices = _vertices(line, projection)
-    subject = f"The ring that starts at {_place(vertices[0])}"
+    subject = f"The ring that starts at {_place_text(vertices[0])}"
     ring = _without_spikes(vertices)
     if len(ring) < 4:
         raise GeometryError(
@@ -229,8 +233,9 @@ def _polygon(polygon: shapely.Geometry, projection: Projection, radians: float) 
         hole = _inside(ring, projection, radians)
         # A hole that touches its shell may be drawn a little over it.
         if (hole - shell).area > math.degrees(radians) * hole.length:
+            start = _place_text(_vertices(ring, projection)[0])
             raise GeometryError(
-                f"The hole that starts at {_place(_vertices(ring, projection)[0])} is not inside "
+                f"The hole that starts at {start} is not inside "
                 "its polygon when edges are great circles. A ring's inside is its smaller side."
             )
         result = polygonal(result - hole)

@@ -8,14 +8,29 @@ from shapely.affinity import translate
 
 from .._arrays import Array, Pair, gauss, ranges, wrap
 from ..projections._base import Projection
-from ..projections._figure import Figure, drop
-from ._paths import Judge, Mapping, Paths, densify, parts, polygonal, repaired, strays
+from ..projections._figure import SAME_DEGREES, Figure, coversine
+from ._paths import (
+    LONGEST_RADIANS,
+    MIDDLE_MARGIN,
+    Judge,
+    Mapping,
+    Paths,
+    densify,
+    parts,
+    polygonal,
+    repaired,
+    strays,
+)
 
 WORLD = shapely.box(-180, -90, 180, 90)
-_AT_POLE = 90 - 1e-9
+_AT_POLE = 90 - SAME_DEGREES
 _SLIT = 1e-3  # degrees: a gap this thin in the whole globe is where a map's two edges meet
 _NOISY_STEP = 0.5  # degrees of longitude at a pole
-_POLE_ZONE = 2e-5  # degrees
+_POLE_ZONE = 2e-5  # degrees: this near a pole, PROJ's longitudes are noise
+_THROUGH_POLE = 1e-5  # metres: a segment that passes a pole this closely runs over it
+_OFF_MERIDIAN = 1e-8  # degrees: an edge to a pole that strays further is no meridian
+_WIDEST_TURN = 10  # degrees of longitude in one segment, so that its way round is never in doubt
+_NO_AREA = 1e-6  # twice the square degrees of a ring too thin to show which way it winds
 
 
 def fold(geometry: shapely.Geometry) -> shapely.Geometry:
@@ -32,19 +47,20 @@ def fold(geometry: shapely.Geometry) -> shapely.Geometry:
 
 def boxes(west: Array, south: Array, east: Array, north: Array) -> Array:
     """Boxes of longitude and latitude, split where they cross 180°."""
-    shift = 360 * np.floor((west + 180 + 1e-9) / 360)
-    west, east = _snap(west - shift), _snap(east - shift)
-    around = east - west > 360 - 1e-9
+    shift = 360 * np.floor((west + 180 + SAME_DEGREES) / 360)
+    west, east = _snapped_to_180(west - shift), _snapped_to_180(east - shift)
+    around = east - west > 360 - SAME_DEGREES
     west, east = np.where(around, -180, west), np.where(around, 180, east)
     result: Array = shapely.box(west, south, np.minimum(east, 180), north)
-    if (over := east > 180).any():
+    over = east > 180
+    if over.any():
         rest = shapely.box(-180, south[over], east[over] - 360, north[over])
         result[over] = shapely.multipolygons(np.stack([result[over], rest], 1))
     return result
 
 
-def _snap(lon: Array) -> Array:
-    return np.where(np.abs(np.abs(lon) - 180) < 1e-9, np.copysign(180, lon), lon)
+def _snapped_to_180(lon: Array) -> Array:
+    return np.where(np.abs(np.abs(lon) - 180) < SAME_DEGREES, np.copysign(180, lon), lon)
 
 
 def matched_at_180(paths: Paths) -> Paths:
@@ -68,11 +84,13 @@ def areas(geometries: Array, figure: Figure) -> Array:
     at = paths.starts
     nodes, weights = gauss(3)
     lat = paths.y[at, None] + (paths.y[at + 1] - paths.y[at])[:, None] * nodes
-    strips = figure.cap(drop(lat)) @ weights * np.radians(paths.x[at + 1] - paths.x[at])
+    strips = figure.cap(coversine(lat)) @ weights * np.radians(paths.x[at + 1] - paths.x[at])
     return np.bincount(paths.owner[paths.path[at]], strips, len(geometries))
 
 
 def _judge(degrees: float) -> Judge:
+    """The judge for images in longitude and latitude, to `degrees` of arc."""
+
     def judge(start: Array, middle: Array, end: Array) -> Array:
         # An edge that ends at a pole is drawn along the meridian of its other end.
         first = np.where(np.abs(start[1]) > _AT_POLE, end[0], start[0])
@@ -82,8 +100,8 @@ def _judge(degrees: float) -> Judge:
         half = np.stack([wrap(middle[0] - first) * narrowing, middle[1] - start[1]])
         # Where a pole is a whole circle, a sliver's edges keep apart only by their longitudes.
         ends_there = (np.abs(start[1]) > _AT_POLE) != (np.abs(end[1]) > _AT_POLE)
-        slants = ends_there & (np.abs(wrap(middle[0] - first)) > 1e-8)
-        return np.asarray(strays(chord, half, degrees) | (np.abs(turn) > 10) | slants)
+        slants = ends_there & (np.abs(wrap(middle[0] - first)) > _OFF_MERIDIAN)
+        return np.asarray(strays(chord, half, degrees) | (np.abs(turn) > _WIDEST_TURN) | slants)
 
     return judge
 
@@ -92,7 +110,7 @@ def _through_poles(paths: Paths, projection: Projection) -> Paths:
     """Give each segment that runs over a pole a vertex there."""
     for lat in (90.0, -90.0):
         x, y = np.broadcast_arrays(*projection.forward(np.array([0.0, 90]), np.array(lat)))
-        near = 1e-5 / projection.unit
+        near = _THROUGH_POLE / projection.unit
         if not np.hypot(x[0] - x[1], y[0] - y[1]) < near:
             continue  # this map shows the pole as a line, or not at all
         at = paths.starts
@@ -114,7 +132,7 @@ def trace(
 ) -> Paths:
     """Paths that are straight in a plane, as unwrapped lon/lat within `tolerance` metres."""
     radius = projection.figure.a
-    paths, longest = _through_poles(paths, projection), 0.05 * radius / projection.unit
+    paths, longest = _through_poles(paths, projection), LONGEST_RADIANS * radius / projection.unit
     mapping = inverse or projection.inverse
     # Near a pole, PROJ's places are too noisy to say which way a ring passes it.
     zone = min(_POLE_ZONE, math.degrees(tolerance / radius) / 2) if projection.method else 0
@@ -123,12 +141,13 @@ def trace(
         lon, lat = mapping(x, y)
         return lon, np.where(np.abs(lat) > 90 - zone, np.copysign(90, lat), lat)
 
+    to_lonlat = snapped if zone else mapping
+    radians = tolerance / radius
+    if not ragged_below:
+        return trace_unwrapped(paths, to_lonlat, radians, longest)
     ragged = ragged_below, math.degrees(ragged_below * projection.unit / radius)
-    mapped = snapped if zone else mapping
-    traced = _unwrapped(
-        paths, mapped, tolerance / radius, longest, ragged if ragged_below else None
-    )
-    return _thinned(traced, math.degrees(tolerance / radius) / 8) if ragged_below else traced
+    traced = trace_unwrapped(paths, to_lonlat, radians, longest, ragged)
+    return _thinned(traced, math.degrees(radians) / 8)
 
 
 def _thinned(paths: Paths, degrees: float) -> Paths:
@@ -139,16 +158,20 @@ def _thinned(paths: Paths, degrees: float) -> Paths:
     return paths.keep(moves | ends)
 
 
-def _unwrapped(
+def trace_unwrapped(
     paths: Paths,
     mapping: Mapping,
     radians: float,
     longest: float,
     ragged_below: tuple[float, float] | None = None,
 ) -> Paths:
-    # A segment's middle is not quite its worst point, hence the margin.
+    """The image of paths in lon/lat, within `radians`, with longitudes that never jump by 360°."""
     traced, _ = densify(
-        paths, mapping, _judge(0.9 * math.degrees(radians)), longest, ragged_below=ragged_below
+        paths,
+        mapping,
+        _judge(MIDDLE_MARGIN * math.degrees(radians)),
+        longest,
+        ragged_below=ragged_below,
     )
     traced = traced.keep(~np.isnan(traced.x + traced.y))
     turns = np.cumsum(np.rint(np.diff(traced.x, prepend=traced.x[:1]) / 360))
@@ -159,18 +182,20 @@ def _unwrapped(
 def regions(rings: Paths) -> Array:
     """For each traced ring, the part of the globe on its left."""
     result = np.full(len(rings.owner), shapely.Polygon(), object)
-    rings = rings.keep(np.bincount(rings.path)[rings.path] > 3)
+    rings = rings.without_collapsed_rings()
     if not len(rings.x):
         return result
     present, first = np.unique(rings.path, return_index=True)
     last = np.append(first[1:], len(rings.x))
     shift = np.zeros(len(rings.owner))
-    shift[present] = 360 * np.floor((np.minimum.reduceat(rings.x, first) + 180 + 1e-9) / 360)
-    rings = rings._replace(x=_snap(rings.x - shift[rings.path]))
-
-    awkward = rings.any((rings.x > 180) | (np.abs(rings.y) > _AT_POLE)) | (
-        rings.signed_areas() <= 0
+    shift[present] = 360 * np.floor(
+        (np.minimum.reduceat(rings.x, first) + 180 + SAME_DEGREES) / 360
     )
+    rings = rings._replace(x=_snapped_to_180(rings.x - shift[rings.path]))
+
+    # Most rings are polygons as they stand. The awkward ones are taken one at a time.
+    awkward = rings.any((rings.x > 180) | (np.abs(rings.y) > _AT_POLE))
+    awkward |= rings.signed_areas() <= 0
     awkward[present] |= np.abs(rings.x[first] - rings.x[last - 1]) > 180
     plain, polygons = rings.keep(~awkward[rings.path]).polygons()
     result[plain] = polygons
@@ -183,10 +208,25 @@ def regions(rings: Paths) -> Array:
 
 def _region(lon: Array, lat: Array) -> shapely.Geometry:
     """The left side of one ring, which may cross 180°, touch a pole or go round one."""
-    pole = np.abs(lat) > _AT_POLE
-    if pole.all():
+    if (np.abs(lat) > _AT_POLE).all():
         return shapely.Polygon()
-    # A visit to a pole becomes an edge along it, from the meridian of arrival to that of departure.
+    lon, lat = _closed_along_poles(lon, lat)
+    turn = round((lon[-1] - lon[0]) / 360)
+    if turn != 0:
+        return _round_a_pole(lon, lat, turn)
+    ring = shapely.linearrings(_snapped_to_180(lon), lat)
+    inside = fold(polygonal(repaired(shapely.Polygon(ring))))
+    clockwise = np.dot(lon[1:] + lon[:-1] - 2 * lon[0], np.diff(lat)) < -_NO_AREA
+    return polygonal(WORLD - inside if clockwise else inside)
+
+
+def _closed_along_poles(lon: Array, lat: Array) -> Pair:
+    """A ring with its first vertex repeated, and longitudes unwrapped.
+
+    A visit to a pole becomes an edge along it, from the meridian of arrival to that of departure.
+    """
+    pole = np.abs(lat) > _AT_POLE
+    # Start away from the poles, and keep one vertex of each visit.
     lon, lat, pole = (np.roll(array, -np.argmin(pole)) for array in (lon, lat, pole))
     lon, lat, pole = (array[~(pole & np.roll(pole, 1))] for array in (lon, lat, pole))
     at = np.flatnonzero(pole)
@@ -198,17 +238,14 @@ def _region(lon: Array, lat: Array) -> shapely.Geometry:
     step = wrap(np.diff(lon))
     # West along the top and east along the bottom, but a small step back is only noise.
     step[at] = -side * ((-side * step[at] + _NOISY_STEP) % 360 - _NOISY_STEP)
-    lon = lon + 360 * np.append(0, np.cumsum(np.rint((step - np.diff(lon)) / 360)))
+    return lon + 360 * np.append(0, np.cumsum(np.rint((step - np.diff(lon)) / 360))), lat
 
-    turn = round((lon[-1] - lon[0]) / 360)
-    if turn == 0:
-        ring = shapely.linearrings(_snap(lon), lat)
-        inside = fold(polygonal(repaired(shapely.Polygon(ring))))
-        clockwise = np.dot(lon[1:] + lon[:-1] - 2 * lon[0], np.diff(lat)) < -1e-6
-        return polygonal(WORLD - inside if clockwise else inside)
-    # Round a pole: repeat the curve until it overruns the map both ways, then close it there.
+
+def _round_a_pole(lon: Array, lat: Array, turn: int) -> shapely.Geometry:
+    """The cap on the left of a ring that goes east (`turn` is 1) or west (-1) round the globe."""
+    # Repeat the curve until it overruns the map both ways, then close it at the pole.
     laps = 360 * turn * np.arange(-3, 4)[:, None]
-    x, y = _snap((lon[:-1] + laps).ravel()), np.tile(lat[:-1], len(laps))
+    x, y = _snapped_to_180((lon[:-1] + laps).ravel()), np.tile(lat[:-1], len(laps))
     cap = shapely.Polygon(np.stack([[*x, x[-1], x[0]], [*y, 90 * turn, 90 * turn]], 1))
     return polygonal(repaired(cap) & WORLD)
 
@@ -221,12 +258,11 @@ def cap(lon: float, lat: float, radius: float, radians: float) -> shapely.Geomet
         east, north = math.sin(reach) * np.cos(angle), math.sin(reach) * np.sin(angle)
         out = math.cos(reach) * math.cos(phi) - north * math.sin(phi)
         up = math.cos(reach) * math.sin(phi) + north * math.cos(phi)
-        return lon + np.degrees(np.arctan2(east, out)), np.degrees(
-            np.arctan2(up, np.hypot(east, out))
-        )
+        across, height = np.arctan2(east, out), np.arctan2(up, np.hypot(east, out))
+        return lon + np.degrees(across), np.degrees(height)
 
     turn = Paths(np.array([0, math.tau]), np.zeros(2), np.zeros(2, int), np.zeros(1, int))
-    return regions(_unwrapped(turn, circle, radians, 0.05))[0]
+    return regions(trace_unwrapped(turn, circle, radians, LONGEST_RADIANS))[0]
 
 
 def unproject(
@@ -286,11 +322,8 @@ def on_side_of(
     if not shapely.dwithin(drawn, point, _SLIT).any():
         drawn = WORLD - drawn
     rest = WORLD - drawn
-    return (
-        WORLD
-        if rest.area <= _SLIT * rest.length and drawn.area > WORLD.area / 2
-        else polygonal(drawn)
-    )
+    only_a_slit_is_left = rest.area <= _SLIT * rest.length and drawn.area > WORLD.area / 2
+    return WORLD if only_a_slit_is_left else polygonal(drawn)
 
 
 def metres_from(polygon: shapely.Geometry, lon: float, lat: float, figure: Figure) -> float:

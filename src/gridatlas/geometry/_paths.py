@@ -9,8 +9,11 @@ import shapely
 from .. import _limits
 from .._arrays import Array, Pair
 
-_DEPTH = 32
-_MOST_SHORT_SPLITS = 64
+LONGEST_RADIANS = 0.05  # a longer segment's image can be S-shaped, and pass for straight
+MIDDLE_MARGIN = 0.9  # of a tolerance: a segment's middle is not quite its worst point
+_DEPTH = 32  # halvings, after which a segment that still strays is taken for a jump
+_FRACTION_BITS = _DEPTH + 1  # of a key in `densify`
+_MOST_SHORT_SPLITS = 64  # in one path: more are the mapping's noise
 Mapping = Callable[[Array, Array], Pair]
 # From the images of a segment's start, middle and end, each of shape (2, n): is it to be split?
 Judge = Callable[[Array, Array, Array], Array]
@@ -50,9 +53,11 @@ class Paths(NamedTuple):
         return Paths(*mapping(self.x, self.y), self.path, self.owner)
 
     def keep(self, vertices: Array) -> "Paths":
+        """With only the chosen vertices. The paths keep their numbers."""
         return Paths(self.x[vertices], self.y[vertices], self.path[vertices], self.owner)
 
     def inserted(self, before: Array, x: Array, y: Array) -> "Paths":
+        """With new vertices, each before the vertex of that number."""
         path = np.insert(self.path, before, self.path[before])
         return Paths(np.insert(self.x, before, x), np.insert(self.y, before, y), path, self.owner)
 
@@ -66,6 +71,10 @@ class Paths(NamedTuple):
         x, y = self.x[at] + shares * dx[long, None], self.y[at] + shares * dy[long, None]
         return self.inserted(at.repeat(2) + 1, x.ravel(), y.ravel())
 
+    def without_collapsed_rings(self) -> "Paths":
+        """Without the rings that have too few vertices to enclose anything."""
+        return self.keep(np.bincount(self.path)[self.path] > 3)
+
     def between_gaps(self) -> "Paths":
         """The stretches between vertices that are NaN, each a path of its own."""
         gap = np.isnan(self.x + self.y)
@@ -78,6 +87,7 @@ class Paths(NamedTuple):
         return np.bincount(self.path[vertices], minlength=len(self.owner)) > 0
 
     def signed_areas(self) -> Array:
+        """For each ring, its area in the plane: positive if it runs counter-clockwise."""
         at = self.starts
         first = np.searchsorted(self.path, np.arange(len(self.owner)))[self.path[at]]
         strips = (self.x[at] + self.x[at + 1] - 2 * self.x[first]) * (self.y[at + 1] - self.y[at])
@@ -94,7 +104,7 @@ class Paths(NamedTuple):
 def parts(geometries: Array, *kinds: int) -> Pair:
     """The non-empty simple parts of the given kinds, and the geometry that each is from."""
     owner = np.arange(len(geometries))
-    while (shapely.get_type_id(geometries) > 3).any():
+    while (shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT).any():
         geometries, index = shapely.get_parts(geometries, return_index=True)
         owner = owner[index]
     keep = np.isin(shapely.get_type_id(geometries), kinds) & ~shapely.is_empty(geometries)
@@ -117,16 +127,18 @@ def repaired(geometry: Array | shapely.Geometry) -> shapely.Geometry:
 
 def strays(chord: Array, half: Array, tolerance: float) -> Array:
     """Whether a curve's middle, at `half` from its start, is too far from its `chord`."""
-    length = chord[0] ** 2 + chord[1] ** 2
+    length_squared = chord[0] ** 2 + chord[1] ** 2
     across = (chord[0] * half[1] - chord[1] * half[0]) ** 2
     off = (half[0] - chord[0] / 2) ** 2 + (half[1] - chord[1] / 2) ** 2
     # A middle far along the chord marks a jump or a fold, though it is not far across.
     return np.asarray(
-        (across > tolerance**2 * length) | ((off > length / 25) & (off > tolerance**2))
+        (across > tolerance**2 * length_squared)
+        | ((off > length_squared / 25) & (off > tolerance**2))
     )
 
 
 def flat_judge(tolerance: float) -> Judge:
+    """The judge for images in a plane."""
     return lambda start, middle, end: strays(end - start, middle - start, tolerance)
 
 
@@ -134,7 +146,7 @@ def is_noise(split: Array, path: Array, is_short: Array, image_is_short: Array) 
     """Short segments of a path that has very many to split: a true feature has only a few."""
     suspect = split & is_short
     many = np.bincount(path, suspect)[path] / _MOST_SHORT_SPLITS
-    return np.asarray(suspect & ((many > 1) & image_is_short | (many > 16)))
+    return np.asarray(suspect & (((many > 1) & image_is_short) | (many > 16)))
 
 
 def densify(
@@ -160,10 +172,14 @@ def densify(
     image = np.stack(np.broadcast_arrays(*mapping(paths.x, paths.y)))
     broken = paths.any(np.isnan(image[0] + image[1]))
     at = paths.starts
-    key = at << _DEPTH + 1  # a vertex's place along the paths, in binary fractions of a segment
+    # A key is a point's place along the paths, by which all are sorted in the end. Its high bits
+    # are the vertex that starts its segment, and its low bits the fraction of that segment.
+    key = at << _FRACTION_BITS
+    # The ends of the segments that are still to be judged. Rows 0 and 1 are x and y, and rows 2
+    # and 3 their image.
     start = np.concatenate([source, image]).take(at, 1)
     end = np.concatenate([source, image]).take(at + 1, 1)
-    keys, points = [np.arange(len(paths.x)) << _DEPTH + 1], [image]
+    keys, points = [np.arange(len(paths.x)) << _FRACTION_BITS], [image]
     total = len(paths.x)
     for level in range(_DEPTH, -1, -1):
         if not len(key):
@@ -176,14 +192,15 @@ def densify(
         split = judge(start[2:], middle[2:], end[2:]) | (length > longest)
         if ragged_below:
             short = length < ragged_below[0], np.hypot(*(end - start)[2:]) < ragged_below[1]
-            split &= ~is_noise(split, paths.path[key >> _DEPTH + 1], *short)
+            split &= ~is_noise(split, paths.path[key >> _FRACTION_BITS], *short)
         if give_up:
-            split &= ~broken[paths.path[key >> _DEPTH + 1]]
-        elif broken.any() or lost.any():
+            split &= ~broken[paths.path[key >> _FRACTION_BITS]]
+        elif broken.any() or lost.any():  # close in on where the image ends
             split |= (np.isnan(start[2] + start[3]) != lost) | (np.isnan(end[2] + end[3]) != lost)
-        if not level:
+        if level == 0:  # what still strays is a jump
             middle[2:, split] = np.nan
-        broken[paths.path[key[lost if level else lost | split] >> _DEPTH + 1]] = True
+        breaks = lost | split if level == 0 else lost
+        broken[paths.path[key[breaks] >> _FRACTION_BITS]] = True
         if keep_area:
             done = np.flatnonzero(~split & ~lost)
             keys.append(key[done] + (1 << level))
@@ -200,4 +217,4 @@ def densify(
     key = np.concatenate(keys)
     order = np.argsort(key, kind="stable")
     x, y = np.concatenate(points, 1).take(order, 1)
-    return Paths(x, y, paths.path[key[order] >> _DEPTH + 1], paths.owner), broken
+    return Paths(x, y, paths.path[key[order] >> _FRACTION_BITS], paths.owner), broken

@@ -8,12 +8,14 @@ from .._arrays import Array
 from ..errors import GeometryError
 from ..projections._base import Projection
 from ._lonlat import WORLD, assemble, matched_at_180
-from ._paths import Paths, densify, flat_judge, parts, repaired
+from ._paths import MIDDLE_MARGIN, Paths, densify, flat_judge, parts, repaired
 
-LONGEST_DEGREES = 3.0
+LONGEST_DEGREES = 3.0  # a longer segment's image can be S-shaped, and pass for straight
+_HAIR = 1e-10  # degrees: more than a longitude's rounding, and too thin to hold any area
 
 
 def disk(centre: tuple[float, float], radius: float, tolerance: float) -> shapely.Geometry:
+    """A circle as a polygon whose sides stay within `tolerance` of it."""
     sides = math.pi / math.sqrt(2 * tolerance / radius)
     return shapely.Point(centre).buffer(radius, quad_segs=math.ceil(max(sides, 64) / 4))
 
@@ -22,7 +24,7 @@ def cut_open(geometries: Array, projection: Projection) -> Array:
     """Leave a hair's gap at the map's seam, so that no point lands on the wrong side."""
     if projection.seam is None or abs(projection.seam) == 180:
         return geometries
-    gap = shapely.box(projection.seam - 1e-10, -91, projection.seam + 1e-10, 91)
+    gap = shapely.box(projection.seam - _HAIR, -91, projection.seam + _HAIR, 91)
     opened, on_seam = geometries.copy(), shapely.intersects(geometries, gap)
     opened[on_seam] = shapely.difference(geometries[on_seam], gap)
     return opened
@@ -32,7 +34,7 @@ def project(geometries: Array, projection: Projection, tolerance: float) -> Arra
     """Lon/lat polygons in a projection's plane, within `tolerance` metres."""
     polygons, owner = parts(cut_open(geometries, projection), shapely.GeometryType.POLYGON)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
-    judge = flat_judge(0.9 * tolerance / projection.unit)
+    judge = flat_judge(MIDDLE_MARGIN * tolerance / projection.unit)
     source = matched_at_180(Paths.of_lines(rings, polygon))
     paths, broken = densify(source, projection.forward, judge, LONGEST_DEGREES, give_up=True)
     broken |= paths.signed_areas() * source.signed_areas() * projection.handed < 0  # inside out

@@ -12,11 +12,16 @@ from .._arrays import Array, floats
 from .._notices import warn
 from ..errors import GeometryError
 from ..projections._base import Projection, is_plain
+from ..projections._figure import SAME_DEGREES
 from ._domain import find_domain
 from ._lonlat import fold, on_side_of, trace, unproject
 from ._paths import Paths, parts, polygonal
 
 _KINDS = shapely.GeometryType
+LARGEST_COORDINATE = 1e12  # no map is this large in any unit, so it is a fill value or a mistake
+LONG_EDGE = 300  # degrees: an edge this long was probably meant to cross 180° the short way
+_WIDEST_DEGREES = 3600  # ten turns: longitudes that span more are surely projected coordinates
+_SHIFT_VERTICES = 1000  # enough to show which datum shift suits a region
 
 
 class Region(NamedTuple):
@@ -66,8 +71,9 @@ def _as_shapes(geometry: Any, degrees: bool) -> Array:
 
 
 def check_valid(polygons: Array) -> None:
-    for polygon in polygons[~shapely.is_valid(polygons)][:1]:
-        reason = re.sub(r"\[(\S+) (\S+)\]", r" at (\1, \2)", shapely.is_valid_reason(polygon))
+    invalid = polygons[~shapely.is_valid(polygons)]
+    if len(invalid):
+        reason = re.sub(r"\[(\S+) (\S+)\]", r" at (\1, \2)", shapely.is_valid_reason(invalid[0]))
         raise GeometryError(
             f"The polygon is invalid: {reason}. Correct it there, or try shapely.make_valid. "
             "To cross the antimeridian, write 170 to 190, not 170 to -170. If its edges are great "
@@ -80,10 +86,12 @@ def checked_shapes(geometry: Any, degrees: bool) -> Array:
     shapes = _as_shapes(geometry, degrees)
     _limits.VERTICES.check(shapely.get_num_coordinates(shapes).sum(), "The geometry")
     xy = shapely.get_coordinates(shapes)
-    if not (np.abs(xy) < 1e12).all():
+    if not (np.abs(xy) < LARGEST_COORDINATE).all():
         raise GeometryError("The geometry has a coordinate that is NaN, infinite or absurd.")
-    if degrees and len(xy) and (np.abs(xy[:, 1]).max() > 90 + 1e-9 or np.ptp(xy[:, 0]) > 3600):
-        x, y = xy[np.argmax((np.abs(xy) / [3600, 90]).max(1))]
+    if not degrees or not len(xy):
+        return shapes
+    if np.abs(xy[:, 1]).max() > 90 + SAME_DEGREES or np.ptp(xy[:, 0]) > _WIDEST_DEGREES:
+        x, y = xy[np.argmax((np.abs(xy) / [_WIDEST_DEGREES, 90]).max(1))]
         raise GeometryError(
             f"({x:g}, {y:g}) is no longitude and latitude: a latitude lies within ±90°. "
             "Are the two swapped? For projected coordinates, give --crs (crs=)."
@@ -113,7 +121,9 @@ def _warn_of_jumps(lines: Array) -> None:
     paths = Paths.of_lines(lines, np.arange(len(lines)))
     at = paths.starts
     span = np.abs(paths.x[at + 1] - paths.x[at])
-    for index in at[(span > 300) & (span < 360) & (np.abs(paths.y[at]) < 90)][:1]:
+    jumps = at[(span > LONG_EDGE) & (span < 360) & (np.abs(paths.y[at]) < 90)]
+    if len(jumps):
+        index = jumps[0]
         warn(
             f"The edge from longitude {paths.x[index]:g} to {paths.x[index + 1]:g} is taken as "
             "written, the long way round. To cross the antimeridian, write 179 to 181, or give "
@@ -121,12 +131,17 @@ def _warn_of_jumps(lines: Array) -> None:
         )
 
 
-def with_fitting_shift(projection: Projection, region: Region, grids: Projection) -> Projection:
+def with_fitting_shift(projection: Projection, region: Region, of_grid: Projection) -> Projection:
     """The region's projection with the grid's shift if they share a datum, or else its own best."""
-    if projection.datum is None or projection.datum == grids.datum:
-        return projection.with_shift_of(grids)
+    if projection.datum is None or projection.datum == of_grid.datum:
+        return projection.with_shift_of(of_grid)
     xy = np.concatenate([shapely.get_coordinates([region.polygon, *region.lines]), region.points])
-    return projection.over(*xy[:: len(xy) // 1000 + 1].T)
+    return projection.over(*thinned_for_shift(xy).T)
+
+
+def thinned_for_shift(xy: Array) -> Array:
+    """Enough of some vertices, shaped (n, 2), to choose a datum shift by."""
+    return xy[:: len(xy) // _SHIFT_VERTICES + 1]
 
 
 def _unprojected(

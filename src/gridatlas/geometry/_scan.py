@@ -14,6 +14,8 @@ import numpy as np
 from .._arrays import EDGE, Array, Pair, gauss
 from ._paths import Paths
 
+_ROUNDING = 1e-14  # of a cell: what the sums along a row lose
+
 
 class Rows(NamedTuple):
     """A stack of rows, each cut evenly: the lattice on which paths are drawn."""
@@ -43,7 +45,7 @@ class Cover(NamedTuple):
     row: Array
     col: Array
     share: Array
-    rough: Array
+    rough: Array  # whether the share is inexact, as no polynomial follows the density
     run_owner: Array
     run_row: Array
     run_start: Array
@@ -61,6 +63,7 @@ def _split(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Cut segments where `a` meets the lines numbered from `low` up to, but not with, `high`."""
     count = np.maximum(high - low, 0)
+    # The segment of each crossing, and the segment of each piece that results.
     crossing, segment = _repeated(count), _repeated(count + 1)
     nth = np.arange(len(crossing))
     k = nth - (np.cumsum(count) - count)[crossing]
@@ -69,12 +72,13 @@ def _split(
     a = index if lines is None else lines[index]
     b = b0[crossing] + (a - a0[crossing]) / span * (b1 - b0)[crossing]
     a0, b0, a1, b1 = a0[segment], b0[segment], a1[segment], b1[segment]
-    before = nth + crossing
+    before = nth + crossing  # the piece that ends at each crossing; the next one starts there
     a1[before], b1[before], a0[1:][before], b0[1:][before] = a, b, a, b
     return segment, a0, b0, a1, b1
 
 
 def cut(paths: Paths, rows: Rows) -> Pieces:
+    """The paths cut at every row and column. What lies outside the rows is dropped."""
     at = paths.starts
     y0, y1 = paths.y[at], paths.y[at + 1]
     passed = np.searchsorted(rows.edges, paths.y, "right")  # the edges at or before each vertex
@@ -124,6 +128,7 @@ class _Boundary:
 
     def __init__(self, pieces: Pieces, rows: Rows) -> None:
         self.pieces, self.rows = pieces, rows
+        # One key for each owner, row and column. A row has a column more at each end.
         width = int(rows.counts.max()) + 2
         line = pieces.owner * len(rows.counts) + pieces.row
         key = line * width + pieces.col + 1
@@ -142,7 +147,7 @@ class _Boundary:
         # The covered share of each cell's lattice square, with the sign of the rings' winding.
         self.flat = self._before + self.total(self.dv * (1 - pieces.u0 - self.du / 2))
         # What is thinner than EDGE only touches a cell, and a gap that thin is no gap.
-        thin = EDGE * np.minimum(self.total(np.abs(self.du) + np.abs(self.dv)), 1) + 1e-14
+        thin = EDGE * np.minimum(self.total(np.abs(self.du) + np.abs(self.dv)), 1) + _ROUNDING
         flat, in_row = np.abs(self.flat), (self.col >= 0) & (self.col < rows.counts[self.row])
         self._kept = np.flatnonzero((flat > thin) & in_row)
         self._is_partial = (flat < 1 - thin)[self._kept]
@@ -171,6 +176,7 @@ class _Boundary:
 
 
 def cover_of(pieces: Pieces, rows: Rows, measure: Measure | None) -> Cover:
+    """Like `cover`, for rings that are already cut."""
     boundary = _Boundary(pieces, rows)
     partial = boundary.partial
     if measure is None:
@@ -185,7 +191,7 @@ def _covered(boundary: _Boundary, density: Array) -> Array:
     across, down = density.shape[1:]
     if (across, down) == (1, 1):
         return np.asarray(boundary.flat[partial] * density[:, 0, 0])
-    terms = to_powers(across) @ density @ to_powers(down).T
+    coefficients = to_powers(across) @ density @ to_powers(down).T
     nodes, weights = gauss((across + down + 1) // 2)
     u = np.clip(pieces.u0 + boundary.du * nodes[:, None], 0, 1)
     v, strip = pieces.v0 + boundary.dv * nodes[:, None], boundary.dv * weights[:, None]
@@ -196,7 +202,7 @@ def _covered(boundary: _Boundary, density: Array) -> Array:
         for a in range(across):
             power *= u
             moment = left + boundary.total((strip - power).sum(0))[partial]
-            covered += terms[:, a, b] * moment / (a + 1)
+            covered += coefficients[:, a, b] * moment / (a + 1)
         strip = strip * v
     return covered
 

@@ -54,7 +54,10 @@ def smooth_areas(cells: Cells) -> SmoothAreas | None:
     if isinstance(cells, Bands):
         return _of_bands(cells)
     for order in _ORDERS:
-        if min(cells.shape) >= 2 * order and (found := _fitted(cells, order)) is not None:
+        if min(cells.shape) < 2 * order:
+            break
+        found = _fitted(cells, order)
+        if found is not None:
             return found
     return None
 
@@ -63,12 +66,15 @@ def _of_bands(bands: Bands) -> SmoothAreas | None:
     if bands.tallest**2 > _BEND:
         return None
     row, figure = np.arange(len(bands.counts)), bands.projection.figure
-    density, whole, _ = bands.shapes.measure(row, 0 * row, figure, _MISFIT)
+    density, whole, _ = bands.shapes.measure(row, np.zeros_like(row), figure, _MISFIT)
     nodes, weights = gauss(density.shape[2])
+    # The slope of the best line through a function on [0, 1] is 12 times its moment about ½.
     down = 12 * density[:, 0] @ (weights * (nodes - 0.5)) / whole
     ones = np.ones((bands.counts.max(), 1))
-    area = bands.area(row, 0 * row, figure)
-    return SmoothAreas(*(Product(by_row[:, None], ones) for by_row in (area, 0 * down, down)))
+    area = bands.area(row, np.zeros_like(row), figure)
+    return SmoothAreas(
+        *(Product(by_row[:, None], ones) for by_row in (area, np.zeros_like(down), down))
+    )
 
 
 def _nodes(length: int, count: int) -> Array:
@@ -86,10 +92,10 @@ def _fitted(cells: Cells, order: int) -> SmoothAreas | None:
     by_row, by_col = (chebvander(np.linspace(-1, 1, length), order - 1) for length in cells.shape)
     to_rows, to_cols = np.linalg.pinv(by_row[row]), np.linalg.pinv(by_col[col])
 
-    def fit(values: Array, least: float) -> Product:
-        """As a sum of as few products as leave out nothing larger than `least`."""
+    def fit(values: Array, negligible: float) -> Product:
+        """As a sum of as few products as leave out nothing larger than `negligible`."""
         left, sizes, right = np.linalg.svd(to_rows @ values @ to_cols.T)
-        rank = max(np.count_nonzero(sizes > least), 1)
+        rank = max(np.count_nonzero(sizes > negligible), 1)
         return Product(by_row @ (left * sizes)[:, :rank], by_col @ right[:rank].T)
 
     def at_nodes(product: Product) -> Array:
@@ -100,7 +106,8 @@ def _fitted(cells: Cells, order: int) -> SmoothAreas | None:
     if misfit > max(_MISFIT, _ROUNDING / cells.metres):
         return None
     across, down = _differences(fit(np.log(exact), _BEND / 100))
-    bends = [*_differences(_differences(area)[0]), _differences(_differences(area)[1])[1]]
+    area_across, area_down = _differences(area)
+    bends = [*_differences(area_across), _differences(area_down)[1]]
     if max(np.abs(at_nodes(bend) / exact).max() for bend in bends) > _BEND:
         return None
     return SmoothAreas(area, across, down)

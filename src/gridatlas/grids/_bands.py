@@ -10,11 +10,14 @@ from .._arrays import EDGE, Array, Pair, wrap
 from .._threads import Block
 from ..projections._base import Geographic
 from ..projections._figure import Figure
-from ._cells import Cells
+from ._cells import ROUNDED_CELL, Cells, mark_outside
 from ._stencils import Rings, Stencil, bands_rings, bands_stencil
 
 if TYPE_CHECKING:
     from ._shapes import Shapes
+EVEN_HEIGHTS = 1e-12  # degrees: bands whose heights differ by less differ only by rounding
+_LATTICE_MISS = 1e-3 * EDGE  # of a row: too little to move a point across an edge
+_ROUNDED_LATITUDE = 1e-13  # degrees: a few steps of a float near 90
 
 
 class Bands(Cells):
@@ -39,13 +42,14 @@ class Bands(Cells):
         self.closed = closed or abs(edges[-1]) == 90
         self.northward = 1 if edges[-1] > edges[0] else -1
         self.eastward = 1 if width[0] > 0 else -1
-        self.around = np.abs(counts * np.abs(width) - 360) < 1e-3 * np.abs(width)
+        # For each band, whether it goes round the globe.
+        self.around = np.abs(counts * np.abs(width) - 360) < ROUNDED_CELL * np.abs(width)
         self.goes_round = bool(self.around.any())
         self.width = np.where(self.around, self.eastward * 360 / counts, width)
         self.start = start
-        self.per_turn = np.where(self.around, counts, 360 / np.abs(width))
+        self.per_turn = np.where(self.around, counts, 360 / np.abs(width))  # columns in 360°
         heights = np.diff(edges)
-        self._even = bool(np.ptp(heights) < 1e-12)
+        self._even = bool(np.ptp(heights) < EVEN_HEIGHTS)
         self.same_columns = not (np.ptp(start) or np.ptp(width) or np.ptp(counts))
         self.shape = (int(counts.sum()),) if np.ptp(counts) else (len(counts), int(counts[0]))
         self._one_start = not np.ptp(start)
@@ -67,11 +71,12 @@ class Bands(Cells):
     def is_at_edge(self, row: Array, col: Array) -> Array:
         if self.mask is not None or not (self.same_columns or self.around.all()):
             return np.ones(row.shape, bool)  # rows of several lengths have edges anywhere
-        ends = [abs(self.edges[end]) < 90 for end in (0, -1)]
-        edge = (row == 0) & ends[0] | (row == len(self.counts) - 1) & ends[1]
-        return np.asarray(edge | ~self.around[row] & ((col == 0) | (col == self.counts[row] - 1)))
+        first_is_open, last_is_open = np.abs(self.edges[[0, -1]]) < 90  # a pole is no edge
+        at_end = ((row == 0) & first_is_open) | ((row == len(self.counts) - 1) & last_is_open)
+        at_side = ~self.around[row] & ((col == 0) | (col == self.counts[row] - 1))
+        return np.asarray(at_end | at_side)
 
-    def _of(self, values: Array, row: Array) -> Array:
+    def _by_row(self, values: Array, row: Array) -> Array:
         # Where rows agree, the result keeps the shape of the longitudes alone.
         return values[:1] if self.same_columns else values.take(row, mode="clip")
 
@@ -85,7 +90,7 @@ class Bands(Cells):
         misses = np.append(
             np.clip(even, -90, 90) - self.edges, (even[:-1] + even[1:]) / 2 - self.middles
         )
-        return bool(np.abs(misses).max() < 1e-3 * EDGE * abs(self._row_step) + 1e-13)
+        return bool(np.abs(misses).max() < _LATTICE_MISS * abs(self._row_step) + _ROUNDED_LATITUDE)
 
     @property
     def _row_step(self) -> float:
@@ -100,9 +105,8 @@ class Bands(Cells):
 
     def axes(self, block: Block) -> Pair:
         rows, cols = block
-        return self.middles[rows], self.start[0] + self.width[0] * (
-            np.arange(cols.start, cols.stop) + 0.5
-        )
+        middles = np.arange(cols.start, cols.stop) + 0.5
+        return self.middles[rows], self.start[0] + self.width[0] * middles
 
     def place(self, y: Array, x: Array) -> Pair:
         return wrap(x), y
@@ -122,25 +126,25 @@ class Bands(Cells):
         turns = lon - (self.start[:1] if self._one_start else self.start.take(row, mode="clip"))
         turns *= self.eastward / 360
         turns -= np.floor(turns)
-        return np.asarray(turns * self._of(self.per_turn, row))
+        return np.asarray(turns * self._by_row(self.per_turn, row))
 
     def locate(self, lon: Array, lat: Array) -> Array:
         rows = len(self.counts)
         v = self.row_position(lat)
         v += EDGE
-        in_rows = (v >= 0) & (v < rows + 2 * EDGE * self.closed)
+        in_rows = (v >= 0) & (v < (rows + 2 * EDGE if self.closed else rows))
         row = v.astype(np.int64)  # whatever NaN gives, `take` clips it
         u = self.column_position(lon, row)
         u += EDGE
-        np.copyto(u, 0, where=u >= self._of(self.per_turn, row))
-        inside = in_rows & (u < self._of(self.counts, row))
+        np.copyto(u, 0, where=u >= self._by_row(self.per_turn, row))
+        inside = in_rows & (u < self._by_row(self.counts, row))
         cells = u.astype(np.int64) + self.offsets[:-1].take(row, mode="clip")
         if not inside.all():
-            cells |= inside.view(np.int8) - np.int8(1)
+            mark_outside(cells, inside)
         return self.masked(cells)
 
     def longitude(self, row: Array, col: Array) -> Array:
-        return np.asarray(self._of(self.start, row) + col * self._of(self.width, row))
+        return np.asarray(self._by_row(self.start, row) + col * self._by_row(self.width, row))
 
     def center(self, row: Array, col: Array) -> Pair:
         lon, lat = wrap(self.longitude(row, col + 0.5)), self.middles[row]

@@ -46,4 +46,7 @@ def in_batches(field: Field, compute: Callable[[Field], "Statistics"], axis: int
 
 def _share(result: "Statistics", code: int) -> Any:
     """A class that these steps lack has none of the area, or NaN where they have no data."""
-    return result.shares.get(code, 0 * next(iter(result.shares.values()), result.mean))
+    if code in result.shares:
+        return result.shares[code]
+    any_figure = next(iter(result.shares.values()), result.mean)
+    return 0 * any_figure  # which keeps its NaN

@@ -12,14 +12,14 @@ from .._notices import choose
 from ..errors import CellError, DefinitionError
 from ..projections._base import is_plain
 from ..projections._figure import SAME_DEGREES, bodies
-from ._bands import Bands
+from ._bands import EVEN_HEIGHTS, Bands
 from ._cells import ROUNDED_CELL
 from ._grid import Grid
 
 if TYPE_CHECKING:
     import affine
 
-_ROUNDING = 1e-12  # what floats lose in sums of latitudes
+_ROUNDING = 1e-12  # square degrees: lets a centre lie on its band's edge despite rounding
 
 
 class BoxGrid(Grid):
@@ -131,7 +131,7 @@ class BoxGrid(Grid):
 
         bands = self._cells
         heights = np.diff(bands.edges)
-        if not bands.same_columns or np.ptp(heights) > _ROUNDING:
+        if not bands.same_columns or np.ptp(heights) > EVEN_HEIGHTS:
             return None
         numbers = bands.width[0], 0, bands.start[0], 0, heights.mean(), bands.edges[0]
         return Affine(*map(float, numbers))

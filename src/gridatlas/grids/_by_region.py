@@ -30,6 +30,7 @@ from ._statistics import Statistics, check_codes, check_field
 from ._zones import Zones
 
 _LAZY_BLOCK = 2**21  # values: reading from a file costs more than missing the cache
+_PIECES_PER_THREAD = 32  # summed before their results are added up, which bounds the memory
 
 
 class _Runs(NamedTuple):
@@ -51,7 +52,7 @@ class _Sums(NamedTuple):
     total: Array
     low: Array
     high: Array
-    coded: Array  # the area that is not nodata
+    coded_area: Array  # the area that is not nodata
     cell_count: Array
     mean: Array
     squares: Array  # weighted, about that mean
@@ -124,19 +125,19 @@ def stats_by_region(
     if not field._is_lazy:
         field = field.replace(data=np.ascontiguousarray(field.data))
     totals, smooth = _Totals(field, len(regions)), smooth_areas(zones.cells)
-    most = max((_LAZY_BLOCK if field._is_lazy else BLOCK) // max(field.count, 1), 1)
-    pieces = list(_pieces(zones.overlaps(smooth), most))
+    batch_size = max((_LAZY_BLOCK if field._is_lazy else BLOCK) // max(field.count, 1), 1)
+    pieces = list(_pieces(zones.overlaps(smooth), batch_size))
     owner, cell, weight = zones.samples()
     totals.has_area[owner] = False
-    for (some,) in blocks(cell.shape, most) if len(cell) else ():
-        ones = np.ones_like(cell[some])
-        pieces.append(_Runs(owner[some], cell[some], ones, ones, weight[some]))
+    pieces += _sample_pieces(owner, cell, weight, batch_size)
 
     def summed(runs: _Runs) -> _Sums:
         return _summed(field, runs, smooth, classes, median)
 
     # A file is read by one thread, and so are the shapes that give exact areas at a rim.
-    step = 1 if field._is_lazy or zones.cells.spans is not None else 32 * get_threads()
+    step = (
+        1 if field._is_lazy or zones.cells.spans is not None else _PIECES_PER_THREAD * get_threads()
+    )
     for first in range(0, len(pieces), step):
         for sums in run(summed, pieces[first : first + step]):
             totals.add(sums)
@@ -162,38 +163,51 @@ def _as_shape(region: Any) -> Any:
     return region
 
 
-def _pieces(overlaps: Iterable[Overlap], most: int) -> Iterator[_Runs]:
-    """The covered cells, about `most` at a time."""
+def _pieces(overlaps: Iterable[Overlap], batch_size: int) -> Iterator[_Runs]:
+    """The covered cells, about `batch_size` at a time."""
     for found in overlaps:
         ones = np.ones(len(found.run_count))
         for runs in (
             _Runs(found.owner, found.cell, np.ones_like(found.cell), found.share),
             _Runs(found.run_owner, found.run_start, found.run_count, ones),
         ):
-            piece = np.cumsum(runs.length) // most
+            piece = np.cumsum(runs.length) // batch_size
             starts = np.flatnonzero(np.diff(piece, prepend=-1))
             for start, stop in itertools.pairwise([*starts, len(piece)]):
-                some = slice(start, stop)
-                yield _Runs(runs.owner[some], runs.start[some], runs.length[some], runs.share[some])
+                batch = slice(start, stop)
+                yield _Runs(
+                    runs.owner[batch], runs.start[batch], runs.length[batch], runs.share[batch]
+                )
+
+
+def _sample_pieces(owner: Array, cell: Array, weight: Array, batch_size: int) -> Iterator[_Runs]:
+    """The cells under points and lines, about `batch_size` at a time."""
+    if not len(cell):
+        return
+    for (batch,) in blocks(cell.shape, batch_size):
+        ones = np.ones_like(cell[batch])
+        yield _Runs(owner[batch], cell[batch], ones, ones, weight[batch])
+
+
+def _weights(field: Field, cells: Array, share: Array, smooth: SmoothAreas | None) -> Array:
+    """The covered area of each cell."""
+    if smooth is None:
+        return np.asarray(share * field.grid.area(cells))
+    return np.asarray(share * smooth.area.at(*field.grid._cells.split(cells)))
 
 
 def _summed(
     field: Field, runs: _Runs, smooth: SmoothAreas | None, classes: bool, median: bool
 ) -> _Sums:
-    grid, layout = field.grid, field.grid._cells
+    """The figures of each owner of some runs, whose owners come one after the other."""
     run_of, cells = ranges(runs.start, runs.length)
     share = runs.share[run_of]
-    if runs.weight is not None:
-        weight = runs.weight
-    elif smooth is None:
-        weight = share * grid.area(cells)
-    else:
-        weight = share * smooth.area.at(*layout.split(cells))
-    stored = gather(field.data, grid.shape, cells).reshape(field.count, len(cells))
+    weight = _weights(field, cells, share, smooth) if runs.weight is None else runs.weight
+    stored = gather(field.data, field.grid.shape, cells).reshape(field.count, len(cells))
     new_owner = np.flatnonzero(np.diff(runs.owner, prepend=-1))
     starts = (np.cumsum(runs.length) - runs.length)[new_owner]
 
-    def total(values: Array) -> Array:
+    def by_owner(values: Array) -> Array:
         return np.add.reduceat(values, starts, -1)
 
     unusable = field._unusable(stored)
@@ -207,23 +221,36 @@ def _summed(
     count, usable_weight = np.tile(lengths, (field.count, 1)), np.broadcast_to(weight, values.shape)
     if unusable.any():
         values[unusable] = 0
-        count, usable_weight = count - total(unusable), np.where(unusable, 0, weight)
-    coded = area = total(usable_weight)
-    integral, shared = total(values * weight), total(values * share)
+        count, usable_weight = count - by_owner(unusable), np.where(unusable, 0, weight)
+    coded_area = area = by_owner(usable_weight)
+    integral, total = by_owner(values * weight), by_owner(values * share)
     with np.errstate(invalid="ignore", over="ignore"):
         mean = np.where(area > 0, integral / area, 0)
+        # In place, the values become their weighted squares about the mean.
         values -= mean.repeat(lengths, -1)
         values *= values
         values *= usable_weight
     by_class = {}
     if classes:
         present = ~is_missing(stored, field.nodata)
-        coded = total(present * weight)
+        coded_area = by_owner(present * weight)
         codes = np.unique(stored[present & unusable if field.valid_range else present])
         check_codes(codes)
-        by_class = {int(code): total((stored == code) * weight) for code in codes}
-    sums = area, integral, shared, low, high, coded, count, mean, total(values)
-    return _Sums(runs.owner[new_owner], *sums, by_class, for_median)
+        by_class = {int(code): by_owner((stored == code) * weight) for code in codes}
+    return _Sums(
+        owner=runs.owner[new_owner],
+        area=area,
+        integral=integral,
+        total=total,
+        low=low,
+        high=high,
+        coded_area=coded_area,
+        cell_count=count,
+        mean=mean,
+        squares=by_owner(values),
+        by_class=by_class,
+        for_median=for_median,
+    )
 
 
 class _Totals:
@@ -232,7 +259,7 @@ class _Totals:
     def __init__(self, field: Field, regions: int) -> None:
         self.shape, flat = (regions, *field._lead), (regions, field.count)
         self._check_size(0)
-        self.area, self.integral, self.total, self.coded = (np.zeros(flat) for _ in range(4))
+        self.area, self.integral, self.total, self.coded_area = (np.zeros(flat) for _ in range(4))
         self.low, self.high = np.full(flat, np.nan), np.full(flat, np.nan)
         self.by_class: dict[int, Array] = {}
         self.count, self.has_area = np.zeros(flat, np.int64), np.ones((regions, 1), bool)
@@ -246,14 +273,15 @@ class _Totals:
         np.add.at(self.area, sums.owner, sums.area.T)
         np.add.at(self.integral, sums.owner, sums.integral.T)
         np.add.at(self.total, sums.owner, sums.total.T)
-        np.add.at(self.coded, sums.owner, sums.coded.T)
+        np.add.at(self.coded_area, sums.owner, sums.coded_area.T)
         np.fmin.at(self.low, sums.owner, sums.low.T)
         np.fmax.at(self.high, sums.owner, sums.high.T)
         np.add.at(self.count, sums.owner, sums.cell_count.T)
         self.deviations.add(sums.owner, sums.area.T, sums.mean.T, sums.squares.T)
         if sums.for_median is not None:
             self.medians.add(*sums.for_median)
-        if new := sums.by_class.keys() - self.by_class.keys():
+        new = sums.by_class.keys() - self.by_class.keys()
+        if new:
             check_codes(np.array([*self.by_class, *new], float))
             self._check_size(len(self.by_class) + len(new))
             self.by_class |= {code: np.zeros_like(self.area) for code in new}
@@ -273,7 +301,9 @@ class _Totals:
             min=self.low.reshape(self.shape),
             max=self.high.reshape(self.shape),
             area=area.reshape(self.shape),
-            shares={code: share(self.by_class[code], self.coded) for code in sorted(self.by_class)},
+            shares={
+                code: share(self.by_class[code], self.coded_area) for code in sorted(self.by_class)
+            },
             count=self.count.reshape(self.shape),
             std=self.deviations.std(self.area).reshape(self.shape),
             median=self.medians.medians().reshape(self.shape) if median else None,

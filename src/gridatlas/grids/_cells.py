@@ -71,7 +71,8 @@ class Cells(ABC):
         """Longitude and latitude; the latitude is NaN for a cell that is not part of the grid."""
 
     @abstractmethod
-    def area(self, row: Array, col: Array, figure: Figure) -> Array: ...
+    def area(self, row: Array, col: Array, figure: Figure) -> Array:
+        """True areas on `figure`, with 0 for a cell that is not valid."""
 
     @abstractmethod
     def stencil(self, lon: Array, lat: Array) -> "Stencil":
@@ -117,11 +118,13 @@ class Cells(ABC):
         return np.append(0, np.cumsum(self.counts))
 
     def valid(self, row: Array, col: Array) -> Array:
+        """Whether cells are part of the grid."""
         if self.spans is None:
             return np.ones(np.broadcast_shapes(row.shape, col.shape), bool)
         return np.asarray((col >= self.spans[0][row]) & (col < self.spans[1][row]))
 
     def split(self, cells: Array) -> Pair:
+        """The rows and columns of flat indices."""
         if len(self.shape) == 2:
             row = cells // self.shape[1]
             return row, cells - row * self.shape[1]
@@ -134,6 +137,15 @@ class Cells(ABC):
         return (index[0][:, None], index[1][None]) if len(block) == 2 else self.split(index[0])
 
     def masked(self, cells: Array) -> Array:
+        """Flat indices, with those of masked cells changed to -1 in place."""
         if self.mask is not None:
             cells[~self.valid(*self.split(np.maximum(cells, 0)))] = -1
         return cells
+
+
+def mark_outside(cells: Array, inside: Array) -> None:
+    """``cells[~inside] = -1``, with no branch for the processor to mispredict.
+
+    As bytes less 1, True is 0 and False is -1, in which every bit is set.
+    """
+    cells |= inside.view(np.int8) - np.int8(1)

@@ -42,7 +42,7 @@ def component_of(attrs: Mapping[Any, Any]) -> Component | None:
     name = name.replace("grid_eastward", "x").replace("grid_northward", "y")  # CF's old names
     words = [] if _NOT_VECTORS.search(name) else name.split("_")
     found = [
-        Component(kind, axis, "_".join("{}" if each == word else each for each in words))
+        Component(kind, axis, "_".join("{}" if token == word else token for token in words))
         for kind, pair in WORDS.items()
         for axis, word in enumerate(pair)
         for _ in range(words.count(word))
@@ -91,12 +91,12 @@ def named_by_bands(field: Field) -> Field:
     if component is None:
         return field
     if component.quantity == _UNNAMED:
-        said = {MARK: WORDS[component.kind][component.axis]}
+        stated = {MARK: WORDS[component.kind][component.axis]}
     elif any(component.quantity in names for names in _NAMES):
-        said = {"standard_name": name}
+        stated = {"standard_name": name}
     else:
         return field
-    return field.replace(attrs={**field.attrs, **said}, band_names=())
+    return field.replace(attrs={**field.attrs, **stated}, band_names=())
 
 
 def vector_pairs(
@@ -109,8 +109,9 @@ def vector_pairs(
     cannot be a pair, such as those on staggered grids.
     """
     groups: dict[Hashable, tuple[list[Hashable], list[Hashable]]] = {}
-    for name, own in attrs.items():
-        if (component := component_of(own)) is not None:
+    for name, its_attrs in attrs.items():
+        component = component_of(its_attrs)
+        if component is not None:
             key = component.kind, component.quantity, (places or {}).get(name)
             groups.setdefault(key, ([], []))[component.axis].append(name)
     pairs = []
@@ -141,13 +142,14 @@ def warn_of_lone_component(field: Field, target: Grid | None = None) -> None:
     component = component_of(named_by_bands(field).attrs)
     if component is None or component.kind != "grid":
         return
-    if has_earth_axes(field.grid) if target is None else have_same_axes(field.grid, target):
+    if target is None:
+        is_harmless = has_earth_axes(field.grid)
+        fault = "whose direction changes from cell to cell, so its average mixes directions"
+    else:
+        is_harmless = have_same_axes(field.grid, target)
+        fault = f"and does not become one along that of {target} when it is regridded alone"
+    if is_harmless:
         return
-    fault = (
-        "whose direction changes from cell to cell, so its average mixes directions"
-        if target is None
-        else f"and does not become one along that of {target} when it is regridded alone"
-    )
     warn(
         f"{field.name or 'The field'} is a vector's component along the "
         f"{WORDS['grid'][component.axis]} axis of {field.grid}, {fault}. "

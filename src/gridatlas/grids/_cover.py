@@ -5,6 +5,7 @@ or because the map breaks a polygon, the cells on its boundary are cut in longit
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,10 +16,12 @@ from .._arrays import Array, Pair, distinct, ranges
 from ..geometry import _lonlat, _scan
 from ..geometry._paths import Paths
 from ..projections._figure import Figure
+from ._cells import Cells
 from ._runs import Runs
-from ._shapes import Shapes
+from ._shapes import RimCells, Shapes
 
 _CUTTING_ACCURACY = 3e-5  # of a cell, for footprints that are cut in longitude and latitude
+_FINEST_METRES = 1e-3  # the least tolerance that `Grid.footprint` allows
 _LEAST_SHARE = 1e-9  # less is the rounding of two edges that coincide
 
 
@@ -35,6 +38,11 @@ class Overlap(NamedTuple):
     @classmethod
     def of_singles(cls, owner: Array, cell: Array, share: Array) -> Self:
         return cls(owner, cell, share, owner[:0], cell[:0], cell[:0])
+
+    @classmethod
+    def of_runs(cls, owner: Array, start: Array, count: Array) -> Self:
+        none = np.empty(0, np.int64)
+        return cls(none, none, np.empty(0), owner, start, count)
 
     @classmethod
     def joined(cls, parts: Sequence["Overlap"]) -> Self:
@@ -87,33 +95,48 @@ def scan(
 ) -> Overlap:
     """The overlap of rings on the lattice. `polygons_of` gives their owners in lon/lat."""
     cells, pieces = shapes.cells, _scan.cut(paths, shapes.rows)
-    measure = None if error is None else lambda row, col: shapes.measure(row, col, figure, error)
-    found = _scan.cover_of(pieces, shapes.rows, measure)
-    if error is not None:
-        shapes.settle(found.row, found.col, found.share, figure, error)
+    if error is None:
+        found = _scan.cover_of(pieces, shapes.rows, None)
+    else:
+        measure = partial(shapes.measure, figure=figure, error=error)
+        found = _scan.cover_of(pieces, shapes.rows, measure)
+        shapes.correct_rim_shares(found.row, found.col, found.share, figure, error)
+    overlap = _within_spans(found, cells)
+
+    # The shares of rough cells, and of those that a rim cuts, are found again in lon/lat.
+    valid, inexact = cells.valid(found.row, found.col), found.rough
+    owner, cell = overlap.owner[valid & inexact], overlap.cell[valid & inexact]
+    rim = shapes.rim_cells()
+    if rim is not None:
+        touched_by, touched = _touched(shapes, pieces)
+        is_cut = np.isin(touched, rim.cut)
+        owner, cell = _distinct_pairs(
+            np.append(owner, touched_by[is_cut]), np.append(cell, touched[is_cut])
+        )
+        inexact = inexact | np.isin(overlap.cell, rim.cut)
+    overlap = overlap.only(valid & ~inexact)
+    if not len(owner):
+        return overlap
+    owners, index = distinct(owner)
+    exact = _cut_in_lonlat(shapes, polygons_of(owners)[index], owner, cell, figure)
+    return Overlap.joined([overlap, exact])
+
+
+def _within_spans(found: _scan.Cover, cells: Cells) -> Overlap:
+    """A scan's result as flat indices, with its runs cut down to the cells in use."""
     start, stop = found.run_start, found.run_stop
     if cells.spans is not None:
         start = np.maximum(start, cells.spans[0][found.run_row])
         stop = np.minimum(stop, cells.spans[1][found.run_row])
-    cell, run = cells.offsets[found.row] + found.col, start < stop
-    runs = found.run_owner[run], (cells.offsets[found.run_row] + start)[run], (stop - start)[run]
-    overlap = Overlap(found.owner, cell, found.share, *runs)
-
-    valid, rough = cells.valid(found.row, found.col), found.rough
-    again = found.owner[valid & rough], cell[valid & rough]
-    if (rim := shapes.rim_cells()) is not None:
-        touched = _touched(shapes, pieces)
-        cut = np.isin(touched[1], rim[1])
-        again = _distinct_pairs(
-            *(np.append(a, b[cut]) for a, b in zip(again, touched, strict=True))
-        )
-        rough = rough | np.isin(cell, rim[1])
-    overlap = overlap.only(valid & ~rough)
-    if not len(again[0]):
-        return overlap
-    owners, index = distinct(again[0])
-    exact = _cut_in_lonlat(shapes, polygons_of(owners)[index], *again, figure)
-    return Overlap.joined([overlap, exact])
+    remains = start < stop
+    return Overlap(
+        owner=found.owner,
+        cell=cells.offsets[found.row] + found.col,
+        share=found.share,
+        run_owner=found.run_owner[remains],
+        run_start=(cells.offsets[found.run_row] + start)[remains],
+        run_count=(stop - start)[remains],
+    )
 
 
 def _distinct_pairs(owner: Array, cell: Array) -> Pair:
@@ -136,14 +159,15 @@ def _cut_in_lonlat(
 ) -> Overlap:
     """The share of each cell in the polygon beside it."""
     unique, index = distinct(cell)
-    tolerance = max(_CUTTING_ACCURACY * shapes.cells.metres, 1e-3)
+    tolerance = max(_CUTTING_ACCURACY * shapes.cells.metres, _FINEST_METRES)
     footprints = shapes.footprints(*shapes.cells.split(unique), tolerance)
     shapely.prepare(polygons)
     share = shapely.intersects(polygons, footprints[index]).astype(float)
     partly = np.flatnonzero((share > 0) & ~shapely.covers(polygons, footprints[index]))
     pieces = shapely.intersection(polygons[partly], footprints[index[partly]])
     whole = _lonlat.areas(footprints, figure)[index[partly]]
-    share[partly] = np.minimum(_lonlat.areas(pieces, figure) / np.maximum(whole, 1e-300), 1)
+    whole = np.maximum(whole, 1e-300)  # so that a cell without area gives 0, not NaN
+    share[partly] = np.minimum(_lonlat.areas(pieces, figure) / whole, 1)
     share[share > 1 - _LEAST_SHARE] = 1
     return Overlap.of_singles(owner, cell, share).only(share > _LEAST_SHARE)
 
@@ -152,17 +176,8 @@ def _where_broken(
     shapes: Shapes, polygons: Array, owners: Array, edges: Paths, figure: Figure
 ) -> Overlap:
     """A cell that no edge passes through is wholly in or out, as are its neighbours in the row."""
-    cells, none = shapes.cells, np.empty(0, np.int64)
-    whole, cut, in_pieces = shapes.rim_cells() or (
-        Runs(cells.offsets[:-1], cells.offsets[1:]),
-        none,
-        none,
-    )
-    if cells.mask is not None:
-        row = cells.split(whole.start)[0]
-        first, stop = (cells.offsets[row] + side[row] for side in cells.mask)
-        start, stop = np.maximum(whole.start, first), np.minimum(whole.stop, stop)
-        whole = Runs(start[start < stop], stop[start < stop])
+    cells = shapes.cells
+    whole, cut, in_pieces = _cells_in_use(shapes)
     owner, touched = _touched(shapes, _scan.cut(edges.between_gaps(), shapes.rows))
     owner, touched = _distinct_pairs(
         np.append(owner, owners.repeat(len(in_pieces))),
@@ -175,16 +190,26 @@ def _where_broken(
         np.concatenate([whole.start, cut, np.minimum(touched + 1, cells.offsets[-1] - 1)])
     )
     lon, lat = np.broadcast_arrays(*cells.center(*cells.split(starts)))
-    for each in owners:
-        own = touched[slice(*np.searchsorted(owner, [each, each + 1]))]
+    for index in owners:
+        own = touched[slice(*np.searchsorted(owner, [index, index + 1]))]
         runs, singles = whole.without(own), np.setdiff1d(cut, own, assume_unique=True)
         start = np.append(runs.start, singles)
         count = np.append(runs.stop - runs.start, np.ones_like(singles))
         at = np.searchsorted(starts, start)
-        inside = shapely.intersects_xy(polygons[each], lon[at], lat[at])
-        found.append(
-            Overlap(
-                none, none, np.empty(0), np.full(inside.sum(), each), start[inside], count[inside]
-            )
-        )
+        inside = shapely.intersects_xy(polygons[index], lon[at], lat[at])
+        found.append(Overlap.of_runs(np.full(inside.sum(), index), start[inside], count[inside]))
     return Overlap.joined(found)
+
+
+def _cells_in_use(shapes: Shapes) -> RimCells:
+    """How the rim, if there is one, divides the cells. The runs leave out masked cells."""
+    cells, rim = shapes.cells, shapes.rim_cells()
+    if rim is None:
+        none = np.empty(0, np.int64)
+        rim = RimCells(Runs(cells.offsets[:-1], cells.offsets[1:]), none, none)
+    if cells.mask is None:
+        return rim
+    row = cells.split(rim.whole.start)[0]
+    first, stop = (cells.offsets[row] + side[row] for side in cells.mask)
+    start, stop = np.maximum(rim.whole.start, first), np.minimum(rim.whole.stop, stop)
+    return rim._replace(whole=Runs(start[start < stop], stop[start < stop]))

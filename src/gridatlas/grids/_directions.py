@@ -51,7 +51,7 @@ def axis_directions(grid: Grid, cells: ArrayLike | None = None) -> Directions:
     index = np.arange(grid.size).reshape(grid.shape) if cells is None else np.asarray(cells)
     lon, lat = (np.asarray(angle) for angle in grid.center(index))
     if not isinstance(grid, RasterGrid) or has_earth_axes(grid):
-        zero = 0 * lat
+        zero = 0 * lat  # NaN where the cell is not valid
         return Directions(zero + 1, zero, zero, zero + 1)
     east, north = east_and_north(lon.ravel(), lat.ravel())
     x, y = _in_plane(grid, np.maximum(index.ravel(), 0).astype(np.int64))
@@ -109,7 +109,8 @@ def _in_plane(grid: RasterGrid, index: Array) -> Pair:
     row, col = layout.split(index)
     a, b, c, d, e, f = tuple(grid.transform)[:6]
     x, y = a * (col + 0.5) + b * (row + 0.5) + c, d * (col + 0.5) + e * (row + 0.5) + f
-    if (cut := layout.is_cut(row, col)).any():  # the middle may be off the globe
+    cut = layout.is_cut(row, col)
+    if cut.any():  # the middle may be off the globe
         x[cut], y[cut] = projection.forward(*grid.center(index[cut]))
     if projection.period == 360:  # x has no direction at the grid's own pole, but has next to it
         limit = 90 - 2 * math.degrees(_STEP)
@@ -122,7 +123,8 @@ def _tangent(projection: Projection, x: Array, y: Array, axis: tuple[float, floa
     dx, dy = np.multiply(axis, _STEP * projection.figure.a / projection.unit)
     ahead = _position(projection.figure, *projection.inverse_on_globe(x + dx, y + dy))
     behind = _position(projection.figure, *projection.inverse_on_globe(x - dx, y - dy))
-    if (at_rim := np.isnan(ahead + behind).any(0)).any():
+    at_rim = np.isnan(ahead + behind).any(0)
+    if at_rim.any():  # the step then starts or ends at the point itself
         here = _position(projection.figure, *projection.inverse_on_globe(x[at_rim], y[at_rim]))
         for end in (ahead, behind):
             end[:, at_rim] = np.where(np.isnan(end[:, at_rim]).any(0), here, end[:, at_rim])

@@ -11,7 +11,7 @@ from .. import _limits
 from .._arrays import Array, scalar
 from .._threads import blocks
 from ..errors import InputError
-from ..geometry._paths import polygonal
+from ..geometry._paths import MIDDLE_MARGIN, polygonal
 from ..geometry._plane import project
 from ..projections._base import Projection, is_plain
 from ._cells import Cells
@@ -55,15 +55,18 @@ def _footprints(
     shapes = cells.shapes
     if is_plain(target):
         return shapes.footprints(row, col, tolerance)
-    if own := shapes.own_plane(target):
+    own = shapes.own_plane(target)
+    if own is not None:
         return own.flat_footprints(row, col)
-    result, near = np.empty(len(row), object), 0.9 * tolerance / target.unit
-    paths, rest = shapes.carried(row, col, target.forward, target.handed, near, False)
-    result[~rest] = shapely.orient_polygons(paths.polygons()[1])
-    rest |= ~shapely.is_valid(result)
-    if rest.any():
-        polygons = shapes.footprints(row[rest], col[rest], tolerance / 2)
-        result[rest] = project(polygons, target, tolerance / 2)
+    result, near = np.empty(len(row), object), MIDDLE_MARGIN * tolerance / target.unit
+    paths, failed = shapes.rings_in_plane(
+        row, col, target.forward, target.handed, near, keep_area=False
+    )
+    result[~failed] = shapely.orient_polygons(paths.polygons()[1])
+    failed |= ~shapely.is_valid(result)
+    if failed.any():  # these go by way of lon/lat, in two steps that share the tolerance
+        polygons = shapes.footprints(row[failed], col[failed], tolerance / 2)
+        result[failed] = project(polygons, target, tolerance / 2)
     return result
 
 
@@ -73,7 +76,8 @@ def outline_of(grid: "Grid", crs: Any, tolerance: float | None) -> shapely.Geome
     tolerance = _checked_tolerance(tolerance, cells)
     if is_plain(target):
         return polygonal(cells.shapes.outline(tolerance))
-    if own := cells.shapes.own_plane(target):
+    own = cells.shapes.own_plane(target)
+    if own is not None:
         return own.flat_outline()
     whole = np.array([cells.shapes.outline(tolerance / 2)])  # there are two steps
     return polygonal(project(whole, target, tolerance / 2)[0])

@@ -457,7 +457,7 @@ class Grid(ABC):
         >>> grid.footprint(grid.locate(5, 45)).bounds
         (0.0, 40.0, 10.0, 50.0)
         """
-        from ._footprints import footprints_of
+        from ._footprints import footprints_of  # loads shapely
 
         return footprints_of(self, cells, crs, tolerance)
 
@@ -483,7 +483,7 @@ class Grid(ABC):
         >>> ga.get("erbe-10").outline().bounds
         (-180.0, -90.0, 180.0, 90.0)
         """
-        from ._footprints import outline_of
+        from ._footprints import outline_of  # loads shapely
 
         return outline_of(self, crs, tolerance)
 

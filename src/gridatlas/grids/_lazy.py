@@ -14,6 +14,8 @@ from .._threads import Block
 from ..errors import CellError
 
 LAZY_BYTES = 2**28  # files larger than this stay on disk
+_BLOCK_VALUES = 2**23  # in a block of all bands, where the file has no chunks of its own
+_LONGEST_BLOCK_SIDE = 1024
 
 
 class LazyArray(NDArrayOperatorsMixin):
@@ -33,7 +35,8 @@ class LazyArray(NDArrayOperatorsMixin):
         self.fetch, self.tile_shape, self.phase = fetch, chunks, phase
         # A unique name, and a function that pickles and makes this array again.
         self.recipe: tuple[str, Callable[[], Any]] | None = None
-        side = max(1, min(1024, math.isqrt(2**23 // max(math.prod(shape[:-2]), 1))))
+        bands = max(math.prod(shape[:-2]), 1)
+        side = max(1, min(_LONGEST_BLOCK_SIDE, math.isqrt(_BLOCK_VALUES // bands)))
         self.block_shape = chunks or (side, side)
 
     @property
@@ -77,25 +80,33 @@ class LazyArray(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         key = list(key) if isinstance(key, tuple) else [key]
-        if any(part is None or np.asarray(part).dtype == bool for part in key):
+        if any(index is None or np.asarray(index).dtype == bool for index in key):
             return np.asarray(self)[tuple(key)]
-        gap = next((n for n, part in enumerate(key) if part is Ellipsis), len(key))
-        key[gap : gap + 1] = [slice(None)] * (self.ndim - len(key) + (gap < len(key)))
+        key = _without_ellipsis(key, self.ndim)
         if len(key) != self.ndim:
             raise CellError(f"Too many indices for an array of shape {self.shape}.")
-        block, rest = [], []
-        for part, length in zip(key, self.shape, strict=True):
+        block, within_block = [], []
+        for index, length in zip(key, self.shape, strict=True):
             try:
-                wanted = np.arange(length)[part]
+                wanted = np.arange(length)[index]
             except IndexError as error:
                 raise CellError(f"{error}.") from error
             low, high = (int(wanted.min()), int(wanted.max()) + 1) if wanted.size else (0, 0)
             block.append(slice(low, high))
-            rest.append(slice(None, None, part.step) if isinstance(part, slice) else wanted - low)
-        shape = [part.stop - part.start for part in block]
+            within_block.append(
+                slice(None, None, index.step) if isinstance(index, slice) else wanted - low
+            )
+        shape = [index.stop - index.start for index in block]
         _limits.ARRAY_BYTES.check(math.prod(shape) * self.dtype.itemsize, f"An array of {shape}")
         array = self.fetch(tuple(block)) if all(shape) else np.empty(shape, self.dtype)
-        return array[tuple(rest)]
+        return array[tuple(within_block)]
+
+
+def _without_ellipsis(key: list[Any], ndim: int) -> list[Any]:
+    """The key with a whole slice for each axis that its `...`, or else its end, leaves out."""
+    gap = next((n for n, index in enumerate(key) if index is Ellipsis), len(key))
+    before, after = key[:gap], key[gap + 1 :]
+    return before + [slice(None)] * (ndim - len(before) - len(after)) + after
 
 
 Data = Array | LazyArray
@@ -113,7 +124,8 @@ def _unpickled(
     name, make = recipe
 
     def fetch(block: Block) -> Array:
-        if (data := _remade.get(name)) is None:
+        data = _remade.get(name)
+        if data is None:
             if len(_remade) >= _MOST_REMADE:
                 _remade.clear()
             data = _remade[name] = make()
@@ -143,10 +155,10 @@ def part(data: Data, key: tuple[int | slice, ...]) -> Data:
         return np.asarray(data[tuple(outer)])
 
     kept = [k for k in key if isinstance(k, slice)]
-    if data.tile_shape is None:
-        return type(data)(tuple(k.stop - k.start for k in kept), data.dtype, fetch)
-    top, left = (np.add(data.phase, [k.start for k in kept[-2:]]) % data.tile_shape).tolist()
     shape = tuple(k.stop - k.start for k in kept)
+    if data.tile_shape is None:
+        return type(data)(shape, data.dtype, fetch)
+    top, left = (np.add(data.phase, [k.start for k in kept[-2:]]) % data.tile_shape).tolist()
     return type(data)(shape, data.dtype, fetch, data.tile_shape, (top, left))
 
 
@@ -185,11 +197,14 @@ def gather(data: Data, shape: tuple[int, ...], cells: Array) -> Array:
         return np.asarray(data).reshape(*lead, math.prod(shape)).take(cells, -1, mode="clip")
     result = np.zeros((*lead, cells.size), data.dtype)
     wanted = np.flatnonzero(cells >= 0)
+    if not len(wanted):
+        return result.reshape(*lead, *cells.shape)
     row, col = np.divmod(cells.ravel()[wanted], shape[1])
     (down, across), (top, left) = data.block_shape, data.phase
+    # A number for each chunk. A row has up to two more than fit it whole: one at each end.
     chunk = (row + top) // down * (shape[1] // across + 2) + (col + left) // across
     order = np.argsort(chunk, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1) if len(order) else ():
+    for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
         rows, cols = row[group], col[group]
         block = data[..., rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
         result[..., wanted[group]] = block[..., rows - rows.min(), cols - cols.min()]

@@ -1,5 +1,6 @@
 """Missing values: recognising them, and choosing one that no datum has."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,11 @@ def checked_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
 
 
 def is_missing(array: Array, nodata: float | None) -> Array:
+    """Which values are NaN or `nodata`."""
     missing = np.isnan(array) if array.dtype.kind == "f" else np.zeros(array.shape, bool)
-    return np.asarray(
-        missing if nodata is None or nodata != nodata else missing | (array == nodata)
-    )
+    if nodata is None or math.isnan(nodata):
+        return np.asarray(missing)
+    return np.asarray(missing | (array == nodata))
 
 
 def spare_value(dtype: np.dtype[Any], *data: Data) -> tuple[np.dtype[Any], float]:
@@ -44,14 +46,15 @@ def spare_value(dtype: np.dtype[Any], *data: Data) -> tuple[np.dtype[Any], float
         return dtype, float("nan")
     info = np.iinfo(dtype)
     ends = [int(info.max)] if dtype.kind == "u" else [int(info.min), int(info.max)]
-    lazy = any(isinstance(array, LazyArray) for array in data)
-    for value in ends:
-        if lazy and dtype.itemsize < 8:
-            break
-        if lazy or not any(np.ma.filled(array == value, False).any() for array in data):
-            return dtype, value
-    if dtype.itemsize == 8:
-        raise InputError(f"The data use the ends of {dtype}'s range. Give them a nodata value.")
+    is_widest = dtype.itemsize == 8
+    if not any(isinstance(array, LazyArray) for array in data):
+        for value in ends:
+            if not any(np.ma.filled(array == value, False).any() for array in data):
+                return dtype, value
+        if is_widest:
+            raise InputError(f"The data use the ends of {dtype}'s range. Give them a nodata value.")
+    elif is_widest:
+        return dtype, ends[0]
     return spare_value(np.dtype(f"{dtype.kind}{2 * dtype.itemsize}"))
 
 

@@ -1,5 +1,6 @@
 """How a raster's cells are named, and in what order an archive stores them."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -38,7 +39,8 @@ def parse_address(address: Mapping[str, str], has_blocks: bool) -> dict[str, tup
             )
         if not str(key).isidentifier() or key in ("self", "cell", "lon", "lat", "area"):
             raise DefinitionError(f"{key!r} cannot be the name of an address key.")
-        keys[key] = match[1], int(f"{match[2]}{match[3]}") if match[2] else 0
+        quantity, sign, digits = match.groups()
+        keys[key] = (quantity, int(sign + digits) if sign else 0)
     return keys
 
 
@@ -58,9 +60,14 @@ class Numbering:
 
     @property
     def blocks_across(self) -> int:
-        return -(-self.whole_shape[1] // self.block[1])
+        return math.ceil(self.whole_shape[1] / self.block[1])
+
+    @property
+    def has_position_key(self) -> bool:
+        return any(quantity == "position" for quantity, _ in self.keys.values())
 
     def address(self, row: Array, col: Array) -> dict[str, Array]:
+        """Each address key of some cells."""
         top, left = row + self.offset[0], col + self.offset[1]
         rules: dict[str, Callable[[], Array]] = {
             "row": lambda: top,
@@ -78,12 +85,12 @@ class Numbering:
     def quantities(self, given: Mapping[str, Array]) -> dict[str, Array]:
         """Keys as 0-based quantities, each checked against its range."""
         rows, cols = self.whole_shape
-        down = -(-rows // self.block[0])
+        down = math.ceil(rows / self.block[0])
         counts = {
             "row": rows,
             "row_up": rows,
             "column": cols,
-            "position": self.lengths[0] if "position" in dict(self.keys.values()) else 0,
+            "position": self.lengths[0] if self.has_position_key else 0,
             "block": down * self.blocks_across,
             "block_row": down,
             "block_column": self.blocks_across,
@@ -102,6 +109,7 @@ class Numbering:
         return found
 
     def solve(self, given: Mapping[str, Array]) -> Array | None:
+        """The flat indices, as floats, that these keys fix; None if they are too few."""
         found = self.quantities(given)
         place = []
         for axis, name in enumerate(("row", "column")):
@@ -114,9 +122,8 @@ class Numbering:
                 place.append(found[f"block_{name}"] * size + found[f"{name}_in_block"] - first)
         if len(place) == 2:
             row, col = place
-            if (
-                beyond := (row < 0) | (row >= self.shape[0]) | (col < 0) | (col >= self.shape[1])
-            ).any():
+            beyond = (row < 0) | (row >= self.shape[0]) | (col < 0) | (col >= self.shape[1])
+            if beyond.any():
                 asked = ", ".join(f"{key}={values[beyond][0]:g}" for key, values in given.items())
                 raise CellError(f"The address {asked} lies beyond this part of the grid.")
             return np.asarray(row * self.shape[1] + col)
@@ -139,6 +146,7 @@ class Numbering:
 
     @cached_property
     def lengths(self) -> tuple[int, ...]:
+        """How many values a record may hold, the longest first."""
         size = self.shape[0] * self.shape[1]
         if self.repeated_column:
             return (size + self.shape[0],)
@@ -174,15 +182,16 @@ class Numbering:
         lead, (rows, cols) = array.shape[:-2], self.shape
         if self.storage == "blocks":
             down, across = self.block
-            array = array.reshape(*lead, rows // down, down, cols // across, across).swapaxes(
-                -2, -3
-            )
-        elif self.storage != "top-down":
+            array = array.reshape(*lead, rows // down, down, cols // across, across)
+            array = array.swapaxes(-2, -3)
+        elif self.storage == "bottom-up":
             array = array[..., ::-1, :]
-            array = array if self.storage == "bottom-up" else array.swapaxes(-1, -2)
+        elif self.storage == "columns-bottom-up":
+            array = array[..., ::-1, :].swapaxes(-1, -2)
         return array.reshape(*lead, rows * cols)
 
     def from_stored(self, values: Array) -> Array:
+        """From records in stored order to arrays of the raster's shape."""
         lead, (rows, cols) = values.shape[:-1], self.shape
         if self.repeated_column:
             values = values.reshape(*lead, rows, -1)[..., :cols].reshape(*lead, rows * cols)
@@ -195,9 +204,8 @@ class Numbering:
             return result.reshape(*lead, rows, cols)
         if self.storage == "blocks":
             down, across = self.block
-            values = values.reshape(*lead, rows // down, cols // across, down, across).swapaxes(
-                -2, -3
-            )
+            values = values.reshape(*lead, rows // down, cols // across, down, across)
+            values = values.swapaxes(-2, -3)
         elif self.storage == "columns-bottom-up":
             values = values.reshape(*lead, cols, rows).swapaxes(-1, -2)
         values = values.reshape(*lead, rows, cols)

@@ -10,7 +10,7 @@ from ..projections._base import Projection
 from ..projections._figure import Figure
 from ._cells import Cells
 from ._cover import Overlap, cover, scan
-from ._shapes import ACCURACY
+from ._shapes import LONLAT_ACCURACY, SCALE_ERROR
 
 _TINY = 1e-6  # of a cell's area: a smaller polygon may be lost in the rounding of a scan
 _CHORDS = 4  # for a line's length in a cell: within 1e-4 even where cells are 10° wide
@@ -24,37 +24,29 @@ class Query:
         self.region = _region.parse(geometry, projection)
         # In the grid's own plane nothing is curved, so edges that coincide do so exactly.
         self.own = self.shapes.own_plane(projection)
-        self.tolerance = 0.1 * ACCURACY * cells.metres
+        self.tolerance = LONLAT_ACCURACY * cells.metres
         if self.own is None:
             projection = _region.with_fitting_shift(projection, self.region, cells.projection)
             self.region = _region.to_lonlat(self.region, projection, self.tolerance)
 
-    def overlap(self, error: float | None = 1e-9) -> Overlap:
-        polygons, figure, own = (
-            np.array([self.region.polygon]),
-            self.cells.projection.figure,
-            self.own,
-        )
+    def overlap(self, error: float | None = SCALE_ERROR) -> Overlap:
+        """The cells that the polygon covers. `error` is as in `cover`."""
+        polygons = np.array([self.region.polygon])
+        figure, own = self.cells.projection.figure, self.own
         if own is None:
-            found = cover(self.shapes, polygons, figure, error)
-        else:
-            shown = own.on_globe(polygons)
-            paths = Paths.of_polygons(shown).moved(own.to_lattice)
-            found = scan(
-                self.shapes,
-                paths,
-                figure,
-                error,
-                lambda _: own.to_lonlat(_lonlat.clip(shown, own.flat_outline()), self.tolerance),
-            )
-        return self._with_tiny_parts(found)
+            return self._with_tiny_parts(cover(self.shapes, polygons, figure, error))
+        shown = own.on_globe(polygons)
+
+        def in_lonlat(owners: Array) -> Array:
+            return own.to_lonlat(_lonlat.clip(shown, own.flat_outline()), self.tolerance)
+
+        paths = Paths.of_polygons(shown).moved(own.to_lattice)
+        return self._with_tiny_parts(scan(self.shapes, paths, figure, error, in_lonlat))
 
     def _with_tiny_parts(self, found: Overlap) -> Overlap:
         """A polygon of any smallness meets the cell that holds it."""
-        cells, (pieces, _) = (
-            self.cells,
-            parts(np.array([self.region.polygon]), shapely.GeometryType.POLYGON),
-        )
+        cells = self.cells
+        pieces, _ = parts(np.array([self.region.polygon]), shapely.GeometryType.POLYGON)
         unit = cells.projection.unit if self.own else np.radians(cells.projection.figure.a)
         pieces = pieces[shapely.length(pieces) * unit < np.sqrt(_TINY) * 4 * cells.metres]
         if not len(pieces):
@@ -69,7 +61,7 @@ class Query:
         share = np.bincount(index, area[new]) / cells.area(
             *cells.split(cell), cells.projection.figure
         )
-        return Overlap.joined([found, Overlap.of_singles(0 * cell, cell, share)])
+        return Overlap.joined([found, Overlap.of_singles(np.zeros_like(cell), cell, share)])
 
     def touched(self) -> Array:
         """The cells that hold the geometry's points, or that its lines pass through."""
@@ -89,9 +81,9 @@ class Query:
             else:
                 found = self._under_points()
                 weight = np.ones(len(found))
-        real = (found >= 0) & (weight > 0)
-        cells, index = np.unique(found[real], return_inverse=True)
-        return cells, np.bincount(index, weight[real]).astype(float)
+        is_in_grid = (found >= 0) & (weight > 0)
+        cells, index = np.unique(found[is_in_grid], return_inverse=True)
+        return cells, np.bincount(index, weight[is_in_grid]).astype(float)
 
     def _under_points(self) -> Array:
         x, y = self.region.points.T
@@ -99,7 +91,7 @@ class Query:
             x, y = self.cells.projection.inverse(x, y)
         return self.cells.locate(x, y)
 
-    def _along_lines(self, way: Array | float) -> Pair:
+    def _along_lines(self, fraction: Array | float) -> Pair:
         """The places this far along each stretch of line between cell edges, from 0 to 1."""
         lines, rows = self.region.lines, self.shapes.rows
         lines = self.shapes.near(lines) if self.own is None else self.own.on_globe(lines)
@@ -110,25 +102,29 @@ class Query:
         else:
             paths = paths.moved(self.own.to_lattice)
         pieces = _scan.cut(paths, rows)
-        real = np.abs(pieces.u1 - pieces.u0) + np.abs(pieces.v1 - pieces.v0) > 2 * EDGE
-        _, row, col, u0, v0, u1, v1 = (part[real] for part in pieces)
-        x = rows.start[row] + rows.step[row] * (col + (u0 * (1 - way) + u1 * way))
-        y = rows.edges[row] + np.diff(rows.edges)[row] * (v0 * (1 - way) + v1 * way)
+        has_length = np.abs(pieces.u1 - pieces.u0) + np.abs(pieces.v1 - pieces.v0) > 2 * EDGE
+        _, row, col, u0, v0, u1, v1 = (part[has_length] for part in pieces)
+        x = rows.start[row] + rows.step[row] * (col + (u0 * (1 - fraction) + u1 * fraction))
+        y = rows.edges[row] + np.diff(rows.edges)[row] * (v0 * (1 - fraction) + v1 * fraction)
         lon, lat = self.shapes.places(x.ravel(), y.ravel())
         return lon.reshape(x.shape), lat.reshape(x.shape)
 
     def holds_centers(self, chosen: Array) -> Array:
+        """Whether the polygon, or its boundary, holds each chosen cell's centre."""
         lon, lat = self.cells.center(*self.cells.split(chosen))
-        shapely.prepare(polygon := self.region.polygon)
+        polygon = self.region.polygon
+        shapely.prepare(polygon)
         if self.own is not None:
             x, y = self.cells.projection.forward(lon, lat)
-            if period := self.cells.projection.period:
-                x = x - period * np.rint((x - polygon.centroid.x) / period) if len(x) else x
+            period = self.cells.projection.period
+            if period and len(x):  # move each centre to the polygon's own turn of the map
+                x = x - period * np.rint((x - polygon.centroid.x) / period)
             return np.asarray(shapely.intersects_xy(polygon, x, y))
         mirrored = -wrap(-lon)  # 180 for -180
         return np.asarray(shapely.intersects_xy(polygon, [lon, mirrored], lat).any(0))
 
     def select(self, predicate: str) -> Array:
+        """The sorted cells for a predicate of `Grid.query`."""
         # The whole of a cut cell is known only by its true area.
         exact = predicate == "within" and self.cells.spans is not None
         found = self.overlap() if exact else self.overlap(error=None)

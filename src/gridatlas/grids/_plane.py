@@ -10,7 +10,7 @@ from .._arrays import EDGE, Array, Pair, picked, wrap
 from .._threads import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
-from ._cells import Cells
+from ._cells import Cells, mark_outside
 from ._stencils import Rings, Stencil, closed_axis, plane_rings, plane_stencil
 
 if TYPE_CHECKING:
@@ -62,8 +62,9 @@ class Plane(Cells):
     def position(self, lon: Array, lat: Array, shift: float = 0) -> Pair:
         """New, full arrays of u + shift and v + shift."""
         x, y = self.projection.forward(lon, lat)
-        if period := self.projection.period:
-            x = x - period * np.rint((x - (self.bounds[0] + self.bounds[2]) / 2) / period)
+        period = self.projection.period
+        if period:
+            x = x - period * np.rint((x - self._middle_x) / period)
         u, v = self.from_plane(x, y)
         return u + shift, v + shift
 
@@ -82,18 +83,16 @@ class Plane(Cells):
         rows, cols = block  # a gap may lie within a row
         start = np.arange(rows.start, rows.stop) * self.shape[1] + cols.start
         run = np.searchsorted(self.rim.whole.start, start, "right") - 1
-        return (
-            "all" if (self.rim.whole.stop[run] >= start + cols.stop - cols.start).all() else "some"
-        )
+        is_in_one_run = self.rim.whole.stop[run] >= start + cols.stop - cols.start
+        return "all" if is_in_one_run.all() else "some"
 
     def checked_inverse(self, x: Array, y: Array) -> Pair:
         """NaN off the globe, and where a map that goes round shows it a second time."""
         lon, lat = self.projection.inverse(x, y)
-        if period := self.projection.period:
-            once = (
-                np.abs(x - (self.bounds[0] + self.bounds[2]) / 2) <= period / 2 + EDGE * self.side
-            )
-            lat = np.where(once, lat, np.nan)
+        period = self.projection.period
+        if period:
+            is_first_showing = np.abs(x - self._middle_x) <= period / 2 + EDGE * self.side
+            lat = np.where(is_first_showing, lat, np.nan)
         return lon, lat
 
     def inverse(self, x: Array, y: Array) -> Pair:
@@ -108,12 +107,17 @@ class Plane(Cells):
         x, y = self.to_plane(np.array([0, cols, cols, 0]), np.array([0, 0, rows, rows]))
         return x.min(), y.min(), x.max(), y.max()
 
+    @property
+    def _middle_x(self) -> float:
+        return (self.bounds[0] + self.bounds[2]) / 2
+
     def locate(self, lon: Array, lat: Array) -> Array:
         rows, cols = self.shape
         # Counted from 1, positions floor by truncation, and NaN casts to nothing inside.
         u, v = self.position(lon, lat, 1 + EDGE)
         if self._even_from is not None:
             left, bottom = self._even_from
+            # `rint` takes a half to the even number, which is the rule for a point on an edge.
             for at, shift in ((u, _ROUNDER - left), (v, -_ROUNDER - bottom - 1)):
                 at += shift - 0.5 - EDGE
                 np.rint(at, out=at)
@@ -121,12 +125,13 @@ class Plane(Cells):
         col, row = u.astype(np.int32), v.astype(np.int32)
         col -= 1
         row -= 1
+        # Read as unsigned, a negative number is huge, so one comparison tests both ends.
         inside = (col.view(np.uint32) < cols) & (row.view(np.uint32) < rows)
         cells: Array = row if rows * cols < 2**31 else row.astype(np.int64)
         cells *= cols
         cells += col
         if not inside.all():
-            cells |= inside.view(np.int8) - np.int8(1)  # -1 outside, with no branch to mispredict
+            mark_outside(cells, inside)
         return self.masked(cells.astype(np.int64, copy=False))
 
     def stencil(self, lon: Array, lat: Array) -> Stencil:
@@ -154,6 +159,7 @@ class Plane(Cells):
         return self.rim.domain.outer if self.rim else None
 
     def _on_globe(self) -> Pair | None:
+        """For each row, the first column on the globe and the one after the last; None for all."""
         return self.rim.on_globe.spans(self.shape) if self.rim else None
 
     @cached_property
@@ -190,10 +196,12 @@ class Plane(Cells):
         if self.spans is None:
             return wrap(lon), lat
         lon, lat, valid = lon.copy(), lat.copy(), self.valid(row, col)
-        if self.rim and (lost := valid & self.is_cut(row, col)).any():
-            lost[lost] = np.isnan(self.checked_inverse(x[lost], y[lost])[1])
-            inside = self.rim.inner_points(*picked(lost, row, col))
-            lon[lost], lat[lost] = self.projection.inverse_on_globe(*inside)
+        if self.rim is not None:
+            lost = valid & self.is_cut(row, col)
+            if lost.any():  # of these, those whose middle is off the globe get another point
+                lost[lost] = np.isnan(self.checked_inverse(x[lost], y[lost])[1])
+                inside = self.rim.inner_points(*picked(lost, row, col))
+                lon[lost], lat[lost] = self.projection.inverse_on_globe(*inside)
         lat[~valid] = np.nan
         return wrap(lon), lat
 

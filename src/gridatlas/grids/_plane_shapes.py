@@ -11,6 +11,7 @@ from .._arrays import Array, Pair, gauss
 from ..errors import GeometryError
 from ..geometry import _lonlat
 from ..geometry._paths import (
+    LONGEST_RADIANS,
     Judge,
     Mapping,
     Paths,
@@ -25,10 +26,10 @@ from ..geometry._scan import Measured, to_powers
 from ..geometry._sphere import cross, directions, ring_areas, square_metres
 from ..projections._base import Projection, is_plain
 from ..projections._figure import Figure
-from ._rim import cut_to, lattice, rings
+from ._rim import cell_rings, cut_to, lattice
 from ._runs import Runs
-from ._shapes import ACCURACY, OwnPlane, Shapes, strips
-from ._terms import terms
+from ._shapes import OwnPlane, RimCells, Shapes, drawing_accuracy, strips
+from ._terms import term_count
 
 if TYPE_CHECKING:
     from ._plane import Plane
@@ -38,6 +39,8 @@ _IN_FACES = frozenset({"healpix", "rhealpix", "isea", "airocean", "s2"})
 _IN_LOBES = frozenset({"igh", "igh_o", "imoll", "imoll_o"})  # sound away from their edges
 _ROUGH = 3e-5  # a density whose last term is this large has a singularity close by
 _ROUGH_BULGE = 1e-2  # with it, an area is good to about 1e-3: enough for a check
+_AREA_SLACK = 0.02  # of a cell's area: what the check of a footprint allows, well above that
+_ROUNDED_AREA = 1e-6  # of a cell's area: how far below 0 rounding may take a sliver's
 
 
 class PlaneShapes(Shapes, OwnPlane):
@@ -48,13 +51,14 @@ class PlaneShapes(Shapes, OwnPlane):
     def __init__(self, plane: "Plane") -> None:
         self.cells, self.rows, self.lattice_unit = plane, lattice(plane), plane.metres
         self.handed = plane.determinant * plane.projection.handed
-        if plane.projection.method == "calcofi":
+        method = plane.projection.method
+        if method == "calcofi":
             raise GeometryError(
                 "The lines and stations of calcofi are no lengths, and give no areas."
             )
-        if plane.projection.method in _IN_FACES | (_IN_LOBES if plane.rim else frozenset()):
+        if method in _IN_FACES or (plane.rim is not None and method in _IN_LOBES):
             raise GeometryError(
-                f"The projection {plane.projection.method} is interrupted, so its cells have no "
+                f"The projection {method} is interrupted, so its cells have no "
                 "footprints or areas here. Regrid it by nearest or bilinear first."
             )
         if plane.rim is not None:
@@ -67,8 +71,9 @@ class PlaneShapes(Shapes, OwnPlane):
         return self if is_own else None
 
     def flat_footprints(self, row: Array, col: Array) -> Array:
-        polygons = shapely.orient_polygons(rings(self.cells, row, col).polygons()[1])
-        if (cut := self.cells.is_cut(row, col)).any():
+        polygons = shapely.orient_polygons(cell_rings(self.cells, row, col).polygons()[1])
+        cut = self.cells.is_cut(row, col)
+        if cut.any():
             polygons[cut] = cut_to(self.cells.domain, polygons[cut])
         return np.asarray(polygons)
 
@@ -98,9 +103,10 @@ class PlaneShapes(Shapes, OwnPlane):
     # On the globe
 
     def areas(self, row: Array, col: Array, figure: Figure, bulge: float | None = None) -> Array:
+        """True areas in m². A `bulge`, as `ring_areas` takes it, makes them quicker and rougher."""
         plane = self.cells
         cut, area = plane.is_cut(row, col), np.zeros(len(row))
-        whole = rings(plane, row[~cut], col[~cut])
+        whole = cell_rings(plane, row[~cut], col[~cut])
         area[~cut] = ring_areas(whole, plane.projection.inverse_on_globe, figure, bulge)
         if plane.rim is not None and cut.any():
             ragged = plane.rim.domain.ragged_below
@@ -112,19 +118,20 @@ class PlaneShapes(Shapes, OwnPlane):
                 plane.inverse,
                 figure,
                 bulge,
-                plane.projection.handed,
-                ragged,
-                plane.rim.domain.blur(plane.projection) / plane.projection.figure.a,
+                handed=plane.projection.handed,
+                ragged_below=ragged,
+                blur=plane.rim.domain.blur(plane.projection) / plane.projection.figure.a,
             )
             area[cut] = np.bincount(pieces.owner, each, cut.sum())
-        for index in np.flatnonzero(~(area >= -1e-6 * plane.metres**2))[:1]:
-            self._refuse(row[index], col[index], "has no area that PROJ can give")
+        is_sound = area >= -_ROUNDED_AREA * plane.metres**2
+        if not is_sound.all():
+            self._refuse(row[~is_sound][0], col[~is_sound][0], "has no area that PROJ can give")
         return np.maximum(area, 0)
 
     def footprints(self, row: Array, col: Array, tolerance: float) -> Array:
         plane, projection = self.cells, self.cells.projection
         cut, polygons = plane.is_cut(row, col), np.empty(len(row), object)
-        whole = rings(plane, row[~cut], col[~cut])
+        whole = cell_rings(plane, row[~cut], col[~cut])
         traced = _lonlat.trace(whole, projection, tolerance, projection.inverse_on_globe)
         polygons[~cut] = _lonlat.regions(traced)
         if cut.any():
@@ -145,20 +152,18 @@ class PlaneShapes(Shapes, OwnPlane):
         if plane.rim is not None:
             tolerance = max(tolerance, plane.rim.domain.blur(plane.projection))
         metres_round = shapely.length(polygons) * math.radians(figure.a)
-        slack = 0.02 * wanted + 2 * tolerance * np.maximum(metres_round, plane.metres)
+        slack = _AREA_SLACK * wanted + 2 * tolerance * np.maximum(metres_round, plane.metres)
         lon, lat = plane.center(row, col)
         held = shapely.intersects_xy(polygons, lon, lat) | (wanted < slack)
         for index in np.flatnonzero(~held):
             held[index] = (
                 _lonlat.metres_from(polygons[index], lon[index], lat[index], figure) < 2 * tolerance
             )
-        for index in np.flatnonzero(~(held & (np.abs(found - wanted) <= slack)))[:1]:
-            fault = "misses its centre"
-            if held[index]:
-                fault = (
-                    f"has {found[index] / 1e6:.4g} km², and the cell {wanted[index] / 1e6:.4g} km²"
-                )
-            self._refuse(row[index], col[index], fault)
+        is_sound = held & (np.abs(found - wanted) <= slack)
+        if not is_sound.all():
+            bad = np.flatnonzero(~is_sound)[0]
+            sizes = f"has {found[bad] / 1e6:.4g} km², and the cell {wanted[bad] / 1e6:.4g} km²"
+            self._refuse(row[bad], col[bad], sizes if held[bad] else "misses its centre")
         return polygons
 
     def _refuse(self, row: int, col: int, fault: str) -> None:
@@ -210,15 +215,16 @@ class PlaneShapes(Shapes, OwnPlane):
 
     def draw(self, paths: Paths, are_rings: bool) -> tuple[Paths, Array]:
         paths = _lonlat.matched_at_180(paths) if are_rings else paths
-        judge = self._judge(ACCURACY * (3 if are_rings else 1))
+        judge = self._judge(drawing_accuracy(are_rings))
         drawn, broken = densify(paths, self.position, judge, LONGEST_DEGREES, are_rings)
         if are_rings:  # one round all that the map hides comes out inside out
             degrees, area = paths.signed_areas(), drawn.signed_areas()
             broken |= ~(area * degrees * self.handed > 0)
-            broken |= (np.abs(degrees) > 0.99 * _lonlat.WORLD.area) & (np.abs(area) < 0.1)  # a slit
+            # The edge of the whole globe may be drawn as a mere slit.
+            broken |= (np.abs(degrees) > 0.99 * _lonlat.WORLD.area) & (np.abs(area) < 0.1)
         return drawn, broken
 
-    def carried(
+    def rings_in_plane(
         self,
         row: Array,
         col: Array,
@@ -230,12 +236,12 @@ class PlaneShapes(Shapes, OwnPlane):
         """It cannot be done for cells on a rim or a seam, or that come out inside out."""
         plane, projection = self.cells, self.cells.projection
         cut = plane.is_cut(row, col)
-        paths = rings(plane, row, col)
+        paths = cell_rings(plane, row, col)
         paths, broken = densify(
             paths.keep(~cut[paths.path]),
             lambda x, y: forward(*projection.inverse_on_globe(x, y)),
             flat_judge(tolerance),
-            0.05 * projection.figure.a / projection.unit,
+            LONGEST_RADIANS * projection.figure.a / projection.unit,
             keep_area,
             give_up=True,
         )
@@ -243,11 +249,12 @@ class PlaneShapes(Shapes, OwnPlane):
         return paths.keep(~broken[paths.path]), broken
 
     def measure(self, row: Array, col: Array, figure: Figure, error: float) -> Measured:
-        plane, order = self.cells, max(terms(self.cells.radians, error), 3)
+        plane, order = self.cells, max(term_count(self.cells.radians, error), 3)
         nodes, weights = gauss(order)
         x, y = plane.to_plane(col[:, None, None] + nodes[:, None], row[:, None, None] + nodes)
         points = directions(*plane.projection.inverse_on_globe(x, y), figure)
         slope, last_term = _derivative(order)
+        # The cross product of the slopes along u and v is the area per unit of both.
         normal = cross(slope @ points, points @ slope.T)
         density = np.sqrt((normal * normal).sum(0)) * square_metres(figure)
         whole = density @ weights @ weights
@@ -256,11 +263,11 @@ class PlaneShapes(Shapes, OwnPlane):
         density[rough], whole[rough] = 1, 1
         return Measured(density, whole, rough)
 
-    def rim_cells(self) -> tuple[Runs, Array, Array] | None:
+    def rim_cells(self) -> RimCells | None:
         return None if self.cells.rim is None else self._rim_cells
 
     @cached_property
-    def _rim_cells(self) -> tuple[Runs, Array, Array]:
+    def _rim_cells(self) -> RimCells:
         rim = self.cells.rim
         assert rim is not None
         start, stop = (
@@ -270,7 +277,7 @@ class PlaneShapes(Shapes, OwnPlane):
         cut = Runs(start, stop).cells()
         cut = cut[self.cells.valid(*self.cells.split(cut))]
         pieces = shapely.get_num_geometries(self.flat_footprints(*self.cells.split(cut)))
-        return rim.whole, cut, cut[pieces > 1]
+        return RimCells(rim.whole, cut, cut[pieces > 1])
 
 
 @cache

@@ -11,12 +11,16 @@ from ..projections._figure import Figure
 from ..projections._polar import Polar
 from ._cells import Cells
 from ._plane import Coefficients, Plane
-from ._terms import terms
+from ._terms import term_count
 
 if TYPE_CHECKING:
     import shapely
 
     from ._polar_shapes import PolarShapes
+_AREA_ERROR = 1e-13  # relative: the areas are exact but for rounding
+_RIM_ACCURACY = 1e-5  # of a cell: a tenth of what a query's edges are drawn to
+_RIM_TOUCH = 10 * EDGE  # of a cell: one that reaches less far over the rim only touches it
+_OFF_POLE = 1e-12  # added to a squared radius, so that the pole itself does not divide by 0
 
 
 def _nearest(low: Array, high: Array) -> Array:
@@ -52,9 +56,8 @@ class PolarPlane(Plane):
         x, y = self.offsets_of(np.array([0, shape[1]]), np.array([0, shape[0]]))
         self.farthest = float(np.hypot(np.abs(x).max(), np.abs(y).max()))
         self.nearest = float(np.hypot(_nearest(*x), _nearest(*y)))
-        self.holds_rim = bool(x[0] * x[1] < 0 > y[0] * y[1]) and (
-            min(*np.abs(x), *np.abs(y)) >= self._inner_rim
-        )
+        holds_pole = x[0] * x[1] < 0 and y[0] * y[1] < 0
+        self.holds_rim = bool(holds_pole and min(*np.abs(x), *np.abs(y)) >= self._inner_rim)
 
     @cached_property
     def shapes(self) -> "PolarShapes":
@@ -81,9 +84,9 @@ class PolarPlane(Plane):
 
     def _radius(self, lat: Array) -> Array:
         r = self.projection.radius(lat)
-        if self.hemispheric:  # the equator is the north's; 0 / 0 is NaN
+        if self.hemispheric:  # the equator is the north's
             inside = lat >= 0 if self.projection.pole > 0 else lat < 0
-            if not inside.all():
+            if not inside.all():  # 0 / 0 makes the others NaN, without a branch for each point
                 r *= inside
                 r /= inside
         return r
@@ -106,15 +109,16 @@ class PolarPlane(Plane):
 
         if self.farthest <= self.rim_radius:
             return None
-        return disk(self.projection.origin, self.rim_radius, 1e-5 * self.side)
+        return disk(self.projection.origin, self.rim_radius, _RIM_ACCURACY * self.side)
 
     def _on_globe(self) -> Pair | None:
         if self.farthest <= self.rim_radius:
             return None
         _, y = self.offsets_of(np.zeros(1), np.arange(self.shape[0] + 1))
-        square = (self.rim_radius - 10 * EDGE * self.side) ** 2 - _nearest(y[:-1], y[1:]) ** 2
+        square = (self.rim_radius - _RIM_TOUCH * self.side) ** 2 - _nearest(y[:-1], y[1:]) ** 2
         half = np.sqrt(np.maximum(square, 0)) / abs(self.dx)
-        first, stop = np.floor(self.pole_u - half), np.ceil(self.pole_u + half) * (square > 0)
+        first = np.floor(self.pole_u - half)
+        stop = np.where(square > 0, np.ceil(self.pole_u + half), 0)
         first, stop = np.clip([first, stop], 0, self.shape[1]).astype(np.int64)
         return first, stop
 
@@ -145,7 +149,7 @@ class PolarPlane(Plane):
         near_y = _nearest(y - self.dy / 2, y + self.dy / 2)
         near = np.hypot(near_x, near_y)
         share = np.where(
-            near < self.rim_radius - 10 * EDGE * self.side, (self.rim_radius - near) / 2, np.nan
+            near < self.rim_radius - _RIM_TOUCH * self.side, (self.rim_radius - near) / 2, np.nan
         )
         share /= r - near
         x, y = near_x + share * (x - near_x), near_y + share * (y - near_y)
@@ -157,12 +161,15 @@ class PolarPlane(Plane):
         Round a closed curve, these add up to the true area inside it.
         """
         total = np.zeros(np.broadcast_shapes(offset.shape, start.shape))
-        for node, weight in zip(*gauss(terms(self.radians, 1e-13) // 2 + 1), strict=True):
-            square = offset * offset + (start + node * (stop - start)) ** 2 + 1e-12
+        for node, weight in zip(
+            *gauss(term_count(self.radians, _AREA_ERROR) // 2 + 1), strict=True
+        ):
+            square = offset * offset + (start + node * (stop - start)) ** 2 + _OFF_POLE
             total += weight * self.projection.cap(np.sqrt(square), figure) / square
         return np.asarray(total * offset * (stop - start))
 
     def cut_area(self, row: Array, col: Array, figure: Figure) -> Array:
+        """The true area of cells within the rim, as the sum of line integrals along their sides."""
         cap = self.projection.cap(np.array([self.rim_radius]), figure)
 
         def edge(offset: Array, start: Array, stop: Array) -> Array:
@@ -190,8 +197,9 @@ class PolarPlane(Plane):
         row, col = np.broadcast_arrays(row, col)
         area, valid = np.zeros(row.shape), self.valid(row, col)
         whole = valid & ~self.is_cut(row, col)
-        order = (terms(self.radians, 1e-13) + 1) // 2
+        order = (term_count(self.radians, _AREA_ERROR) + 1) // 2
         area[whole] = self.density(row[whole], col[whole], figure, order)[1]
-        if (rest := valid & ~whole | np.isnan(area)).any():
+        rest = (valid & ~whole) | np.isnan(area)
+        if rest.any():
             area[rest] = self.cut_area(row[rest], col[rest], figure)
         return area

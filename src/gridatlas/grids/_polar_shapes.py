@@ -13,12 +13,13 @@ from ..geometry._plane import LONGEST_DEGREES
 from ..geometry._scan import Measured
 from ..projections._figure import Figure
 from ._plane_shapes import PlaneShapes
-from ._rim import rings
-from ._shapes import ACCURACY
-from ._terms import terms
+from ._rim import cell_rings
+from ._shapes import ACCURACY, drawing_accuracy
+from ._terms import term_count
 
 if TYPE_CHECKING:
     from ._polar import PolarPlane
+_JUST_SOUTH = -1e-13  # degrees: the equator itself belongs to the northern hemisphere
 
 
 class PolarShapes(PlaneShapes):
@@ -30,7 +31,9 @@ class PolarShapes(PlaneShapes):
 
     def footprints(self, row: Array, col: Array, tolerance: float) -> Array:
         plane = self.cells
-        traced = _lonlat.trace(rings(plane, row, col), plane.projection, tolerance, plane.inverse)
+        traced = _lonlat.trace(
+            cell_rings(plane, row, col), plane.projection, tolerance, plane.inverse
+        )
         polygons = _lonlat.regions(traced)
         if plane.hemispheric:
             cut = plane.is_cut(row, col)
@@ -49,7 +52,7 @@ class PolarShapes(PlaneShapes):
         reach = plane.farthest + plane.side
         last = float(plane.projection.latitude(np.array([reach]))[0])
         if plane.hemispheric and reach > plane.rim_radius:
-            last = 0 if plane.projection.pole > 0 else -1e-13  # the equator is the north's
+            last = 0 if plane.projection.pole > 0 else _JUST_SOUTH
         return shapely.box(-180, last, 180, 90 * plane.projection.pole, ccw=True)
 
     def position(self, lon: Array, lat: Array) -> Pair:
@@ -63,17 +66,20 @@ class PolarShapes(PlaneShapes):
 
     def draw(self, paths: Paths, are_rings: bool) -> tuple[Paths, Array]:
         paths = _lonlat.matched_at_180(paths) if are_rings else paths
-        judge = flat_judge(ACCURACY * (3 if are_rings else 1))
+        judge = flat_judge(drawing_accuracy(are_rings))
         return densify(paths, self._beyond_the_equator_too, judge, LONGEST_DEGREES, are_rings)
 
     def measure(self, row: Array, col: Array, figure: Figure, error: float) -> Measured:
         plane = self.cells
-        density, whole = plane.density(row, col, figure, terms(plane.radians, error))
-        if (cut := plane.is_cut(row, col) | np.isnan(whole)).any():
+        density, whole = plane.density(row, col, figure, term_count(plane.radians, error))
+        cut = plane.is_cut(row, col) | np.isnan(whole)
+        if cut.any():
             whole[cut] = plane.cut_area(row[cut], col[cut], figure)
         return Measured(density, whole)
 
-    def settle(self, row: Array, col: Array, share: Array, figure: Figure, error: float) -> None:
+    def correct_rim_shares(
+        self, row: Array, col: Array, share: Array, figure: Figure, error: float
+    ) -> None:
         """The rim is drawn as chords, which must not make a covered cell look partly bare."""
         cut = np.flatnonzero(self.cells.is_cut(row, col))
         density, whole, _ = self.measure(row[cut], col[cut], figure, error)

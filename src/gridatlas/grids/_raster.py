@@ -194,7 +194,7 @@ class RasterGrid(Grid):
         return np.where(np.isnan(lat), np.copysign(90, y - self._projection.origin[1]), lat)
 
     def _check_extent(self) -> None:
-        assert self._projection.period is not None
+        assert self._projection.period is not None  # a cylindrical map has one
         rows, cols = self.shape
         if (cols - ROUNDED_CELL) * abs(self._transform[0]) > self._projection.period:
             raise DefinitionError(
@@ -208,7 +208,7 @@ class RasterGrid(Grid):
     def _check_repeated_column(self, value: object) -> None:
         numbering = self._numbering
         by_rows = numbering.storage in ("top-down", "bottom-up") and numbering.mask is None
-        by_position = "position" in dict(numbering.keys.values())
+        by_position = numbering.has_position_key
         if value is not True or by_position or not (by_rows and self._cells.goes_round):
             raise DefinitionError(
                 "repeated_column must be true or false. It needs whole rows that go round the "

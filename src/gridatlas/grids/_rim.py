@@ -23,10 +23,11 @@ def lattice(plane: "Plane") -> Rows:
     return Rows(np.arange(rows + 1.0), np.zeros(rows), np.ones(rows), plane.counts)
 
 
-def rings(plane: "Plane", row: Array, col: Array) -> Paths:
+def cell_rings(plane: "Plane", row: Array, col: Array) -> Paths:
     """The cells' edges in the plane, counter-clockwise as seen on the globe."""
-    up = int(plane.determinant * plane.projection.handed > 0)
-    return Paths.of_boxes(col, row + 1 - up, col + 1, row + up).moved(plane.to_plane)
+    is_mirrored = plane.determinant * plane.projection.handed < 0
+    first, last = (row + 1, row) if is_mirrored else (row, row + 1)
+    return Paths.of_boxes(col, first, col + 1, last).moved(plane.to_plane)
 
 
 def cut_to(domain: shapely.Geometry, cells: Array) -> Array:
@@ -48,7 +49,7 @@ class Rim:
 
     def inner_points(self, row: Array, col: Array) -> Pair:
         """In the plane, a point well inside the part of each cell that is on the globe."""
-        pieces = cut_to(self.domain.inner, rings(self.plane, row, col).polygons()[1])
+        pieces = cut_to(self.domain.inner, cell_rings(self.plane, row, col).polygons()[1])
         points = shapely.centroid(pieces)
         outside = ~shapely.contains(pieces, points)
         points[outside] = shapely.point_on_surface(pieces[outside])
@@ -57,6 +58,7 @@ class Rim:
 
 
 def find_rim(plane: "Plane") -> Rim | None:
+    """The rim among the cells; None if they all lie wholly on the globe."""
     domain = find_domain(
         plane.projection, plane.checked_inverse, plane.bounds, _RIM_ACCURACY * plane.side
     )

@@ -22,10 +22,12 @@ class Runs(NamedTuple):
         return cls(start[begins], stop[np.roll(begins, -1)])
 
     def hold(self, cells: Array) -> Array:
+        """Whether each cell is in a run."""
         begun = np.searchsorted(self.start, cells, "right")
         return np.asarray(begun > np.searchsorted(self.stop, cells, "right"))
 
     def cells(self) -> Array:
+        """Every cell of every run."""
         return ranges(self.start, self.stop - self.start)[1]
 
     def without(self, cells: Array) -> "Runs":

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,9 +12,9 @@ from ..geometry import _lonlat
 from ..geometry._paths import Mapping, Paths
 from ..geometry._scan import Measured, Rows
 from ..projections._base import Projection
-from ..projections._figure import Figure, drop
+from ..projections._figure import Figure, coversine
 from ._runs import Runs
-from ._terms import terms
+from ._terms import term_count
 
 if TYPE_CHECKING:
     from ._bands import Bands
@@ -22,6 +22,22 @@ if TYPE_CHECKING:
 
 # Curves are drawn to this share of a cell. Keeping their area leaves a third of what is asked for.
 ACCURACY = 1e-4
+# A user's geometry is brought to lon/lat before it is drawn, and that step must add little.
+LONLAT_ACCURACY = 0.1 * ACCURACY
+SCALE_ERROR = 1e-9  # how closely a map's scale is followed within a cell: far finer than drawing
+
+
+def drawing_accuracy(are_rings: bool) -> float:
+    """In cells. Rings keep their area, and so may be drawn more coarsely than lines."""
+    return 3 * ACCURACY if are_rings else ACCURACY
+
+
+class RimCells(NamedTuple):
+    """How a map's rim divides the cells."""
+
+    whole: Runs  # those that it leaves whole
+    cut: Array  # those that it cuts
+    in_pieces: Array  # and those that it cuts into several pieces
 
 
 class Shapes(ABC):
@@ -37,7 +53,8 @@ class Shapes(ABC):
         """Polygons in longitude and latitude, within `tolerance` metres."""
 
     @abstractmethod
-    def outline(self, tolerance: float) -> shapely.Geometry: ...
+    def outline(self, tolerance: float) -> shapely.Geometry:
+        """All the cells together, in longitude and latitude."""
 
     @cached_property
     def window(self) -> shapely.Geometry:
@@ -68,7 +85,7 @@ class Shapes(ABC):
         """Paths from `position`, at each place where the lattice shows them."""
         return paths
 
-    def carried(
+    def rings_in_plane(
         self,
         row: Array,
         col: Array,
@@ -77,7 +94,10 @@ class Shapes(ABC):
         tolerance: float,
         keep_area: bool,
     ) -> tuple[Paths, Array]:
-        """Cells' rings carried straight into another plane, and which cannot be."""
+        """Cells' rings taken straight into another plane, and for each cell whether that failed.
+
+        `forward` maps lon/lat to that plane, and `handed` is negative if it mirrors the globe.
+        """
         none = np.empty(0)
         return Paths(none, none, none.astype(int), np.arange(len(row))), np.ones(len(row), bool)
 
@@ -85,12 +105,13 @@ class Shapes(ABC):
         """The shapes in the plane of a projection, if that is the one they are straight in."""
         return None
 
-    def rim_cells(self) -> tuple[Runs, Array, Array] | None:
-        """Where a map's rim makes shares inexact on the lattice: the runs of cells that it leaves
-        whole, the cells that it cuts, and those that it cuts into several pieces."""
+    def rim_cells(self) -> RimCells | None:
+        """The cells by a map's rim, if that makes shares inexact on the lattice."""
         return None
 
-    def settle(self, row: Array, col: Array, share: Array, figure: Figure, error: float) -> None:
+    def correct_rim_shares(
+        self, row: Array, col: Array, share: Array, figure: Figure, error: float
+    ) -> None:
         """Correct, in place, shares that the drawing of a rim has spoiled."""
         return
 
@@ -99,20 +120,24 @@ class OwnPlane(ABC):
     """Shapes in their own map's coordinates, where nothing is curved."""
 
     @abstractmethod
-    def flat_footprints(self, row: Array, col: Array) -> Array: ...
+    def flat_footprints(self, row: Array, col: Array) -> Array:
+        """The cells as polygons in the map's coordinates."""
 
     @abstractmethod
-    def flat_outline(self) -> shapely.Geometry: ...
+    def flat_outline(self) -> shapely.Geometry:
+        """All the cells together, in the map's coordinates."""
 
     @abstractmethod
     def on_globe(self, geometries: Array) -> Array:
         """Without what lies off the globe."""
 
     @abstractmethod
-    def to_lattice(self, x: Array, y: Array) -> Pair: ...
+    def to_lattice(self, x: Array, y: Array) -> Pair:
+        """From the map's coordinates to columns and rows."""
 
     @abstractmethod
-    def to_lonlat(self, polygons: Array, tolerance: float) -> Array: ...
+    def to_lonlat(self, polygons: Array, tolerance: float) -> Array:
+        """Polygons of the map in longitude and latitude, within `tolerance` metres."""
 
 
 def strips(cells: "Cells", *also: Array) -> tuple[Array, Array, Array, Array]:
@@ -120,7 +145,7 @@ def strips(cells: "Cells", *also: Array) -> tuple[Array, Array, Array, Array]:
 
     A new one also starts where one of `also`, which have a value for each row, changes.
     """
-    first, stop = cells.mask or (0 * cells.counts, cells.counts)
+    first, stop = cells.mask or (np.zeros_like(cells.counts), cells.counts)
     top = np.flatnonzero(np.append(True, np.diff([first, stop, *also]).any(0)))
     used = first[top] < stop[top]
     return top[used], np.append(top[1:], len(first))[used], first[top][used], stop[top][used]
@@ -160,9 +185,10 @@ class BandShapes(Shapes):
     def repeated(self, paths: Paths) -> Paths:
         """The bands may overrun -180..180."""
         rows = np.arange(len(self.cells.counts))
-        west, east = self.cells.longitudes(rows, 0 * rows, self.cells.counts)
+        west, east = self.cells.longitudes(rows, np.zeros_like(rows), self.cells.counts)
         copies = []
-        for turn in range(int((west.min() + 180) // 360) - 1, int((east.max() + 180) // 360) + 1):
+        first_turn, last_turn = int((west.min() + 180) // 360), int((east.max() + 180) // 360)
+        for turn in range(first_turn - 1, last_turn + 1):
             x = paths.x + 360 * turn
             meets = paths.any(x >= west.min()) & paths.any(x <= east.max())
             copies.append(paths._replace(x=x).keep(meets[paths.path]))
@@ -175,7 +201,7 @@ class BandShapes(Shapes):
 
     def measure(self, row: Array, col: Array, figure: Figure, error: float) -> Measured:
         bands = self.cells
-        nodes, weights = gauss(terms(bands.tallest, error) + 1)
+        nodes, weights = gauss(term_count(bands.tallest, error) + 1)
         lat = bands.edges[:-1, None] + np.diff(bands.edges)[:, None] * nodes
-        density = (np.cos(np.radians(lat)) * figure.stretch(drop(lat)))[row]
+        density = (np.cos(np.radians(lat)) * figure.stretch(coversine(lat)))[row]
         return Measured(density[:, None], density @ weights)

@@ -1,6 +1,5 @@
 """Area-weighted statistics of a field."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from ._overlap import Query
 
 _MOST_CLASSES = 4096
+_BATCH_VALUES = 2**21  # of all bands together: it bounds the memory that one step takes
 
 
 @dataclass(frozen=True)
@@ -86,32 +86,32 @@ class Statistics:
 
 def _weighted(field: Field, query: "Query | None") -> Iterator[tuple[Array, Array, Array]]:
     """Cells, their covered shares and their weights, a few million values at a time."""
-    most = max(2**21 // max(field.count, 1), 1)
+    batch_size = max(_BATCH_VALUES // max(field.count, 1), 1)
     if query is not None and query.region.polygon.is_empty:
         cells, weight = query.samples()
-        for (some,) in blocks(cells.shape, most):
-            yield cells[some], np.ones_like(weight[some]), weight[some]
+        for (batch,) in blocks(cells.shape, batch_size):
+            yield cells[batch], np.ones_like(weight[batch]), weight[batch]
     else:
-        for cells, share in _covered(field, query, most):
+        for cells, share in _covered(field, query, batch_size):
             yield cells, share, field.grid.area(cells) * share
 
 
-def _covered(field: Field, query: "Query | None", most: int) -> Iterator[Pair]:
-    """Cells and their covered shares, about `most` at a time."""
+def _covered(field: Field, query: "Query | None", batch_size: int) -> Iterator[Pair]:
+    """Cells and their covered shares, about `batch_size` at a time."""
     cells = field.grid._cells
     if query is None:
-        first, stop = cells.spans or (0 * cells.counts, cells.counts)
+        first, stop = cells.spans or (np.zeros_like(cells.counts), cells.counts)
         start, count = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
     else:
         found = query.overlap()
-        for (some,) in blocks(found.cell.shape, most):
-            yield found.cell[some], found.share[some]
+        for (batch,) in blocks(found.cell.shape, batch_size):
+            yield found.cell[batch], found.share[batch]
         start, count = found.run_start, found.run_count
-    for (some,) in blocks(start.shape, max(most // max(count.max(initial=0), 1), 1)):
-        whole = ranges(start[some], count[some])[1]
+    for (batch,) in blocks(start.shape, max(batch_size // max(count.max(initial=0), 1), 1)):
+        covered = ranges(start[batch], count[batch])[1]
         if cells.spans is not None and query is None:  # a map may have gaps within a row
-            whole = whole[cells.valid(*cells.split(whole))]
-        yield whole, np.ones(len(whole))
+            covered = covered[cells.valid(*cells.split(covered))]
+        yield covered, np.ones(len(covered))
 
 
 def stats(
@@ -165,59 +165,83 @@ def stats(
             stats, geometry=geometry, crs=crs, classes=classes, edges=edges, median=median
         )
         return in_batches(field, compute, axis=0)
-    lead, count = field._lead, np.zeros(field._lead, np.int64)
-    deviations, medians = Deviations((1, field.count)), Medians((1, field.count))
-    area, integral, total, coded = (np.zeros(lead) for _ in range(4))
-    low, high = np.full(lead, np.nan), np.full(lead, np.nan)
-    by_class: dict[int, Array] = defaultdict(lambda: np.zeros(lead))
     if classes is None:
         classes = bool(field.classes) or field._holds_classes
+    totals = _Totals(field, classes, median)
     data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
     for cells, share, weight in _weighted(field, query):
-        stored = gather(data, field.grid.shape, cells)
+        totals.add(gather(data, field.grid.shape, cells), share, weight)
+    return totals.statistics(has_area=query is None or not query.region.polygon.is_empty)
+
+
+class _Totals:
+    """The figures of one region so far, each shaped as the field's leading axes."""
+
+    def __init__(self, field: Field, classes: bool, median: bool) -> None:
+        self.field, self.wants_classes = field, classes
+        lead = field._lead
+        self.area, self.integral, self.total = np.zeros(lead), np.zeros(lead), np.zeros(lead)
+        self.low, self.high = np.full(lead, np.nan), np.full(lead, np.nan)
+        self.count = np.zeros(lead, np.int64)
+        self.coded_area = np.zeros(lead)  # all that is not nodata
+        self.by_class: dict[int, Array] = defaultdict(lambda: np.zeros(lead))
+        self.deviations = Deviations((1, field.count))
+        self.medians = Medians((1, field.count)) if median else None
+
+    def add(self, stored: Array, share: Array, weight: Array) -> None:
+        """Take in cells, which lie along the last axis."""
+        field = self.field
         usable = ~field._unusable(stored)
         values = np.where(usable, stored.astype(float) * field.scale + field.offset, np.nan)
-        low = np.fmin(low, np.fmin.reduce(values, -1, initial=np.nan))
-        high = np.fmax(high, np.fmax.reduce(values, -1, initial=np.nan))
-        if median:
-            owner = np.zeros(len(cells), np.uint8)
-            medians.add(owner, weight, values.reshape(field.count, len(cells)).copy())
+        self.low = np.fmin(self.low, np.fmin.reduce(values, -1, initial=np.nan))
+        self.high = np.fmax(self.high, np.fmax.reduce(values, -1, initial=np.nan))
+        if self.medians is not None:
+            owner = np.zeros(len(weight), np.uint8)
+            self.medians.add(owner, weight, values.reshape(field.count, len(weight)).copy())
         values[~usable] = 0
-        part_area, part_integral = usable @ weight, values @ weight
-        area += part_area
-        integral += part_integral
-        total += values @ share
-        count += np.count_nonzero(usable, -1)
+        area, integral = usable @ weight, values @ weight
+        self.area += area
+        self.integral += integral
+        self.total += values @ share
+        self.count += np.count_nonzero(usable, -1)
         with np.errstate(invalid="ignore", over="ignore"):
-            mean = np.asarray(part_integral / part_area)
+            mean = np.asarray(integral / area)
             np.subtract(values, mean[..., None], out=values, where=usable)
             squares = np.square(values, out=values) @ weight
-        sums = (np.reshape(figure, (1, field.count)) for figure in (part_area, mean, squares))
-        deviations.add(np.zeros(1, int), *sums)
-        if classes:
-            present = ~is_missing(stored, field.nodata)
-            coded += present @ weight
-            codes = np.unique(stored[present & ~usable if field.valid_range else present])
-            check_codes(codes)
-            for code in codes:
-                by_class[int(code)] += (stored == code) @ weight
-    with np.errstate(invalid="ignore"):
-        blank = np.where(area > 0, 0, math.nan)
-        mean = integral / area
-        shares = {code: scalar(by_class[code] / coded) for code in sorted(by_class)}
-    has_area = query is None or not query.region.polygon.is_empty
-    return Statistics(
-        mean=scalar(mean),
-        sum=scalar(total + blank),
-        integral=scalar(integral + (blank if has_area else math.nan)),
-        min=scalar(low),
-        max=scalar(high),
-        area=scalar(area if has_area else np.zeros(lead)),
-        shares=shares,
-        count=scalar(count),
-        std=scalar(deviations.std(area.reshape(1, field.count)).reshape(lead)),
-        median=scalar(medians.medians().reshape(lead)) if median else None,
-    )
+        sums = (np.reshape(figure, (1, field.count)) for figure in (area, mean, squares))
+        self.deviations.add(np.zeros(1, int), *sums)
+        if self.wants_classes:
+            self._add_classes(stored, usable, weight)
+
+    def _add_classes(self, stored: Array, usable: Array, weight: Array) -> None:
+        present = ~is_missing(stored, self.field.nodata)
+        self.coded_area += present @ weight
+        codes = np.unique(stored[present & ~usable if self.field.valid_range else present])
+        check_codes(codes)
+        for code in codes:
+            self.by_class[int(code)] += (stored == code) @ weight
+
+    def statistics(self, has_area: bool) -> Statistics:
+        """`has_area` is false for points and lines, whose weights are not m²."""
+        lead, has_data = self.field._lead, self.area > 0
+        with np.errstate(invalid="ignore"):
+            mean = self.integral / self.area
+            shares = {
+                code: scalar(self.by_class[code] / self.coded_area)
+                for code in sorted(self.by_class)
+            }
+        return Statistics(
+            mean=scalar(mean),
+            sum=scalar(np.where(has_data, self.total, np.nan)),
+            integral=scalar(np.where(has_data & has_area, self.integral, np.nan)),
+            min=scalar(self.low),
+            max=scalar(self.high),
+            area=scalar(self.area if has_area else np.zeros(lead)),
+            shares=shares,
+            count=scalar(self.count),
+            std=scalar(self.deviations.std(self.area.reshape(1, self.field.count)).reshape(lead)),
+            median=None if self.medians is None else scalar(self.medians.medians().reshape(lead)),
+        )
 
 
 def check_field(field: object) -> None:

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._arrays import EDGE, Array
+from ._cells import ROUNDED_CELL
 
 if TYPE_CHECKING:
     from ._bands import Bands
     from ._plane import Plane
 
-SLACK = 1e-3  # in cells: files round their cell sizes, so edges meet only this well
+SLACK = ROUNDED_CELL  # by how much of a cell two edges that are meant to meet may miss
 _DATUM_SHIFT = 1e-4  # in turns (4 km on Earth): no datum moves a pole further
 
 
@@ -56,19 +57,20 @@ def open_stencil(
     Without `at_edge`, every position is known to lie between the outer centres.
     """
     rows, cols = shape
-    whole = np.int32 if rows * cols < 2**31 else np.int64
+    index_type = np.int32 if rows * cols < 2**31 else np.int64
     floors: list[Array] = []
     for at, count in ((u, cols), (v, rows)):
         if at_edge:
             np.clip(at, 0, count - 1, out=at)
-        floor = at.astype(whole)
+        floor = at.astype(index_type)
         floors.append(np.minimum(floor, max(count - 2, 0)) if at_edge else floor)
         at -= floors[-1]
     col, row = floors
     row *= cols
     row += col
     corner = row.astype(np.int64)
-    right, below = int(cols > 1), cols * (rows > 1)
+    right = 1 if cols > 1 else 0
+    below = cols if rows > 1 else 0
     return Stencil(
         [corner, corner + right, corner + below, corner + (below + right)], u, u, v, inside
     )
@@ -145,7 +147,8 @@ def _closed_stencil(
     top = np.floor(held).astype(np.int64)
     corners = []
     for ring in (top, np.minimum(top + 1, rings if after else rings - 1)):
-        is_pole, pole = (ring < 0) | (ring >= rings), rows * cols + (ring > 0)
+        is_pole = (ring < 0) | (ring >= rings)
+        pole = rows * cols + (ring > 0)  # the first pole's number, or the next for the last pole
         corners += [np.where(is_pole, pole, ring * ring_step + cell) for cell in pair]
     return Stencil(corners, fraction, fraction, held - top, inside)
 
@@ -153,7 +156,7 @@ def _closed_stencil(
 def bands_stencil(bands: "Bands", lon: Array, lat: Array) -> Stencil:
     """The stencils of points on latitude bands."""
     rows, size = len(bands.counts), int(bands.offsets[-1])
-    before, after = _open_poles(bands)
+    before, after = map(int, _open_poles(bands))  # the extra rows that stand for poles
     knots = np.concatenate([bands.edges[:1], bands.middles, bands.edges[-1:]]) * bands.northward
     used = slice(1 - before, rows + 1 + after)
     v = np.interp(np.nan_to_num(lat) * bands.northward, knots[used], np.arange(-1, rows + 1)[used])

@@ -16,19 +16,18 @@ from .._threads import run
 from ..errors import GeometryError
 from ..geometry import _lonlat, _scan
 from ..geometry._paths import Paths, parts
+from ..geometry._region import LARGEST_COORDINATE, LONG_EDGE
 from ..projections._base import is_plain
 from ._areas import SmoothAreas
 from ._cover import Overlap, cover, scan
 from ._grid import Grid
 from ._overlap import Query
-from ._shapes import ACCURACY
+from ._shapes import LONLAT_ACCURACY, SCALE_ERROR
 from ._together import by_datum_shift, polygons_in_lonlat
 
 _BATCH = 2**16  # vertices and boundary cells together, so that a batch's arrays fit the cache
 _TINY = 0.01  # of a cell: a query looks after a polygon whose perimeter is below this
-_LONG_EDGE = 300  # degrees: a query warns of an edge this long
-_LARGEST = 1e12  # a query refuses a coordinate this large
-_SCALE_ERROR = 1e-9  # as for one query
+_VALIDITY_CHUNK = 256  # polygons that one thread checks at a time
 _KINDS = shapely.GeometryType
 
 
@@ -46,6 +45,7 @@ class Zones:
         self._points = np.flatnonzero(~shapely.is_missing(self._of_kind(shapely.Point)))
 
     def overlaps(self, smooth: SmoothAreas | None) -> Iterator[Overlap]:
+        """The cells that the polygons cover, a batch of regions at a time."""
         polygons = self._polygons()
         together = self._are_ordinary(polygons)
         if self.own is not None and self.cells.spans is not None:
@@ -54,12 +54,14 @@ class Zones:
             polygons[together] = self.shapes.near(polygons[together])
         batches = self._batches(polygons, np.flatnonzero(together & ~shapely.is_empty(polygons)))
         if smooth is not None:
-            for found, broken in run(lambda some: self._scan(polygons, some, smooth), batches):
+            for found, broken in run(
+                lambda members: self._scan(polygons, members, smooth), batches
+            ):
                 together[broken] = False
                 yield found
         else:  # these may ask shapely about shared shapes, which threads must not do
-            for some in batches:
-                yield _owned_by(self._cover(polygons[some]), some)
+            for members in batches:
+                yield _owned_by(self._cover(polygons[members]), members)
         for index in np.flatnonzero(~together).tolist():
             yield _owned_by(self._query(index).overlap(), np.array([index]))
 
@@ -88,10 +90,10 @@ class Zones:
     def _under_points(self) -> Array:
         points = np.array([self.geometries[index] for index in self._points.tolist()], object)
         found, grids = np.full(len(points), -1), self.cells.projection
-        for projection, some in by_datum_shift(points, grids if self.own else self.frame, grids):
+        for projection, members in by_datum_shift(points, grids if self.own else self.frame, grids):
             with np.errstate(invalid="ignore"):
-                places = projection.inverse(*shapely.get_coordinates(points[some]).T)
-                found[some] = self.cells.locate(*places)
+                places = projection.inverse(*shapely.get_coordinates(points[members]).T)
+                found[members] = self.cells.locate(*places)
         return found
 
     def _query(self, index: int) -> Query:
@@ -110,7 +112,7 @@ class Zones:
         """Each region as one valid polygon in lon/lat or the grid's own plane, or else None."""
         polygons = self._of_kind(shapely.Polygon, shapely.MultiPolygon)
         if self.own is None and not is_plain(self.frame):
-            tolerance = 0.1 * ACCURACY * self.cells.metres
+            tolerance = LONLAT_ACCURACY * self.cells.metres
             polygons = polygons_in_lonlat(polygons, self.frame, self.cells.projection, tolerance)
         polygons[self._points] = shapely.Polygon()
         for index in np.flatnonzero(shapely.is_missing(polygons)).tolist():
@@ -120,16 +122,18 @@ class Zones:
         return polygons
 
     def _need_no_parsing(self, polygons: Array) -> Array:
+        """Whether a query would take each shape as it is, with no warning or error."""
         west, south, east, north = bounds = shapely.bounds(polygons).T
-        sound = (np.abs(bounds) < _LARGEST).all(0)
+        sound = (np.abs(bounds) < LARGEST_COORDINATE).all(0)
         if self.own is None and is_plain(self.frame):
             sound &= (west >= -180) & (east <= 180) & (south >= -90) & (north <= 90)
-            sound &= east - west <= _LONG_EDGE
+            sound &= east - west <= LONG_EDGE
         sound &= shapely.get_num_coordinates(polygons) <= _limits.VERTICES.most
-        chunks = np.array_split(polygons, len(polygons) // 256 + 1)
+        chunks = np.array_split(polygons, len(polygons) // _VALIDITY_CHUNK + 1)
         return np.asarray(sound & np.concatenate(run(shapely.is_valid, chunks)))
 
     def _are_ordinary(self, polygons: Array) -> Array:
+        """Whether each polygon can be scanned with others."""
         ordinary = ~shapely.is_missing(polygons)
         if self.own is None:  # an edge on 180° takes vertices from all else that is drawn with it
             ordinary &= ~(np.abs(shapely.bounds(polygons)[:, ::2]) >= 180).any(1)
@@ -142,30 +146,31 @@ class Zones:
         chosen = chosen[np.argsort(shapely.bounds(polygons[chosen])[:, 1], kind="stable")]
         crossings = shapely.length(polygons[chosen]) / self.cell_size
         work = shapely.get_num_coordinates(polygons[chosen]) + np.minimum(crossings, _BATCH)
-        batch = np.cumsum(work) // _BATCH
-        return np.split(chosen, np.flatnonzero(np.diff(batch)) + 1) if len(chosen) else []
+        batch_number = np.cumsum(work) // _BATCH
+        return np.split(chosen, np.flatnonzero(np.diff(batch_number)) + 1) if len(chosen) else []
 
     def _cover(self, polygons: Array) -> Overlap:
         """The overlap on any grid, with the map's scale found in each cell on a boundary."""
         own, figure = self.own, self.cells.projection.figure
         if own is None:
-            return cover(self.shapes, polygons, figure, _SCALE_ERROR)
-        tolerance = 0.1 * ACCURACY * self.cells.metres
+            return cover(self.shapes, polygons, figure, SCALE_ERROR)
+        tolerance = LONLAT_ACCURACY * self.cells.metres
 
         def in_lonlat(owners: Array) -> Array:
             return own.to_lonlat(_lonlat.clip(polygons[owners], own.flat_outline()), tolerance)
 
         paths = Paths.of_polygons(polygons).moved(own.to_lattice)
-        return scan(self.shapes, paths, figure, _SCALE_ERROR, in_lonlat)
+        return scan(self.shapes, paths, figure, SCALE_ERROR, in_lonlat)
 
-    def _scan(self, polygons: Array, some: Array, smooth: SmoothAreas) -> tuple[Overlap, Array]:
+    def _scan(self, polygons: Array, members: Array, smooth: SmoothAreas) -> tuple[Overlap, Array]:
         """The overlap of some polygons, and those among them that the map breaks."""
-        paths, broken = Paths.of_polygons(polygons[some]), some[:0]
+        paths, broken = Paths.of_polygons(polygons[members]), members[:0]
         if self.own is not None:
             paths = paths.moved(self.own.to_lattice)
         else:
             paths, is_broken = self.shapes.draw(paths, are_rings=True)
-            if len(broken := paths.owner[is_broken]):
+            broken = paths.owner[is_broken]
+            if len(broken):
                 paths = paths.keep(~np.isin(paths.owner, broken)[paths.path])
         rows, offsets = self.shapes.rows, self.cells.offsets
         found = _scan.sloping_cover_of(_scan.cut(paths, rows), rows, smooth.slopes)
@@ -177,8 +182,9 @@ class Zones:
             offsets[found.run_row] + found.run_start,
             found.run_stop - found.run_start,
         )
-        return _owned_by(overlap, some), some[broken]
+        return _owned_by(overlap, members), members[broken]
 
 
 def _owned_by(found: Overlap, owners: Array) -> Overlap:
+    """The overlap with its owners renumbered, from places in a batch to regions."""
     return found._replace(owner=owners[found.owner], run_owner=owners[found.run_owner])

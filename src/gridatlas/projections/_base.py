@@ -29,10 +29,12 @@ class Projection(ABC):
     origin: tuple[float, float] = (0.0, 0.0)  # a point of the plane that lies on the globe
 
     @abstractmethod
-    def forward(self, lon: Array, lat: Array) -> Pair: ...
+    def forward(self, lon: Array, lat: Array) -> Pair:
+        """x and y, for arrays that broadcast."""
 
     @abstractmethod
-    def inverse(self, x: Array, y: Array) -> Pair: ...
+    def inverse(self, x: Array, y: Array) -> Pair:
+        """Longitude and latitude. The latitude is NaN for a point that is off the globe."""
 
     def inverse_on_globe(self, x: Array, y: Array) -> Pair:
         """The inverse of points that are known to be on the globe, which may be quicker."""

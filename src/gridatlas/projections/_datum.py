@@ -11,6 +11,9 @@ from pyproj.transformer import TransformerGroup
 from .._arrays import Array, Pair
 
 Extent = tuple[float, float, float, float]  # west, south, east, north; east may exceed 180
+_METRES_PER_DEGREE = 111e3
+# An area's bounds are rounded and a grid overhangs its land, so covering this share is as good.
+_NEARLY_AS_MUCH = 0.95
 
 
 def transformed(transformer: pyproj.Transformer, a: Array, b: Array, direction: str) -> Pair:
@@ -46,11 +49,11 @@ class Shift(NamedTuple):
 
     def to_datum(self, lon: Array, lat: Array) -> Pair:
         x, y = transformed(self.transformer, lon, lat, "FORWARD")
-        return _or_else((x * self.unit + self.meridian, y * self.unit), lon, lat)
+        return _shifted_where_known((x * self.unit + self.meridian, y * self.unit), lon, lat)
 
     def from_datum(self, lon: Array, lat: Array) -> Pair:
         own = (lon - self.meridian) / self.unit, lat / self.unit
-        return _or_else(transformed(self.transformer, *own, "INVERSE"), lon, lat)
+        return _shifted_where_known(transformed(self.transformer, *own, "INVERSE"), lon, lat)
 
     def metres(self) -> float:
         """How far it moves places in its own area."""
@@ -60,10 +63,12 @@ class Shift(NamedTuple):
             np.clip([south, south, north, north], -89, 89),
         )
         x, y = self.to_datum(lon, lat)
-        return float(np.hypot((x - lon) * np.cos(np.radians(lat)), y - lat).max() * 111e3)
+        return float(
+            np.hypot((x - lon) * np.cos(np.radians(lat)), y - lat).max() * _METRES_PER_DEGREE
+        )
 
 
-def _or_else(shifted: Pair, lon: Array, lat: Array) -> Pair:
+def _shifted_where_known(shifted: Pair, lon: Array, lat: Array) -> Pair:
     """Longitudes stay on their own turn. Beyond a table of shifts, places are left unshifted."""
     x, y = shifted
     x = x - 360 * np.rint((x - lon) / 360)
@@ -104,7 +109,9 @@ def shifts_for(crs: pyproj.CRS) -> list[Shift]:
     for transformer in group.transformers:
         use = transformer.area_of_use
         west, south, east, north = use.bounds if use else (-180, -90, 180, 90)
-        area = west, south, east + 360 * (east < west), north
+        if east < west:
+            east += 360
+        area = west, south, east, north
         accuracy = transformer.accuracy if transformer.accuracy >= 0 else math.inf
         shifts.append(
             Shift(
@@ -122,22 +129,17 @@ def best_for(shifts: list[Shift], extent: Extent) -> Shift | None:
     """The most accurate of the shifts that cover most of an extent; None if none meets it."""
     west, south, east, north = extent
 
-    def cover(shift: Shift) -> float:
+    def covered_share(shift: Shift) -> float:
         left, bottom, right, top = shift.area
+        low, high = max(south, bottom), min(north, top)
         shared = sum(
-            _size(
-                (
-                    max(west, left + turn),
-                    max(south, bottom),
-                    min(east, right + turn),
-                    min(north, top),
-                )
-            )
+            _size((max(west, left + turn), low, min(east, right + turn), high))
             for turn in (-360, 0, 360)
         )
         return shared / _size(extent)
 
-    most = max(map(cover, shifts), default=0)
-    # An area's bounds are rounded and a grid overhangs its land, so nearly as much is as good.
-    covering = [shift for shift in shifts if cover(shift) >= 0.95 * most > 0]
+    largest = max(map(covered_share, shifts), default=0)
+    if not largest > 0:
+        return None
+    covering = [shift for shift in shifts if covered_share(shift) >= _NEARLY_AS_MUCH * largest]
     return min(covering, key=lambda shift: (shift.accuracy, _size(shift.area)), default=None)

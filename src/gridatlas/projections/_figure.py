@@ -18,6 +18,7 @@ _SAME_RADIUS = 0.01  # the spheres and ellipsoids in use for one body differ by 
 
 @cache
 def bodies() -> dict[str, Any]:
+    """The table of bodies.toml: each body's radius and usual CRSs."""
     table = tomllib.loads((DEFINITIONS / "bodies.toml").read_text("utf-8"))
     for body in table.values():
         body.setdefault("lonlat_axes", [float(body["radius"])] * 2)
@@ -35,7 +36,7 @@ def _body_of(radius: float) -> str | None:
     return name if misfit < _SAME_RADIUS else None
 
 
-def drop(lat: Array) -> Array:
+def coversine(lat: Array) -> Array:
     """1 - sin(lat), without cancellation near the north pole."""
     return np.asarray(2 * np.sin(np.radians(90 - lat) / 2) ** 2)
 
@@ -57,6 +58,7 @@ class Figure:
 
     @property
     def e2(self) -> float:
+        """The square of the eccentricity."""
         return 1 - (self.b / self.a) ** 2
 
     @property
@@ -64,6 +66,7 @@ class Figure:
         return _body_of(self.a) or f"a body of radius {self.a / 1000:.4g} km"
 
     def check_same_body(self, other: "Figure", mine: str, theirs: str) -> None:
+        """Refuse a figure of another body. `mine` and `theirs` name the two in the message."""
         if _body_of(self.a) and _body_of(other.a):
             same = self.body == other.body
         else:
@@ -79,7 +82,7 @@ class Figure:
         )
 
     def cap(self, w: Array) -> Array:
-        """Area per radian of longitude between the north pole and the latitude with `drop` w.
+        """Area per radian of longitude between the north pole and the latitude with `coversine` w.
 
         This is a²(q_p - q)/2 with q from Snyder (1987) eq. 3-12, arranged so that nothing cancels.
         """
@@ -99,7 +102,9 @@ class Figure:
     def zone(self, south: Array, north: Array) -> Array:
         """Area per radian of longitude between two latitudes."""
         side = np.where(south + north < 0, -1, 1)
-        return np.asarray(np.abs(self.cap(drop(side * south)) - self.cap(drop(side * north))))
+        return np.asarray(
+            np.abs(self.cap(coversine(side * south)) - self.cap(coversine(side * north)))
+        )
 
 
 UNIT_SPHERE = Figure(1.0, 1.0)

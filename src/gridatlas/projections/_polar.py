@@ -15,9 +15,12 @@ from ._base import Projection
 from ._figure import Figure
 
 _HALF_RADIAN = math.pi / 360
+_FARTHEST = 1e9  # in radii: rounding leaves a stereographic map's antipode finite, but further
+_OFF_POLE = 1e-12  # added to a squared radius, so that the pole itself does not divide by 0
 
 
-def _drop(t: Array) -> Array:
+def _coversine(t: Array) -> Array:
+    """1 - sin(lat), from t."""
     square = t * t
     return np.asarray(2 * square / (1 + square))
 
@@ -36,15 +39,19 @@ class Polar(Projection):
         self.key = (type(self).__name__, pole, self.meridian, *(round(n, 3) for n in numbers))
 
     @abstractmethod
-    def _radius(self, t: Array) -> Array: ...
+    def _radius(self, t: Array) -> Array:
+        """The radius on the map. It may overwrite `t`."""
 
     @abstractmethod
-    def _tangent(self, r: Array) -> Array: ...
+    def _tangent(self, r: Array) -> Array:
+        """t at a radius: the inverse of `_radius`."""
 
     @abstractmethod
-    def _own_density(self, r: Array, t: Array) -> Array | float: ...
+    def _own_density(self, r: Array, t: Array) -> Array | float:
+        """True area per unit of the map's area, on the projection's own figure."""
 
     def radius(self, lat: Array) -> Array:
+        """The distance from the pole, on the map, of a latitude."""
         angle = 90 - lat if self.pole > 0 else 90 + lat
         angle *= _HALF_RADIAN
         return self._radius(np.tan(angle))
@@ -61,6 +68,7 @@ class Polar(Projection):
 
     def bearing(self, lon: Array, x_scale: float = 1, y_scale: float = 1) -> Pair:
         """The unit vector along a meridian, away from the pole, with each component scaled."""
+        # With h = tan(angle / 2) and q = 2 / (h² + 1), the sine is h q and the cosine q - 1.
         h = np.tan((lon - self.meridian) * _HALF_RADIAN)
         q = 2 / (h * h + 1)
         h *= q
@@ -70,6 +78,7 @@ class Polar(Projection):
         return h, q
 
     def longitude(self, dx: Array, dy: Array) -> Array:
+        """The longitude, within -180..180, at an offset from the pole."""
         lon = np.asarray(np.arctan2(dx, 0.0 - dy if self.pole > 0 else dy + 0.0))  # never -0.0
         lon *= 180 / math.pi
         lon += self.meridian
@@ -84,7 +93,7 @@ class Polar(Projection):
 
     def forward(self, lon: Array, lat: Array) -> Pair:
         r = self.radius(np.asarray(lat, float))
-        r = np.where(r < 1e9 * self.figure.a, r, np.nan)  # the antipode of a stereographic map
+        r = np.where(r < _FARTHEST * self.figure.a, r, np.nan)
         dx, dy = self.bearing(wrap(lon))  # wrapped, so that -180 and 180 give one point
         return self.origin[0] + r * dx, self.origin[1] + r * dy
 
@@ -95,13 +104,14 @@ class Polar(Projection):
 
     def cap(self, r: Array, figure: Figure) -> Array:
         """Area on `figure` inside a radius, per radian of longitude."""
-        return figure.cap(_drop(self._tangent(r)))
+        return figure.cap(_coversine(self._tangent(r)))
 
     def density(self, x: Array, y: Array, figure: Figure) -> Array:
+        """True area on `figure` per unit of the map's area."""
         dx, dy = x - self.origin[0], y - self.origin[1]
-        r = np.sqrt(dx * dx + dy * dy + 1e-12)
+        r = np.sqrt(dx * dx + dy * dy + _OFF_POLE)
         t = self._tangent(r)
-        w = _drop(t)
+        w = _coversine(t)
         return np.asarray(self._own_density(r, t) * figure.stretch(w) / self.figure.stretch(w))
 
 
@@ -126,15 +136,21 @@ class Stereographic(Polar):
             parallel = figure.a * math.cos(phi) / math.sqrt(1 - (e * math.sin(phi)) ** 2)
             self._size = parallel / float((t * self._conformal(t))[0])
         if e:
-            # The inverse is a fixed point. It is iterated once, here, at Chebyshev nodes: as a
-            # polynomial in the sine of the conformal latitude, it is then exact to rounding.
-            degree = math.ceil(-14 / math.log10(min(figure.e2, 0.5)))
-            sine = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
-            t = conformal = np.sqrt((1 - sine) / (1 + sine))
-            for _ in range(4 * degree):
-                t = conformal / self._conformal(t)
-            self._series = np.linalg.solve(np.vander(sine), t / conformal)
+            self._series = self._inverse_series(figure.e2)
         super().__init__(figure, pole, meridian, origin)
+
+    def _inverse_series(self, e2: float) -> Array:
+        """The polynomial that takes the conformal latitude's sine to the factor that gives t.
+
+        The inverse is a fixed point. It is iterated once, here, at Chebyshev nodes, and the
+        polynomial through them is exact to rounding.
+        """
+        degree = math.ceil(-14 / math.log10(min(e2, 0.5)))  # each term is e2 times the one before
+        sine = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
+        t = conformal = np.sqrt((1 - sine) / (1 + sine))
+        for _ in range(4 * degree):
+            t = conformal / self._conformal(t)
+        return np.linalg.solve(np.vander(sine), t / conformal)
 
     def _conformal(self, t: Array) -> Array:
         """((1 + e sin φ) / (1 - e sin φ)) ** (e / 2)"""
@@ -161,7 +177,7 @@ class Stereographic(Polar):
 
     def _own_density(self, r: Array, t: Array) -> Array:
         parallel = 2 * self.figure.a * t / (1 + t * t)
-        return np.asarray((parallel / r) ** 2 / (1 - self.figure.e2 * (1 - _drop(t)) ** 2))
+        return np.asarray((parallel / r) ** 2 / (1 - self.figure.e2 * (1 - _coversine(t)) ** 2))
 
 
 class EqualArea(Polar):
@@ -176,7 +192,7 @@ class EqualArea(Polar):
 
     def _radius(self, t: Array) -> Array:
         if self.figure.e2:
-            return np.asarray(np.sqrt(2 * self.figure.cap(_drop(t))))
+            return np.asarray(np.sqrt(2 * self.figure.cap(_coversine(t))))
         t /= np.sqrt(t * t + 1)
         t *= self.antipode
         return t
@@ -196,7 +212,7 @@ class EqualArea(Polar):
                 w -= (self.figure.cap(w) - wanted) / self.figure.stretch(w)
             square = w / 2
             share = np.sqrt(square)
-        return np.asarray(share / np.sqrt(np.maximum(1 - square, 1e-40)))
+        return np.asarray(share / np.sqrt(np.maximum(1 - square, 1e-40)))  # finite at the antipode
 
     def _own_density(self, r: Array, t: Array) -> float:
         return 1.0

@@ -21,7 +21,7 @@ from ._datum import (
     shifts_for,
     transformed,
 )
-from ._figure import Figure, bodies, scale_tangent
+from ._figure import SAME_DEGREES, Figure, bodies, scale_tangent
 
 # Datums that PROJ puts this close to WGS 84, such as NAD83, are no better known than that.
 _NEGLIGIBLE_SHIFT = 3.0  # metres
@@ -29,6 +29,10 @@ _SAME_PLACE = 1e-3  # radians: a point that comes back further off has come back
 # Of the radius: a point that comes back further from itself is off the globe. The least is what
 # rounding leaves near an antipode; the most allows for inverses that are only approximate.
 _ROUND_TRIP = 1e-5, 1e-4
+_NO_SHIFT = 1e-4  # metres: a shift this small is only rounding
+_SAME_MAP = 1e-3  # metres: two sets of formulas that agree this well are of the same map
+_SEAM_GAP = 1000  # metres: two neighbours that are drawn this far apart have a seam between them
+_CYLINDER_MISFIT = 0.5  # metres: more than the probes beside the seam fall short of it
 
 
 def load(crs: Any) -> pyproj.CRS:
@@ -90,17 +94,7 @@ class General(Projection):
         if figure.body != "earth":  # pyproj's always_xy mishandles planets' own axes
             base = pyproj.CRS(f"+proj=longlat +a={figure.a} +b={figure.b}")
         self._degrees, self._meridian = angles_of(base)
-        try:
-            self._map = pyproj.Transformer.from_crs(base, unbound, always_xy=True)
-            self._shifts = shifts_for(crs) if figure.body == "earth" else []
-        except pyproj.exceptions.ProjError as error:
-            raise InputError(f"PROJ cannot transform to the CRS {crs.name!r}: {error}") from error
-        if not self._map.has_inverse:
-            raise InputError(f"PROJ cannot invert the projection {self.method or crs.name}.")
-        if self._map.definition.startswith("proj="):
-            self._map = for_threads(self._map)
-        if all(shift.metres() < 1e-4 for shift in self._shifts):
-            self._shifts = []
+        self._open_transformers(crs, base, unbound)
         self._shift: Shift | None = None
         name = base.datum.name.removesuffix(" ensemble") if base.datum else ""
         self.datum = (name, parameters.get("towgs84")) if self._shifts else None
@@ -115,13 +109,29 @@ class General(Projection):
         if "zone" in parameters:
             meridian = 6 * float(parameters["zone"]) - 183
         self._survey_round_trips(meridian)
-        self._survey_shape(meridian, float(parameters.get("lat_0", parameters.get("lat_1", 0))))
+        parallel = float(parameters.get("lat_0", parameters.get("lat_1", 0)))
+        self._survey_orientation(meridian, parallel)
+        self._survey_shape(meridian)
 
         self._shift = self._usual_shift
         if self.method == "laea" or (self.method == "aeqd" and not figure.e2):
             antipode = np.array([meridian + 180]), np.array([-float(parameters.get("lat_0", 0))])
             lon, lat = self._shifted(*antipode)
             self.rim_place = float(wrap(lon)[0]), float(lat[0])
+
+    def _open_transformers(self, crs: pyproj.CRS, base: pyproj.CRS, unbound: pyproj.CRS) -> None:
+        """Set the map, from `base` to `unbound`, and the datum shifts that could go before it."""
+        try:
+            self._map = pyproj.Transformer.from_crs(base, unbound, always_xy=True)
+            self._shifts = shifts_for(crs) if self.figure.body == "earth" else []
+        except pyproj.exceptions.ProjError as error:
+            raise InputError(f"PROJ cannot transform to the CRS {crs.name!r}: {error}") from error
+        if not self._map.has_inverse:
+            raise InputError(f"PROJ cannot invert the projection {self.method or crs.name}.")
+        if self._map.definition.startswith("proj="):
+            self._map = for_threads(self._map)
+        if all(shift.metres() < _NO_SHIFT for shift in self._shifts):
+            self._shifts = []
 
     @property
     def _usual_shift(self) -> Shift | None:
@@ -144,13 +154,14 @@ class General(Projection):
         west = lon[(np.argmax(gaps) + 1) % len(lon)]
         margin = 1e-6  # degrees, so that a single point has an extent
         extent: Extent = west, lat.min(), west + 360 - gaps.max() + margin, lat.max() + margin
-        return self._with(best_for(self._shifts, extent))
+        return self._with_shift(best_for(self._shifts, extent))
 
     def with_shift_of(self, other: Projection) -> Projection:
-        same_datum = isinstance(other, General) and self.datum and self.datum == other.datum
-        return self._with(other._shift) if isinstance(other, General) and same_datum else self
+        if isinstance(other, General) and self.datum and self.datum == other.datum:
+            return self._with_shift(other._shift)
+        return self
 
-    def _with(self, shift: Shift | None) -> "General":
+    def _with_shift(self, shift: Shift | None) -> "General":
         if shift is self._shift:
             return self
         shifted = copy.copy(self)
@@ -167,29 +178,31 @@ class General(Projection):
         again = self._to_map(*back)
         misses = np.hypot(again[0] - x, again[1] - y)[apart < _SAME_PLACE]
         usual = float(np.median(misses)) if len(misses) else 0.0
-        least, most = np.multiply(_ROUND_TRIP, self.figure.a / self.unit)
-        self._slack = float(np.clip(10 * usual, least, most))
+        tightest, loosest = np.multiply(_ROUND_TRIP, self.figure.a / self.unit)
+        self._slack = float(np.clip(10 * usual, tightest, loosest))
 
-    def _survey_shape(self, meridian: float, parallel: float) -> None:
-        """Learn the map's shape from a few points, in place of a table of projections."""
+    def _survey_orientation(self, meridian: float, parallel: float) -> None:
+        """Find a point that the map shows, and learn whether the map mirrors the globe."""
         lon = meridian + np.array([0.0, 0, 0, 90, -90, 180, 1, 1, 1])[:, None]
         lat = np.array([np.clip(parallel, -80, 80), 45, -45, 0, 0, 0, 1, 80, -80])[:, None]
         x, y = self.forward(lon + np.array([0, 0.01, 0]), lat + np.array([0, 0, 0.01]))
-        turns = (x[:, 1] - x[:, 0]) * (y[:, 2] - y[:, 0]) - (x[:, 2] - x[:, 0]) * (
-            y[:, 1] - y[:, 0]
-        )
+        # The cross product of a small step east and one north is negative in a mirror.
+        dx, dy = x - x[:, :1], y - y[:, :1]
+        turns = dx[:, 1] * dy[:, 2] - dx[:, 2] * dy[:, 1]
         shown = np.flatnonzero(np.isfinite(turns))
         if len(shown):
             self.origin = float(x[shown[0], 0]), float(y[shown[0], 0])
             self.handed = -1 if np.sign(turns[shown]).sum() < 0 else 1
 
+    def _survey_shape(self, meridian: float) -> None:
+        """Learn from a few points whether the map has a seam, and whether it is a cylinder."""
         lats = np.array([[-60.0], [5], [40], [70]])
         x, y = self._to_map(meridian + np.array([-179.999999, -60, 0, 60, 179.999999]), lats)
-        if (np.hypot(x[:, 0] - x[:, -1], y[:, 0] - y[:, -1]) * self.unit > 1000).any():
+        if (np.hypot(x[:, 0] - x[:, -1], y[:, 0] - y[:, -1]) * self.unit > _SEAM_GAP).any():
             self.seam = float(wrap(np.array(meridian + 180)))
         step = x[0, 3] - x[0, 2]
         misfit = [x - x[0], y - y[:, :1], x[:, 2] - x[:, 1] - step, x[:, 4] - x[:, 2] - 3 * step]
-        if all((np.abs(part) * self.unit < 0.5).all() for part in misfit):
+        if all((np.abs(part) * self.unit < _CYLINDER_MISFIT).all() for part in misfit):
             self.period = abs(float(6 * step))
             self.cylindrical = self.is_nearly_wgs84  # a shift bends the meridians and parallels
 
@@ -204,9 +217,10 @@ class General(Projection):
     def _from_map(self, x: Array, y: Array) -> Pair:
         lon, lat = transformed(self._map, x, y, "INVERSE")
         lon, lat = lon * self._degrees + self._meridian, lat * self._degrees
-        return lon, np.where(np.abs(lat) < 90 + 1e-9, np.clip(lat, -90, 90), np.nan)
+        return lon, np.where(np.abs(lat) < 90 + SAME_DEGREES, np.clip(lat, -90, 90), np.nan)
 
     def _shifted(self, lon: Array, lat: Array) -> Pair:
+        """From the CRS's own datum and kind of latitude to ours."""
         if self._shift is not None and not self.cylindrical:
             lon, lat = self._shift.from_datum(lon, lat)
         return lon, scale_tangent(lat, 1 / self._ratio)
@@ -240,4 +254,4 @@ class General(Projection):
         """Whether the map alone is the same as another, in both hemispheres."""
         lon, lat = np.array([10.0, 103, -125, 40]), np.array([75.0, -70, 20, -30])
         miss = np.subtract(self._to_map(lon, lat), other.forward(lon, lat))
-        return self._ratio == 1 and bool((np.abs(miss) * self.unit < 1e-3).all())
+        return self._ratio == 1 and bool((np.abs(miss) * self.unit < _SAME_MAP).all())

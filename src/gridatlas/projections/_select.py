@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pyproj
 
 _PLAIN_KEYS = {"proj", "lat_0", "lat_ts", "lon_0", "k", "k_0", "x_0", "y_0", "R", "a", "b"}
+_FLATTEST = 0.9  # b / a: flatter figures are left to PROJ
 
 
 def crs_text(crs: Any) -> str:
@@ -31,11 +32,13 @@ def load_crs(text: str) -> "pyproj.CRS":
 
 
 def parse_proj(text: str) -> dict[str, str]:
+    """From "+proj=stere +south" to ``{"proj": "stere", "south": ""}``."""
     return dict(word.lstrip("+").partition("=")[::2] for word in text.split())
 
 
 @lru_cache(maxsize=64)
 def projection_for(text: str) -> Projection:
+    """The projection of a CRS, as `crs_text` gives it."""
     return _without_proj(text) or _with_proj(text)
 
 
@@ -48,18 +51,20 @@ def _without_proj(text: str) -> Projection | None:
     if not parameters.keys() <= _PLAIN_KEYS or len(parameters) != len(text.split()):
         return None
     try:
-        axes = [float(parameters[key]) for key in (("R", "R") if "R" in parameters else ("a", "b"))]
-        if not 0 < 0.9 * axes[0] < axes[1] <= axes[0] < math.inf:
+        keys = ("R", "R") if "R" in parameters else ("a", "b")
+        axes = [float(parameters[key]) for key in keys]
+        if not 0 < _FLATTEST * axes[0] < axes[1] <= axes[0] < math.inf:
             return None
         figure = Figure(*axes)
         known = bodies().get(figure.body, {}).get("planetocentric_ellipsoids", [])
         unchanged = figure.body == "earth" or figure.e2 == 0 or axes in known
-        return _own(parameters, figure) if unchanged else None
+        return _closed_form(parameters, figure) if unchanged else None
     except (KeyError, ValueError):
         return None
 
 
-def _own(parameters: dict[str, str], figure: Figure) -> Projection | None:
+def _closed_form(parameters: dict[str, str], figure: Figure) -> Projection | None:
+    """Our own maths for a PROJ string's parameters, if they are of a map that we have."""
     name = parameters.get("proj")
     numbers = {
         key: float(parameters.get(key, 0)) for key in ("lat_0", "lat_ts", "lon_0", "x_0", "y_0")
@@ -89,7 +94,9 @@ def _with_proj(text: str) -> Projection:
         return _proj.planetary_degrees(crs)
     parameters = parse_proj(_proj.proj_string(crs))
     general = _proj.General(crs, parameters)
-    own = _own(parameters, figure)
-    # Other units, axes or conventions show as a disagreement.
+    own = _closed_form(parameters, figure)
+    if own is None:
+        return general
     unshifted = general.is_nearly_wgs84 if isinstance(own, Geographic) else general.datum is None
-    return own if own and unshifted and general.agrees_with(own) else general
+    # Other units, axes or conventions show as a disagreement.
+    return own if unshifted and general.agrees_with(own) else general

@@ -33,7 +33,7 @@ def _batch_overlaps(drawn: Grid, under: Grid, candidates: Array, span: Block) ->
         return shapes.footprints(row[owners], col[owners], chord_metres)
 
     bulge = 10 * ACCURACY * finest / below.lattice_unit  # keeping the area makes the error far less
-    paths, rest = shapes.carried(row, col, below.position, below.handed, bulge, True)
+    paths, rest = shapes.rings_in_plane(row, col, below.position, below.handed, bulge, True)
     owner, cell, share = scan(
         below, below.repeated(paths), UNIT_SPHERE, _ERROR, footprints
     ).expanded()

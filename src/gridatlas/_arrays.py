@@ -141,7 +141,7 @@ def distinct(index: Array) -> Pair:
     return np.flatnonzero(present) + index.min(), (np.cumsum(present) - 1)[shifted]
 
 
-def picked(chosen: Array, *arrays: Array) -> list[Array]:
+def elements_where(chosen: Array, *arrays: Array) -> list[Array]:
     """The chosen elements of arrays that broadcast to the choice."""
     return [np.broadcast_to(array, chosen.shape)[chosen] for array in arrays]
 
@@ -162,7 +162,9 @@ def gauss(order: int) -> Pair:
     return (nodes + 1) / 2, weights / 2
 
 
-def listed(values: Any, what: str, shape: tuple[int | None, ...], integer: bool = False) -> Array:
+def checked_numbers(
+    values: Any, what: str, shape: tuple[int | None, ...], integer: bool = False
+) -> Array:
     """A checked array of finite numbers from a definition. None in `shape` is any length."""
     try:
         array = np.array(values)

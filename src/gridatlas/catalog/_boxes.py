@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, listed
+from .._arrays import Array, checked_numbers
 from .._notices import choose
 from ..errors import DefinitionError
 from ..grids._boxes import BoxGrid
@@ -81,12 +81,12 @@ def _from_edges(keys: dict[str, Any]) -> BoxGrid:
     for key in _EQUAL_BAND_KEYS:
         only_key_of(keys, "latitudes", key)
     if "latitudes" not in keys:
-        bands = int(listed(keys.pop("bands"), "bands", (), integer=True))
+        bands = int(checked_numbers(keys.pop("bands"), "bands", (), integer=True))
         _limits.GRID_SIDE.check(bands, "bands")
-        first = listed(keys.pop("first_latitude"), "first_latitude", ())
-        height = listed(keys.pop("band_height"), "band_height", ())
+        first = checked_numbers(keys.pop("first_latitude"), "first_latitude", ())
+        height = checked_numbers(keys.pop("band_height"), "band_height", ())
         keys["latitudes"] = np.round(first + height * np.arange(bands + 1), _EDGE_DECIMALS)
-    edges = listed(keys["latitudes"], "latitudes", (None,))
+    edges = checked_numbers(keys["latitudes"], "latitudes", (None,))
     if "count_rule" in keys and sorted([*edges[:1], *edges[-1:]]) != [-90, 90]:
         raise DefinitionError("A count_rule needs bands that run from pole to pole.")
     counts = _take_counts(keys, (edges[:-1] + edges[1:]) / 2)
@@ -100,15 +100,15 @@ def _from_points(keys: dict[str, Any]) -> BoxGrid:
     for key in _EDGE_KEYS:
         only_key_of(keys, anchor, key)
     if anchor == "gaussian":
-        half = int(listed(keys.pop("gaussian"), "gaussian", (), integer=True))
+        half = int(checked_numbers(keys.pop("gaussian"), "gaussian", (), integer=True))
         if half < 1:
             raise DefinitionError("gaussian is the number of rows from a pole to the equator.")
         _limits.GAUSSIAN_ROWS.check(2 * half, "A Gaussian grid")
         latitudes = gaussian_latitudes(2 * half)
         counts = _checked_counts(_take_counts(keys, latitudes), len(latitudes))
         return boxes_around_points(latitudes, counts, **keys)
-    first_lon, first_lat = listed(keys.pop("first_point"), "first_point", (2,))
-    last_lon, last_lat = listed(keys.pop("last_point"), "last_point", (2,))
+    first_lon, first_lat = checked_numbers(keys.pop("first_point"), "first_point", (2,))
+    last_lon, last_lat = checked_numbers(keys.pop("last_point"), "last_point", (2,))
     given = keys.pop("counts", None)
     if (
         not isinstance(given, list)
@@ -126,7 +126,7 @@ def _from_points(keys: dict[str, Any]) -> BoxGrid:
 
 def _checked_counts(counts: Any, rows: int) -> Array:
     shape = (rows,) if isinstance(counts, list | np.ndarray) else ()
-    array = listed(counts, "counts", shape, integer=True)
+    array = checked_numbers(counts, "counts", shape, integer=True)
     if array.min() < 1:
         raise DefinitionError("Every band needs at least one box.")
     return array

@@ -73,7 +73,7 @@ def _as_text(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _checked_number(name: str, value: Any, kind: str) -> float:
+def _parameter_value(name: str, value: Any, kind: str) -> float:
     try:
         if isinstance(value, str):
             value = parse_angle(value, "longitude") if kind == "longitude" else parse_number(value)
@@ -95,7 +95,7 @@ def checked_constants(table: Any, parameters: Mapping[str, Any]) -> dict[str, fl
     """The named numbers of a definition."""
     if not isinstance(table, dict) or table.keys() & parameters.keys():
         raise DefinitionError("constants must be a table of numbers, none named as a parameter is.")
-    return {name: _checked_number(name, value, "number") for name, value in table.items()}
+    return {name: _parameter_value(name, value, "number") for name, value in table.items()}
 
 
 def resolve_parameters(
@@ -121,7 +121,7 @@ def resolve_parameters(
         else:
             default = evaluate(default, values)
             kind = choose(rules.get("type", "number"), _TYPES, "parameter type")
-            value = _checked_number(name, given.get(name, default), kind)
+            value = _parameter_value(name, given.get(name, default), kind)
         values[name] = choices[value] if choices else value
         if value != default:
             changed[name] = _as_text(value)

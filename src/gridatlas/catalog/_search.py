@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._arrays import check_latitudes, listed
+from .._arrays import check_latitudes, checked_numbers
 from ..errors import DefinitionError, InputError
 from ..grids._grid import Grid
 from ._names import all_names, definition_of, get
@@ -63,7 +63,7 @@ def _with_words(text: str) -> list[str]:
 
 def _place(at: Any) -> tuple[float, float]:
     try:
-        place = listed(at, "at", (2,))
+        place = checked_numbers(at, "at", (2,))
     except DefinitionError:
         raise InputError(f"at must be a longitude and a latitude, not {at!r:.60}.") from None
     check_latitudes(place[1:])

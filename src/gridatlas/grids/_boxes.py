@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, listed, whole
+from .._arrays import Array, checked_numbers, whole
 from .._notices import choose
 from ..errors import CellError, DefinitionError
 from ..projections._base import is_plain
@@ -85,7 +85,7 @@ class BoxGrid(Grid):
 
         def per_band(values: Any, what: str, integer: bool = False) -> Array:
             shape = (bands,) if isinstance(values, Sequence | np.ndarray) else ()
-            return np.full(bands, listed(values, what, shape, integer))
+            return np.full(bands, checked_numbers(values, what, shape, integer))
 
         boxes = per_band(counts, "counts", integer=True)
         if boxes.min() < 1:
@@ -102,7 +102,7 @@ class BoxGrid(Grid):
             "direction": choose(direction, ("east", "west"), "direction"),
         }
         if centers is not None:
-            middles = listed(centers, "centers", (bands,))
+            middles = checked_numbers(centers, "centers", (bands,))
             if ((middles - edges[:-1]) * (edges[1:] - middles) < -_ROUNDING).any():
                 raise DefinitionError("Each of the centers must lie within its band.")
             if np.abs(middles - (edges[:-1] + edges[1:]) / 2).max() > SAME_DEGREES:
@@ -161,7 +161,7 @@ class BoxGrid(Grid):
 
 
 def _checked_edges(latitudes: Sequence[float]) -> Array:
-    edges = listed(latitudes, "latitudes", (None,))
+    edges = checked_numbers(latitudes, "latitudes", (None,))
     steps = np.diff(edges)
     in_order = len(steps) > 0 and (steps * np.sign(steps[0]) > SAME_DEGREES).all()
     if np.abs(edges).max() > 90 or not in_order:

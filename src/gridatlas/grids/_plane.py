@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, picked, wrap
+from .._arrays import EDGE, Array, Pair, elements_where, wrap
 from .._threads import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
@@ -200,7 +200,7 @@ class Plane(Cells):
             lost = valid & self.is_cut(row, col)
             if lost.any():  # of these, those whose middle is off the globe get another point
                 lost[lost] = np.isnan(self.checked_inverse(x[lost], y[lost])[1])
-                inside = self.rim.inner_points(*picked(lost, row, col))
+                inside = self.rim.inner_points(*elements_where(lost, row, col))
                 lon[lost], lat[lost] = self.projection.inverse_on_globe(*inside)
         lat[~valid] = np.nan
         return wrap(lon), lat

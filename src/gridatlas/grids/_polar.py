@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, gauss, picked
+from .._arrays import EDGE, Array, Pair, elements_where, gauss
 from .._threads import Block
 from ..projections._figure import Figure
 from ..projections._polar import Polar
@@ -138,7 +138,7 @@ class PolarPlane(Plane):
             beyond = r >= self._inner_rim
             np.copyto(lat, np.nan, where=beyond)
             close = beyond & (r < self.rim_radius + abs(self.dx) + abs(self.dy))
-            lon[close], lat[close] = self._inner_point(*picked(close, x, y, r))
+            lon[close], lat[close] = self._inner_point(*elements_where(close, x, y, r))
         if self.mask is not None:
             lat[~self.valid(row, col)] = np.nan
         return lon, lat

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import Pair, listed
+from .._arrays import Pair, checked_numbers
 from ..errors import DefinitionError
 from ..projections._base import Projection
 from ..projections._polar import Polar
@@ -16,7 +16,7 @@ _NO_AREA = 1e-20  # square units of the CRS: far below any real cell, even one i
 
 
 def checked_shape(shape: Any, name: str) -> RowsAndColumns:
-    rows, cols = listed(shape, "shape", (2,), integer=True).tolist()
+    rows, cols = checked_numbers(shape, "shape", (2,), integer=True).tolist()
     if min(rows, cols) < 1:
         raise DefinitionError(f"A raster needs at least one row and column, not {rows}×{cols}.")
     _limits.GRID_SIDE.check(max(rows, cols), name or "The grid")
@@ -25,7 +25,7 @@ def checked_shape(shape: Any, name: str) -> RowsAndColumns:
 
 def checked_transform(transform: Any) -> Coefficients:
     is_affine = hasattr(transform, "is_rectilinear")  # asked so, to leave `affine` unimported
-    numbers = listed(tuple(transform)[:6] if is_affine else transform, "transform", (6,))
+    numbers = checked_numbers(tuple(transform)[:6] if is_affine else transform, "transform", (6,))
     a, b, c, d, e, f = (numbers + 0.0).tolist()  # the sum turns -0.0 into 0.0
     if abs(a * e - b * d) < _NO_AREA:
         raise DefinitionError("The transform gives the cells no area. Check the cell size.")
@@ -45,7 +45,7 @@ def checked_mask(valid_columns: Any, shape: RowsAndColumns) -> Pair | None:
     if valid_columns is None:
         return None
     rows, cols = shape
-    first, stop = listed(valid_columns, "valid_columns", (rows, 2), integer=True).T
+    first, stop = checked_numbers(valid_columns, "valid_columns", (rows, 2), integer=True).T
     if ((first < 0) | (first > stop) | (stop > cols)).any() or (first == stop).all():
         raise DefinitionError(f"valid_columns must be [first, stop] pairs within 0..{cols}.")
     return first, stop
@@ -56,7 +56,7 @@ def place_in_whole(part_of: Any, shape: RowsAndColumns) -> tuple[RowsAndColumns,
     if part_of is None:
         return (0, 0), shape
     rows, cols = shape
-    top, left, all_rows, all_cols = listed(part_of, "part_of", (4,), integer=True).tolist()
+    top, left, all_rows, all_cols = checked_numbers(part_of, "part_of", (4,), integer=True).tolist()
     if min(top, left, all_rows - top - rows, all_cols - left - cols) < 0:
         raise DefinitionError(f"part_of {part_of} does not hold {rows}×{cols} cells.")
     return (top, left), (all_rows, all_cols)
@@ -66,7 +66,7 @@ def checked_block_shape(block: Any, whole_shape: RowsAndColumns) -> RowsAndColum
     """A raster without blocks is one block."""
     if block is None:
         return whole_shape
-    rows, cols = listed(block, "block", (2,), integer=True).tolist()
+    rows, cols = checked_numbers(block, "block", (2,), integer=True).tolist()
     return rows, cols
 
 

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._arrays import EDGE, Array, picked
+from .._arrays import EDGE, Array, elements_where
 from .._fit import Fit, product
 from ..grids._cells import Cells
 from ..grids._grid import Grid
@@ -76,7 +76,9 @@ def weights(
     cells: Cells, at: Stencil, chosen: Array, sheet: Sheet | None = None
 ) -> tuple[Array, Array]:
     """The chosen points' corners and weights, shaped (4, n), over the cells that the grid has."""
-    first, second, down, *corners = picked(chosen, at.first, at.second, at.down, *at.corners)
+    first, second, down, *corners = elements_where(
+        chosen, at.first, at.second, at.down, *at.corners
+    )
     index = np.stack(corners)
     weight = np.stack(
         [(1 - first) * (1 - down), first * (1 - down), (1 - second) * down, second * down]

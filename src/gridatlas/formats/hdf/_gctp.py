@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..._arrays import listed
+from ..._arrays import checked_numbers
 from ..._notices import warn
 from ...errors import FormatError
 from .._source import Evidence
@@ -69,9 +69,9 @@ def _crs(name: str, description: Mapping[str, Any]) -> str:
         )
     if name == "GEO":  # GCTP does nothing to these latitudes, so it never uses a figure
         return "EPSG:4326"
-    stated = listed(description.get("ProjParams"), "ProjParams", (None,)).tolist()
+    stated = checked_numbers(description.get("ProjParams"), "ProjParams", (None,)).tolist()
     major, minor, _, _, packed_lon, packed_lat, x_0, y_0 = (stated + [0.0] * 8)[:8]
-    code = int(listed(description.get("SphereCode", -1), "SphereCode", (), integer=True))
+    code = int(checked_numbers(description.get("SphereCode", -1), "SphereCode", (), integer=True))
     frame = f"+lon_0={degrees(packed_lon)} +x_0={x_0} +y_0={y_0}"
     if name == "SNSOID":
         return f"+proj=sinu {frame} +R={_sinusoidal_radius(abs(major), abs(minor), code)}"
@@ -102,7 +102,9 @@ def _corners(description: Mapping[str, Any], in_degrees: bool) -> tuple[float, f
     corners = [description.get(key) for key in ("UpperLeftPointMtrs", "LowerRightMtrs")]
     if in_degrees and corners == ["DEFAULT", "DEFAULT"]:
         corners = [[-180e6, 90e6], [180e6, -90e6]]
-    ends = listed(corners, "UpperLeftPointMtrs and LowerRightMtrs", (2, 2)).ravel().tolist()
+    ends = (
+        checked_numbers(corners, "UpperLeftPointMtrs and LowerRightMtrs", (2, 2)).ravel().tolist()
+    )
     # Some products give plain degrees. Read as packed, such a grid would be under 1' across.
     if in_degrees and max(map(abs, ends)) > 360:
         ends = list(map(degrees, ends))
@@ -119,7 +121,9 @@ def evidence_of(
     name = str(description.get("Projection")).removeprefix("HE5_").removeprefix("GCTP_")
     crs = None if crs_is_given else _crs(name, description)
     left, top, right, bottom = _corners(description, in_degrees=name == "GEO")
-    shape = listed([description.get("YDim"), description.get("XDim")], "YDim and XDim", (2,), True)
+    shape = checked_numbers(
+        [description.get("YDim"), description.get("XDim")], "YDim and XDim", (2,), True
+    )
     origin = str(description.get("GridOrigin", "UL"))[-2:]
     if origin not in ("UL", "UR", "LL", "LR") or shape.min() < 1:
         raise FormatError(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._arrays import listed
+from ..._arrays import checked_numbers
 from ...projections._figure import Figure, scale_tangent
 from ...projections._proj import latitude_ratio, proj_string
 from ...projections._select import load_crs, parse_proj
@@ -36,7 +36,7 @@ class MapLabel:
     def to_planetographic(self, latitude: float, power: int = 1) -> float:
         """From planetocentric; with a `power` of -1, back again."""
         ratio = (self.figure.a / self.figure.b) ** 2 if self.figure else 1.0
-        return float(scale_tangent(listed(latitude, "A latitude", ()), ratio**power))
+        return float(scale_tangent(checked_numbers(latitude, "A latitude", ()), ratio**power))
 
 
 def corrected_evidence(evidence: Evidence, label: MapLabel, shape: Sequence[int]) -> Evidence:

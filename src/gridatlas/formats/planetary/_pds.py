@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._arrays import listed
+from ..._arrays import checked_numbers
 from ..._text import parse_number
 from ...errors import FormatError, GridAtlasError
 from .._odl import parse_odl
@@ -86,7 +86,7 @@ def measure(value: Any, unit: str, default: str = "m") -> float | None:
     unit = (unit or default).strip().lower()
     if not re.match(r"(k?m|(kilo)?met(er|re)s?)(/pix(el)?s?)?$|deg(rees?)?$", unit):
         raise FormatError(f"The unit {unit!r} is not understood.")
-    number = float(listed(parse_number(str(value)), "A length or angle", ()))
+    number = float(checked_numbers(parse_number(str(value)), "A length or angle", ()))
     return 1000 * number if unit.startswith("k") else number
 
 
@@ -150,7 +150,7 @@ def _pds3(label: Mapping[str, Any]) -> Label:
     def axes(key: str) -> tuple[tuple[float, float] | None, float | None]:
         if key not in array:
             return None, None
-        x, y, z = listed(array[key], key, (3,)).tolist()
+        x, y, z = checked_numbers(array[key], key, (3,)).tolist()
         return (measure(x, units[0]) or 0.0, measure(y, units[1]) or 0.0), z
 
     (first, start), (interval, step) = axes("AXIS_START"), axes("AXIS_INTERVAL")
@@ -164,9 +164,9 @@ def _pds3(label: Mapping[str, Any]) -> Label:
         pointer=pointer,
         offset=offset,
         dtype=dtype,
-        items=listed(array["AXIS_ITEMS"], "AXIS_ITEMS", (3,), integer=True).tolist(),
+        items=checked_numbers(array["AXIS_ITEMS"], "AXIS_ITEMS", (3,), integer=True).tolist(),
         projection=str(frame["MAP_PROJECTION_TYPE"]),
-        scale=float(listed(scale, "MAP_SCALE", ())),
+        scale=float(checked_numbers(scale, "MAP_SCALE", ())),
         center=(number("CENTER_LONGITUDE"), number("CENTER_LATITUDE")),
         radii=(number("A_AXIS_RADIUS", "km"), number("C_AXIS_RADIUS", "km")),
         bounds=tuple(map(number, _PDS3_SIDES)),
@@ -203,8 +203,10 @@ def _pds4(root: Element) -> Label:
     ):
         raise FormatError(f"Its axes are {names}, where a volume has X (line), Y (sample), then Z.")
     _check_eastward(root.findtext(".//longitude_direction"))
-    items = listed([int(text("elements", axis)) for axis in axes], "elements", (3,), True).tolist()
-    scale = float(listed(number("pixel_resolution_x"), "pixel_resolution_x", ()))
+    items = checked_numbers(
+        [int(text("elements", axis)) for axis in axes], "elements", (3,), True
+    ).tolist()
+    scale = float(checked_numbers(number("pixel_resolution_x"), "pixel_resolution_x", ()))
     left, top = number("upperleft_corner_x"), number("upperleft_corner_y")
     first = None
     if left is not None and top is not None:

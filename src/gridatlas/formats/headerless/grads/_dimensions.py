@@ -29,7 +29,7 @@ def coordinates_of(entry: Entry) -> Array:
         return start + entry.real(entry.word(4, "the increment")) * np.arange(count, dtype=float)
     if mapping != "levels":
         raise entry.error(f"the mapping {entry.words[2]} is not supported. Use LINEAR or LEVELS.")
-    words = entry.checked_numbers()
+    words = entry.listed()
     # A file may hold only the first of a model's levels. Commas, though, may be decimal marks.
     may_list_more = entry.words[0].lower() == "zdef" and "," not in entry.text
     if len(words) > count and words[count][0] in "+-.0123456789" and not may_list_more:
@@ -122,7 +122,7 @@ class Member(NamedTuple):
 
 def members_of(entry: Entry, times: Times) -> list[Member]:
     if entry.after(2).lower().startswith("names"):
-        names = entry.checked_numbers()
+        names = entry.listed()
         if len(names) != entry.count():
             raise entry.error(f"it lists {len(names)} names, not {entry.count()}.")
         return [Member(name, range(len(times.minutes))) for name in names]

@@ -66,7 +66,7 @@ class Line:
 class Entry(Line):
     body: list[Line] = field(default_factory=list)  # a list's further lines, or a block's records
 
-    def checked_numbers(self) -> list[str]:
+    def listed(self) -> list[str]:
         """The members of a list, as in ``ZDEF 3 LEVELS 1000 850 500``."""
         text = " ".join([self.after(3), *(line.text for line in self.body)])
         return text.replace(",", " ").split()
@@ -115,12 +115,10 @@ def _check_supported(keyword: str, line: Line) -> None:
 
 
 def _take_list(entry: Entry, lines: list[Line]) -> None:
-    lacking = entry.count() - len(entry.checked_numbers())
+    lacking = entry.count() - len(entry.listed())
     while lacking > 0:
         if not lines or lines[-1].words[0].lower() in (*_ONCE, *_REPEATED):
-            raise entry.error(
-                f"it lists only {len(entry.checked_numbers())} of {entry.count()} values."
-            )
+            raise entry.error(f"it lists only {len(entry.listed())} of {entry.count()} values.")
         entry.body.append(lines.pop())
         lacking -= len(entry.body[-1].text.replace(",", " ").split())
 

@@ -1,7 +1,8 @@
-"""PROJ's init file, rio, imports, extras and the layers."""
+"""PROJ's init file, rio, imports, extras, and private attributes."""
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -127,29 +128,18 @@ def test_every_public_name_resolves_and_every_error_is_ours():
     assert all(issubclass(error, ga.GridAtlasError) for error in errors)
 
 
-LAYERS = [
-    "projections",
-    "geometry",
-    "grids",
-    "catalog",
-    "systems",
-    "sun",
-    "regridding",
-    "formats",
-    "tables",
-    "jobs",
-    "accessor",
-    "plotting",
-    "cli",
-]
-
-
-def test_each_layer_imports_only_from_those_above():
-    package, found = ROOT / "src" / "gridatlas", set()
-    for path in package.glob("*/*.py"):
+def test_private_attributes_are_read_only_in_their_own_package():
+    package = ROOT / "src" / "gridatlas"
+    defined, read = set(), set()
+    for path in package.rglob("*.py"):
+        layer = path.relative_to(package).parts[0]
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                layer = (node.module or node.names[0].name).partition(".")[0]
-                if layer in LAYERS[LAYERS.index(path.parent.name) + 1 :]:
-                    found.add((path.relative_to(package).as_posix(), layer))
-    assert not found
+            if isinstance(node, ast.FunctionDef):
+                defined.add((layer, node.name))
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                defined.add((layer, node.target.id))
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_own = getattr(node.value, "id", "") in ("self", "cls")
+                (defined if is_own else read).add((layer, node.attr))
+    ours = {name for _, name in defined} - {"_fields", "_replace", "_asdict"}  # NamedTuple has them
+    assert not {(layer, name) for layer, name in read - defined if name in ours}

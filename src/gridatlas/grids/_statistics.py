@@ -168,9 +168,7 @@ def stats(
     if classes is None:
         classes = bool(field.classes) or field._holds_classes
     totals = _Totals(field, classes, median)
-    data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
-    for cells, share, weight in _weighted(field, query):
-        totals.add(gather(data, field.grid.shape, cells), share, weight)
+    totals.add(_weighted(field, query))
     return totals.statistics(has_area=query is None or not query.region.polygon.is_empty)
 
 
@@ -188,30 +186,37 @@ class _Totals:
         self.deviations = Deviations((1, field.count))
         self.medians = Medians((1, field.count)) if median else None
 
-    def add(self, stored: Array, share: Array, weight: Array) -> None:
-        """Take in cells, which lie along the last axis."""
+    def add(self, batches: Iterator[tuple[Array, Array, Array]]) -> None:
+        """Take in batches of cells, as `_weighted` gives them.
+
+        The loop stands here so that a batch's arrays live until the next one's replace them. Freed
+        all at once, their memory goes back to the system, and fetching it again is slow.
+        """
         field = self.field
-        usable = ~field._unusable(stored)
-        values = np.where(usable, stored.astype(float) * field.scale + field.offset, np.nan)
-        self.low = np.fmin(self.low, np.fmin.reduce(values, -1, initial=np.nan))
-        self.high = np.fmax(self.high, np.fmax.reduce(values, -1, initial=np.nan))
-        if self.medians is not None:
-            owner = np.zeros(len(weight), np.uint8)
-            self.medians.add(owner, weight, values.reshape(field.count, len(weight)).copy())
-        values[~usable] = 0
-        area, integral = usable @ weight, values @ weight
-        self.area += area
-        self.integral += integral
-        self.total += values @ share
-        self.count += np.count_nonzero(usable, -1)
-        with np.errstate(invalid="ignore", over="ignore"):
-            mean = np.asarray(integral / area)
-            np.subtract(values, mean[..., None], out=values, where=usable)
-            squares = np.square(values, out=values) @ weight
-        sums = (np.reshape(figure, (1, field.count)) for figure in (area, mean, squares))
-        self.deviations.add(np.zeros(1, int), *sums)
-        if self.wants_classes:
-            self._add_classes(stored, usable, weight)
+        data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
+        for cells, share, weight in batches:
+            stored = gather(data, field.grid.shape, cells)
+            usable = ~field._unusable(stored)
+            values = np.where(usable, stored.astype(float) * field.scale + field.offset, np.nan)
+            self.low = np.fmin(self.low, np.fmin.reduce(values, -1, initial=np.nan))
+            self.high = np.fmax(self.high, np.fmax.reduce(values, -1, initial=np.nan))
+            if self.medians is not None:
+                owner = np.zeros(len(weight), np.uint8)
+                self.medians.add(owner, weight, values.reshape(field.count, len(weight)).copy())
+            values[~usable] = 0
+            area, integral = usable @ weight, values @ weight
+            self.area += area
+            self.integral += integral
+            self.total += values @ share
+            self.count += np.count_nonzero(usable, -1)
+            with np.errstate(invalid="ignore", over="ignore"):
+                mean = np.asarray(integral / area)
+                np.subtract(values, mean[..., None], out=values, where=usable)
+                squares = np.square(values, out=values) @ weight
+            sums = (np.reshape(figure, (1, field.count)) for figure in (area, mean, squares))
+            self.deviations.add(np.zeros(1, int), *sums)
+            if self.wants_classes:
+                self._add_classes(stored, usable, weight)
 
     def _add_classes(self, stored: Array, usable: Array, weight: Array) -> None:
         present = ~is_missing(stored, self.field.nodata)

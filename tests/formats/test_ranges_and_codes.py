@@ -21,9 +21,9 @@ KINDS = {
         [NAN, 150, 180],
     ),
     "the ends of a range of packed floats": (
-        np.float32([-30001, 30001, 30002]),
-        {"scale_factor": np.float32(0.1), "valid_range": np.float32([-30001, 30001])},
-        [-3000.1, 3000.1, NAN],
+        np.float32([-36864, 36864, 36865]),
+        {"scale_factor": np.float32(0.1), "valid_range": np.float32([-36864, 36864])},
+        [-3686.4, 3686.4, NAN],
     ),
     "the ends of a range in double precision": (
         np.float64([0.1, 0.7, 0.71]),
@@ -142,3 +142,7 @@ def test_hdf4_takes_each_bands_offset_off_before_it_scales(tmp_path):
     attrs = {"scale_factor": [0.5, 2.0], "add_offset": [10.0, 40.0]}
     path = write_hdfeos(tmp_path / "a.hdf", {"g": grid}, 4, attrs, "MOD08_D3")
     assert_allclose(meant(ga.read(path))[:, 0, 0], [0.5 * (100 - 10), 2 * (100 - 40)])
+
+
+def test_integers_that_never_use_the_default_fill_have_no_nodata(tmp_path):
+    assert ga.read(written(tmp_path, np.int16([[1, 2], [3, 4]]), {})).nodata is None

@@ -353,3 +353,11 @@ def test_a_file_accepts_the_name_that_it_was_given(tmp_path):
         file.write(np.ones((1, 65, 93), "u1"))
     assert ga.read(tmp_path / "a.tif").grid.name == "ncep-211"
     assert ga.read(tmp_path / "a.tif", grid="ncep-211").grid.transform.c == pytest.approx(moved.c)
+
+
+def test_only_three_names_need_a_parameter():
+    """Programs open every name in turn, and know of these three."""
+    for name in ("ease2-north", "ease2-south", "gaussian-octahedral", "gaussian-regular", "isin"):
+        assert ga.get(name).size
+    with pytest.raises(ga.InputError, match="needs the parameter"):
+        ga.get("lonlat")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import places, scalar
-from ..catalog._names import catalogue
+from ..catalog._names import all_names
 from ..grids._grid import Grid
 from . import goes, neph
 from ._common import grid_named, plane_of
@@ -17,7 +17,7 @@ def published_cell(grid: Grid, lon: Any, lat: Any) -> Any:
     family = grid.name.partition(":")[0]
     if family == "goes-langley" and grid == grid_named(family):
         return grid.cell(box=goes.lonlat_to_box(lon, lat, as_published=True).box)
-    if family.startswith("3dneph-") and family in catalogue() and grid == grid_named(family):
+    if family.startswith("3dneph-") and family in all_names() and grid == grid_named(family):
         _, box, row, col = neph.lonlat_to_point(lon, lat)
         return scalar(np.where(np.asarray(cells) < 0, -1, grid.cell(box=box, row=row, col=col)))
     if family in ("nesdis-north", "nesdis-south"):

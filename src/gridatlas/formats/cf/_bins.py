@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._notices import warn
-from ...catalog._names import catalogue, get
+from ...catalog._names import all_names, get
 from ...errors import FormatError
 from ...grids._coordinates import Coordinate
 from ...grids._grid import Grid
@@ -83,7 +83,7 @@ class BinSource(Source):
         if "sinusoidal" not in scheme.lower() or not len(index):
             raise self._error(f"only the integerised sinusoidal scheme is supported, not {scheme}")
         name = f"isin-{len(index)}"
-        grid = get(name if name in catalogue() else f"isin:rows={len(index)}")
+        grid = get(name if name in all_names() else f"isin:rows={len(index)}")
         # NASA's binner leaves 0 as the first number of rows that it did not work on.
         first = np.cumsum(index["max"], dtype=np.int64) - index["max"] + 1
         middles = -90 + 180 * (np.arange(len(index)) + 0.5) / len(index)

@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -87,3 +87,9 @@ def require(module: str, extra: str) -> Any:
             f"This needs {module.split('.')[0]}, which cannot be imported ({error}). "
             + install(extra)
         ) from error
+
+
+def listing(items: Sequence[object], most: int = 5) -> str:
+    """The first few items for a message, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -75,6 +75,10 @@ def _positive(value: object, what: str) -> int:
     return int(str(value))
 
 
+def shape_of(block: Block) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in block)
+
+
 def blocks(shape: tuple[int, ...], size: int = BLOCK) -> Iterator[Block]:
     """Cut `shape` into blocks of about `size` elements.
 

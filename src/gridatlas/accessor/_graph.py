@@ -14,10 +14,10 @@ from dask.highlevelgraph import HighLevelGraph
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from .._arrays import Array
-from .._threads import Block
+from .._threads import Block, shape_of
 from ..grids._cells import Cells
 from ..grids._interface import cells_of, identity_of
-from ..regridding._block_indices import pasted, shape_of
+from ..regridding._block_indices import pasted
 from ..regridding._neighbours import Balls, balls_round, neighbours
 from ..regridding._options import BY_AREA
 from ..regridding._windows import Windowed

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._notices import warn
+from .._notices import listing, warn
 from ..errors import InputError
 from ..grids._coordinates import Coordinate
 from ..grids._field import Field
@@ -26,7 +26,6 @@ _NANOSECOND_YEARS = range(1679, 2262)
 # A missing month makes a step of at least 59/31 of the usual one. Uneven steps stay below this:
 # the widest are those of 8-day composites, whose last of the year has 5 days.
 _GAP_RATIO = 1.7
-_MOST_LISTED = 5
 
 
 class NamePattern:
@@ -168,11 +167,6 @@ def as_axis(dates: Sequence[Date]) -> Array:
 
 def texts(dates: Sequence[Date]) -> list[str]:
     return texts_of(np.array(dates, object), {})
-
-
-def listing(items: Sequence[object]) -> str:
-    shown = ", ".join(map(str, items[:_MOST_LISTED]))
-    return shown if len(items) <= _MOST_LISTED else f"{shown} and {len(items) - _MOST_LISTED} more"
 
 
 def warn_of_gaps(dates: Sequence[Date]) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._files import PathLike
-from .._notices import quietly, warn
-from .._threads import Block
+from .._notices import listing, quietly, warn
+from .._threads import Block, shape_of
 from ..catalog._names import GridLike, get
 from ..errors import FormatError, GridMismatchError, InputError
 from ..grids._coordinates import Coordinate, at_position
@@ -20,7 +20,7 @@ from ..grids._grid import Grid
 from ..grids._lazy import LazyArray, map_by_map
 from ..grids._missing import spare_value
 from . import _dates
-from ._dates import Date, NamePattern, listing, texts
+from ._dates import Date, NamePattern, texts
 from ._mosaic import Subset, lattices, mosaics
 from ._read import read, read_lattices
 from ._series_files import DatedFile, check_alike, dated, series_paths, warn_of_doubtful_names
@@ -267,7 +267,7 @@ def _stacked(steps: Mapping[Date, Step], dates: Sequence[Date], described: dict[
         dtype, nodata = spare_value(dtype, first.field.data)
 
     def fetch(block: Block) -> Array:
-        result = np.empty([span.stop - span.start for span in block], dtype)
+        result = np.empty(shape_of(block), dtype)
         for n, date in enumerate(dates[block[0]]):
             result[n] = _values(steps[date], block[1:]) if date in steps else nodata
         return result

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._files import PathLike
-from .._notices import warn
+from .._notices import listing, warn
 from ..errors import GridMismatchError, InputError
 from ..grids._coordinates import Coordinate
 from ..grids._field import Field
 from ..grids._labels import texts_of
 from . import _dates
-from ._dates import Date, NamePattern, listing
+from ._dates import Date, NamePattern
 from ._read import named_paths
 from .cf._encode import BOUNDS_KEYS
 from .cf._zarr_store import is_store

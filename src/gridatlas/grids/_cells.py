@@ -50,14 +50,22 @@ class Cells(ABC):
         """True only if it is quick to see that no centre in a block of `other` is in the grid."""
         return False
 
+    def has_cells_in(self, block: Block) -> bool:
+        """Whether any row's span reaches into a block."""
+        if self.spans is None:
+            return True
+        rows, cols = block
+        first, stop = self.spans[0][rows], self.spans[1][rows]
+        return bool((np.maximum(first, cols.start) < np.minimum(stop, cols.stop)).any())
+
     def share_of(self, block: Block) -> Literal["all", "some", "none"]:
         """Whether all the cells of a block are valid and whole, or none is valid."""
         if self.spans is None:
             return "all"
+        if not self.has_cells_in(block):
+            return "none"
         rows, cols = block
         first, stop = self.spans[0][rows], self.spans[1][rows]
-        if not ((first < cols.stop) & (stop > cols.start) & (first < stop)).any():
-            return "none"
         row, ends = np.arange(rows.start, rows.stop)[:, None], np.array([cols.start, cols.stop - 1])
         is_whole = (first <= cols.start) & (stop >= cols.stop) & ~self.is_cut(row, ends).any(1)
         return "all" if is_whole.all() else "some"

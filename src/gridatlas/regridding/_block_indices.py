@@ -1,19 +1,21 @@
-"""Blocks of an array: their shapes, their cells, and copying between them."""
+"""Blocks of an array: their places, their cells, and copying between them."""
 
 import math
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from .._arrays import Array
-from .._threads import Block, tiles
+from .._threads import Block, shape_of, tiles
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 
 
-def shape_of(block: Block) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in block)
+def maps_in(array: Array, block: Block) -> Array:
+    """A view of the block of an array's trailing axes."""
+    key: Any = (..., *block)
+    return np.asarray(array[key])
 
 
 def relative_to(block: Block, outer: Block) -> Block:

@@ -13,7 +13,7 @@ from ..grids._interface import cells_of, on_datum_of, steradians
 from ..grids._lazy import LazyArray, chunk_blocks
 from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _overlap_fitted, _weight_checks
-from ._block_indices import placed_in, relative_to, window_of
+from ._block_indices import maps_in, placed_in, relative_to, window_of
 from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patch, even_blocks
@@ -79,7 +79,7 @@ class FineSums:
         for done, chunk in enumerate(chunks, 1):
             ahead: list[_Job] = [partial(read, later) for later in chunks[done : done + 1]]
             jobs: list[_Job] = [
-                partial(self._of_tile, placed_in(tile, chunk), _part(maps, tile))
+                partial(self._of_tile, placed_in(tile, chunk), maps_in(maps, tile))
                 for tile in even_blocks(maps.shape[1:])
             ]
             found = run(lambda job: job(), ahead + jobs)
@@ -92,7 +92,7 @@ class FineSums:
 
     def _of_tile(self, tile: Block, maps: Array) -> list[Sums]:
         def part(block: Block) -> Array:
-            return _part(maps, relative_to(block, tile))
+            return maps_in(maps, relative_to(block, tile))
 
         if _is_empty(maps):
             return []
@@ -104,7 +104,7 @@ class FineSums:
             around = _block_round(rest)
             unfitted = np.full_like(part(around), np.nan)
             for block in rest:
-                _part(unfitted, relative_to(block, around))[:] = part(block)
+                maps_in(unfitted, relative_to(block, around))[:] = part(block)
             found.append(self._of_unfitted(around, unfitted))
         return found
 
@@ -140,10 +140,6 @@ def _block_round(blocks: list[Block]) -> Block:
         slice(min(side.start for side in sides), max(side.stop for side in sides))
         for sides in zip(*blocks, strict=True)
     )
-
-
-def _part(maps: Array, block: Block) -> Array:
-    return maps[:, block[0], block[1]]
 
 
 def _is_empty(maps: Array) -> bool:

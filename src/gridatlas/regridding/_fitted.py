@@ -12,9 +12,8 @@ import numpy as np
 
 from .._arrays import Array, Pair
 from .._fit import INNER_POINTS, Fit, fit_to, probe
-from .._threads import Block
+from .._threads import Block, shape_of
 from ..grids._cells import Cells
-from ._block_indices import shape_of
 
 _SMALLEST = 2**14  # cells: to map fewer one by one costs less than to fit them
 _SAME = 1e-10  # of a cell: a position that varies less along a row is the same all along it

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._arrays import Array
-from .._threads import Block
+from .._threads import Block, shape_of
 from ..errors import DefinitionError
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, coefficients_of, crs_text_of, options_of, projection_of
@@ -15,7 +15,6 @@ from ..grids._lazy import Data, LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from ..grids._stencils import SLACK
-from ._block_indices import shape_of
 
 
 class Tile(NamedTuple):

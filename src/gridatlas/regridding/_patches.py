@@ -10,11 +10,11 @@ from numpy.polynomial import chebyshev
 
 from .._arrays import EDGE, Array, Pair, gauss, wrap
 from .._fit import ORDER, Fit, fit_to, probe, product
-from .._threads import Block
+from .._threads import Block, shape_of
 from ..grids._bands import Bands
 from ..grids._cells import Cells
 from ..grids._plane import Plane
-from ._block_indices import even_tiles, shape_of
+from ._block_indices import even_tiles
 
 _SIDE = 512  # of the largest patch, in parts of cells
 _MOST_PARTS = 4  # along each side of a cell
@@ -124,7 +124,7 @@ class Patcher:
         patches, rest, waiting = [], [], [block]
         while waiting:
             block = waiting.pop()
-            if not self._has_cells(block):
+            if not self.fine.has_cells_in(block):
                 continue
             found, is_near = self._fit_block(block)
             if found is not None:
@@ -136,12 +136,6 @@ class Patcher:
             else:
                 rest.append(block)
         return patches, rest
-
-    def _has_cells(self, block: Block) -> bool:
-        if self.fine.spans is None:
-            return True
-        first, stop = (ends[block[0]] for ends in self.fine.spans)
-        return bool((np.maximum(first, block[1].start) < np.minimum(stop, block[1].stop)).any())
 
     def _is_cut(self, block: Block) -> bool:
         """Whether the rim passes through the block's border."""

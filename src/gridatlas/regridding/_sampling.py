@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _limits
 from .._arrays import Array
-from .._threads import BLOCK, SMALL_CALLS, Block, blocks, run, tiles
+from .._threads import BLOCK, SMALL_CALLS, Block, blocks, run, shape_of, tiles
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
 from ..grids._lazy import Data, LazyArray, part
 from ..grids._missing import is_missing
-from ._block_indices import even_tiles, placed_in, relative_to, shape_of
+from ._block_indices import even_tiles, maps_in, placed_in, relative_to
 from ._fitted import Patch, can_fit, patches
 
 Method = Callable[[Data, Cells, Array, Array], Array]
@@ -59,7 +59,7 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
 
         def fill_block(block: Block) -> None:
             with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-                _merge(chosen, cells, placed_in(block, place), fill, _view(result, block))
+                _merge(chosen, cells, placed_in(block, place), fill, maps_in(result, block))
 
         shape, count = result.shape[len(lead) :], max(math.prod(result.shape[: len(lead)]), 1)
         if lazy:  # squares meet the fewest chunks, and file libraries want one thread
@@ -77,12 +77,6 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
         return result
     _limits.ARRAY_BYTES.check(result.size * fill.itemsize, f"The field on {target}")
     return fetch(tuple(slice(0, length) for length in result.shape))
-
-
-def _view(array: Array, block: Block) -> Array:
-    """The block of the trailing axes."""
-    key: Any = (..., *block)
-    return np.asarray(array[key])
 
 
 def _merge(sources: Sequence[Source], target: Cells, block: Block, fill: Array, out: Array) -> None:
@@ -110,7 +104,7 @@ def _sample_source(source: Source, target: Cells, block: Block, fill: Array, out
     with SMALL_CALLS:
         found = list(patches(cells, target, block, source.tolerance))
     for patch in found:
-        part_of_out = _view(out, relative_to(patch.block, block))
+        part_of_out = maps_in(out, relative_to(patch.block, block))
         if patch.is_outside:
             part_of_out[...] = fill
             continue

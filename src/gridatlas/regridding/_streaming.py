@@ -7,11 +7,10 @@ import numpy as np
 
 from .._arrays import Array
 from .._notices import quietly
-from .._threads import Block
+from .._threads import Block, shape_of
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._lazy import LAZY_BYTES, Data, LazyArray, map_by_map, part
-from ._block_indices import shape_of
 
 LARGEST_LOADED_MAP = LAZY_BYTES // 4  # bytes; a map's source and result are held together
 

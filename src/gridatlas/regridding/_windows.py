@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array, distinct
-from .._threads import Block, tiles
+from .._threads import Block, shape_of, tiles
 from ..errors import GeometryError
 from ..grids._boxes import BoxGrid
 from ..grids._field import Field
@@ -25,7 +25,7 @@ from ..grids._lazy import LazyArray
 from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _majority, _options
-from ._block_indices import flat_indices, indices_in, pasted, placed_in, shape_of, window_of
+from ._block_indices import flat_indices, indices_in, pasted, placed_in, window_of
 from ._by_area import FITTED_SLACK, WEIGHED_TILE
 from ._neighbours import rows_of
 from ._regrid import regrid

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Array, one_whole
 from ..._notices import install, is_installed, warn
-from ..._threads import Block
+from ..._threads import Block, shape_of
 from ...errors import DefinitionError, FormatError, InputError
 from ...grids._lazy import LazyArray
 from .._request import Request
@@ -162,7 +162,7 @@ def _lazy_values(path: Path, stack: Stack, layout: Layout) -> LazyArray:
             return layout.arranged(values_of(path, entry.message, layout.points))
 
     def fetch(block: Block) -> Array:
-        result = np.empty([part.stop - part.start for part in block])
+        result = np.empty(shape_of(block))
         for at, position in np.ndenumerate(positions[block[: len(lead)]]):
             result[at] = map_at(int(position))[block[len(lead) :]]
         return result

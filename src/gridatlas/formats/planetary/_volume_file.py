@@ -11,7 +11,7 @@ from ... import _limits
 from ..._arrays import Array
 from ..._notices import warn
 from ..._text import read_text
-from ..._threads import Block
+from ..._threads import Block, shape_of
 from ...errors import FileAccessError, FormatError, MissingFileError
 from ...grids._lazy import LazyArray
 from .._source import Evidence, Source, Stored
@@ -97,7 +97,7 @@ class VolumeFile:
         trace_bytes = samples * np.dtype(label.dtype).itemsize
         plane_bytes = rows * trace_bytes
         lines = slice(rows - down.stop, rows - down.start)  # Y grows upward
-        result = np.empty([span.stop - span.start for span in block], label.dtype[1:])
+        result = np.empty(shape_of(block), label.dtype[1:])
         skips_most_pages = trace_bytes > 2 * mmap.PAGESIZE and 4 * len(result) < mmap.PAGESIZE
         step = max(_MAPPED_BYTES // plane_bytes, 1)
         try:

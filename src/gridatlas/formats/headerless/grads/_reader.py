@@ -8,8 +8,8 @@ import numpy as np
 
 from ...._arrays import Array
 from ...._files import is_file, note_inputs
-from ...._notices import warn
-from ...._threads import Block
+from ...._notices import listing, warn
+from ...._threads import Block, shape_of
 from ....errors import MissingFileError
 from ....grids._lazy import LazyArray
 from ....projections._figure import bodies
@@ -67,8 +67,7 @@ def _attributes(descriptor: Descriptor, variable: Variable) -> dict[str, str]:
 
 
 def _listing(files: list[DataFile]) -> str:
-    names = ", ".join(str(file.path) for file in files[:_MOST_NAMED])
-    return names if len(files) <= _MOST_NAMED else f"{names} and {len(files) - _MOST_NAMED} more"
+    return listing([file.path for file in files], _MOST_NAMED)
 
 
 def _present(descriptor: Descriptor, named: list[DataFile]) -> list[DataFile]:
@@ -136,7 +135,7 @@ class _Maps:
         *lead, rows, columns = block
         asked = iter(lead)
         spans = [range(length)[next(asked)] if length else range(1) for length in self._lengths]
-        values = np.empty([part.stop - part.start for part in block], self._dtype)
+        values = np.empty(shape_of(block), self._dtype)
         maps = values.reshape(-1, *values.shape[-2:])
         for target, (member, step, level) in zip(maps, product(*spans), strict=True):
             if (number := self._file_numbers[member, step]) < 0:

@@ -248,3 +248,37 @@ def test_a_vrt_may_name_only_local_files(tmp_path):
     )
     with pytest.raises(ga.FormatError, match="no file on this machine"):
         ga.read(tmp_path / "x.vrt")
+
+
+def with_alpha(path, colors, alpha):
+    """A picture of 2 × 3 cells whose colour bands hold 10, 20 and so on."""
+    bands = [np.full((2, 3), 10 * (n + 1)) for n in range(colors)] + [alpha]
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        width=3,
+        height=2,
+        count=colors + 1,
+        dtype="uint8",
+        crs="EPSG:4326",
+        transform=rasterio.Affine(1, 0, 10, 0, -1, 50),
+        photometric="rgb" if colors == 3 else "minisblack",
+        alpha="yes",
+    ) as dataset:
+        dataset.write(np.array(bands, "uint8"))
+    return path
+
+
+@pytest.mark.parametrize("colors", [1, 3])
+def test_an_alpha_band_marks_the_missing_cells(colors, tmp_path):
+    field = ga.read(with_alpha(tmp_path / "x.tif", colors, [[255, 0, 255], [255, 255, 255]]))
+    assert field.count == colors
+    assert field.band(1).masked().tolist() == [[10, None, 10], [10, 10, 10]]
+
+
+def test_partial_transparency_is_left_out_with_a_warning(tmp_path):
+    path = with_alpha(tmp_path / "x.tif", 3, [[255, 0, 128], [255, 255, 255]])
+    with pytest.warns(ga.GridAtlasWarning, match="alpha band"):
+        field = ga.read(path)
+    assert field.band(3).masked().tolist() == [[30, None, 30], [30, 30, 30]]

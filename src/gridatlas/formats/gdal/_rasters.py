@@ -101,7 +101,7 @@ class RasterSource(Source):
             return alpha
         for band in alpha:
             is_mask = MaskFlags.alpha in dataset.mask_flag_enums[0]
-            coarse = [min(length, _ALPHA_SAMPLE_SIDE) for length in dataset.shape]
+            coarse = tuple(min(length, _ALPHA_SAMPLE_SIDE) for length in dataset.shape)
             if not is_mask or len(np.unique(dataset.read(band, out_shape=coarse))) > 2:
                 warn(f"Band {band} of {self.request.path}, its alpha band, is left out.")
         return [band for band in dataset.indexes if band not in alpha]

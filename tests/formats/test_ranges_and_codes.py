@@ -146,3 +146,57 @@ def test_hdf4_takes_each_bands_offset_off_before_it_scales(tmp_path):
 
 def test_integers_that_never_use_the_default_fill_have_no_nodata(tmp_path):
     assert ga.read(written(tmp_path, np.int16([[1, 2], [3, 4]]), {})).nodata is None
+
+
+def side_by_side(tmp_path, *tiles):
+    """Files of 1 × 2 cells along the equator, each from its values and its field's attributes."""
+    paths = []
+    for n, (values, attributes) in enumerate(tiles):
+        grid = ga.RasterGrid("EPSG:4326", (1, 0, 2 * n, 0, -1, 1), (1, 2))
+        field = ga.Field(np.array([values], "u1"), grid, **attributes)
+        paths.append(ga.write(field, tmp_path / f"{n}.tif"))
+    return paths
+
+
+def as_mosaic(paths):
+    return ga.read(paths)
+
+
+def as_list(paths):
+    target = ga.RasterGrid("EPSG:4326", (1, 0, 0, 0, -1, 1), (1, 4))
+    return ga.regrid([ga.read(path) for path in paths], target)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("join", [as_mosaic, as_list])
+class TestTilesThatDifferInMeaning:
+    def test_each_keeps_its_own_valid_values(self, join, order, tmp_path):
+        tiles = ([50, 150], {"valid_range": (0, 100)}), ([200, 252], {"valid_range": (0, 250)})
+        joined = join(side_by_side(tmp_path, *tiles)[::order])
+        np.testing.assert_equal(joined.physical().data, [[50, np.nan, 200, np.nan]])
+        assert joined.data[0, 3] == 252
+
+    def test_legends_are_merged(self, join, order, tmp_path):
+        tiles = ([1, 1], {"classes": {1: "forest"}}), ([2, 2], {"classes": {2: "water"}})
+        joined = join(side_by_side(tmp_path, *tiles)[::order])
+        assert [joined.classes[code] for code in joined.data[0]] == ["forest"] * 2 + ["water"] * 2
+
+    def test_one_code_with_two_names_is_refused(self, join, order, tmp_path):
+        tiles = ([1, 1], {"classes": {1: "forest"}}), ([1, 1], {"classes": {1: "water"}})
+        with pytest.raises(ga.GridMismatchError, match="the code 1 is"):
+            join(side_by_side(tmp_path, *tiles)[::order])
+
+    def test_a_named_code_among_the_others_measurements_is_refused(self, join, order, tmp_path):
+        ice = [50, 120], {"valid_range": (0, 100), "classes": {120: "land"}}
+        with pytest.raises(ga.GridMismatchError, match="has codes where"):
+            join(side_by_side(tmp_path, ice, ([120, 9], {"valid_range": (0, 250)}))[::order])
+
+    def test_differing_palettes_get_a_warning(self, join, order, tmp_path):
+        tiles = [([1, 1], {"colors": {1: color}}) for color in ((0, 0, 255), (0, 255, 0))]
+        with pytest.warns(ga.GridAtlasWarning, match="palettes"):
+            join(side_by_side(tmp_path, *tiles)[::order])
+
+
+def test_floats_keep_their_valid_range_through_xarray():
+    field = ga.Field(np.array([[1, 120, 1]], "f4"), ga.BoxGrid([-90, 90], 3), valid_range=(0, 100))
+    assert ga.Field.from_xarray(field.to_xarray()).valid_range == (0, 100)

@@ -13,7 +13,8 @@ from ..formats.cf._xarray import Described, described
 from ..grids._components import vector_pairs
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._indexing import is_dask, without_dask
+from ..grids._indexing import elementwise, is_dask, without_dask
+from ..grids._meaning import float_type
 from ..regridding._regrid import regrid
 from ..regridding._regridder import Regridder
 from ..regridding._vector_pair import kind_of, matched_components
@@ -120,15 +121,7 @@ def _regrid_pair(
 
 def _physical(source: Described) -> Any:
     """`Field.physical` for the dask array."""
-    field, stored = source.field, source.data
-    values = stored if stored.dtype.kind == "f" else stored.astype(float)
-    values = values * field.scale + field.offset
-    if field.nodata is not None:
-        values = np.where(stored == field.nodata, np.nan, values)
-    if field.valid_range is not None:
-        low, high = field.valid_range
-        values = np.where((stored < low) | (stored > high), np.nan, values)
-    return values
+    return elementwise(source.data, source.field.meaning.physical, float_type(source.data.dtype))
 
 
 def _block_of(block_info: Any) -> Block:

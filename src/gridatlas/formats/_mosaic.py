@@ -9,6 +9,7 @@ from .._arrays import Array, floats
 from .._notices import warn
 from ..catalog._matching import offset_in, whole_of
 from ..errors import GridMismatchError, InputError
+from ..grids._alike import check_make_one_map, give_one_meaning, label_of
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._grid import Grid
@@ -21,7 +22,6 @@ from ..grids._interface import (
     projection_of,
     tile_keys_of,
 )
-from ..grids._labels import warn_if_labels_differ
 from ..grids._missing import spare_value
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
@@ -43,10 +43,6 @@ class Subset(NamedTuple):
     def given(self) -> int:
         """How many of the three ways are used."""
         return len([way for way in (self.window, self.xy, self.region) if way is not None])
-
-
-def _label(field: Field) -> str:
-    return field.paths[0] if field.paths else str(field.grid)
 
 
 def lattices(fields: Sequence[Field]) -> list[list[Field]]:
@@ -72,8 +68,8 @@ def _check_one_product_and_date(fields: Sequence[Field]) -> None:
             first = first_to_state.setdefault(key, field)
             if field.attrs[key] != first.attrs[key]:
                 raise GridMismatchError(
-                    f"A mosaic cannot mix {key}s: {_label(first)} is {first.attrs[key]}, and "
-                    f"{_label(field)} is {field.attrs[key]}.{remedy}"
+                    f"A mosaic cannot mix {key}s: {label_of(first)} is {first.attrs[key]}, and "
+                    f"{label_of(field)} is {field.attrs[key]}.{remedy}"
                 )
 
 
@@ -99,35 +95,13 @@ def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
     )
 
 
-def _what_tiles_share(field: Field) -> dict[str, Any]:
-    return {
-        "name": field.name,
-        "bands": leading_shape(field),
-        "units": field.units,
-        "scale": field.scale,
-        "offset": field.offset,
-    }
-
-
-def _check_alike(fields: Sequence[Field]) -> None:
-    wanted = _what_tiles_share(fields[0])
-    for field in fields:
-        for what, value in _what_tiles_share(field).items():
-            if value != wanted[what]:
-                raise GridMismatchError(
-                    f"{_label(fields[0])} and {_label(field)} differ in {what}: "
-                    f"{wanted[what]!r} and {value!r}."
-                )
-
-
 def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field:
     """The tiles on the whole raster. `corners` has each one's first row and column in it."""
+    check_make_one_map(fields, "name")
+    fields = give_one_meaning(fields)
     first = fields[0]
-    _check_alike(fields)
-    warn_if_labels_differ(fields)
-    dtype, nodata = np.result_type(*(field.data.dtype for field in fields)), first.nodata
-    # By repr, since NaN does not equal itself.
-    if nodata is None or any(repr(field.nodata) != repr(nodata) for field in fields):
+    dtype, nodata = first.data.dtype, first.nodata
+    if nodata is None:
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
 
     tile = numbering_of(whole).block if tile_keys_of(whole) else None
@@ -214,7 +188,7 @@ def _check_no_tile_twice(fields: Sequence[Field]) -> None:
         first = seen.setdefault(field.grid, field)
         if first is not field:
             raise GridMismatchError(
-                f"{_label(first)} and {_label(field)} hold one tile twice: {field.grid}."
+                f"{label_of(first)} and {label_of(field)} hold one tile twice: {field.grid}."
                 + _TRY_SERIES
             )
 

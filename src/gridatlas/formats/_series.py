@@ -14,6 +14,7 @@ from .._notices import listing, quietly, warn
 from .._threads import Block, shape_of
 from ..catalog._names import GridLike, get
 from ..errors import FormatError, GridMismatchError, InputError
+from ..grids._alike import PACKING, check_alike, give_one_meaning
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
 from ..grids._grid import Grid
@@ -23,7 +24,13 @@ from . import _dates
 from ._dates import Date, NamePattern, texts
 from ._mosaic import Subset, lattices, mosaics
 from ._read import read, read_lattices
-from ._series_files import DatedFile, check_alike, dated, series_paths, warn_of_doubtful_names
+from ._series_files import (
+    DatedFile,
+    check_one_quantity,
+    dated,
+    series_paths,
+    warn_of_doubtful_names,
+)
 
 TIME = "time"
 _FILES_HELD = 2  # in memory at a time. None is held open.
@@ -109,7 +116,7 @@ def series_lattices(
         return read_lattices(path, stated, variable, Subset(), **options)[0]
 
     files = _survey(series_paths(source, pattern), read_file, pattern)
-    check_alike(files)
+    check_one_quantity(files)
     if pattern is not None:
         warn_of_doubtful_names(files, pattern)
     tiles = _steps_by_tile(_in_one_storage(files))
@@ -155,27 +162,21 @@ def _on_demand(
 
 
 def _in_one_storage(files: list[DatedFile]) -> list[DatedFile]:
-    """As stored if all are stored alike, and else as physical values of one type."""
-
-    def storage(field: Field) -> str:
-        return repr((field.data.dtype, field.nodata, field.scale, field.offset, field.valid_range))
-
-    other = next((file for file in files if storage(file.field) != storage(files[0].field)), None)
-    if other is None:
-        return files
-    unpacked = [file._replace(field=file.field.physical()) for file in files]
-    if any(file.field.classes or file.field.colors for file in unpacked):
-        raise GridMismatchError(
-            f"{files[0].path} and {other.path} hold classes, and differ in type or nodata. "
-            "Convert them to one, with --out-dtype and --out-nodata."
-        )
-    dtype = np.result_type(*{file.field.data.dtype for file in unpacked})
-    return [file._replace(field=_as_type(file.field, dtype)) for file in unpacked]
-
-
-def _as_type(field: Field, dtype: np.dtype[Any]) -> Field:
-    data = field.data
-    return field.replace(data=LazyArray(data.shape, dtype, lambda at: data[at].astype(dtype)))
+    """As stored if all are stored alike. Otherwise measurements become physical values."""
+    fields = [file.field for file in files]
+    first = fields[0]
+    if any(
+        each.data.dtype != first.data.dtype
+        or each.meaning.differences(first.meaning) - {"classes", "colors"}
+        for each in fields
+    ):
+        fields = [field.physical() for field in fields]
+    packing = [{name: getattr(field, name) for name in PACKING} for field in fields]
+    check_alike(fields, packing, " Class codes cannot be unpacked.")
+    if len({bool(field.classes) for field in fields}) > 1:
+        check_alike(fields, [{"classes": dict(field.classes)} for field in fields])
+    fields = give_one_meaning(fields)
+    return [file._replace(field=field) for file, field in zip(files, fields, strict=True)]
 
 
 def _steps_by_tile(files: Sequence[DatedFile]) -> dict[Grid, dict[Date, Step]]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._files import PathLike
 from .._notices import listing, warn
-from ..errors import GridMismatchError, InputError
+from ..errors import InputError
+from ..grids._alike import check_alike
 from ..grids._coordinates import Coordinate
 from ..grids._field import Field
 from ..grids._labels import texts_of
@@ -137,26 +138,16 @@ def warn_of_doubtful_names(files: Sequence[DatedFile], pattern: NamePattern) -> 
         )
 
 
-def check_alike(files: Sequence[DatedFile]) -> None:
+def check_one_quantity(files: Sequence[DatedFile]) -> None:
     """Refuse files that do not hold the same quantity on the same levels."""
-    first, expected = files[0], dict(_traits(files[0]))
-    for file in files[1:]:
-        found = dict(_traits(file))
-        for what in expected | found:
-            if found.get(what) != expected.get(what):
-                raise GridMismatchError(
-                    f"{first.path} and {file.path} differ in {what}: "
-                    f"{expected.get(what) or 'none'} and {found.get(what) or 'none'}. "
-                    "Make a series of each kind."
-                )
+    traits = [dict(_traits(file)) for file in files]
+    check_alike([file.field for file in files], traits, " Make a series of each kind.")
 
 
 def _traits(file: DatedFile) -> Iterator[tuple[str, Any]]:
     field = file.field
     yield "variable", field.name
-    yield "units", field.units
     yield "product", str(field.attrs.get("product", ""))
-    yield "classes", dict(field.classes)
     yield "calendar", _dates.calendar_of(file.dates[0])
     yield "bands", file.other_axes
     for name, (_, values, attrs) in file.fixed_coords.items():

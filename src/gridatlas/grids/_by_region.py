@@ -121,7 +121,7 @@ def stats_by_region(
         )
         return in_batches(field, compute, axis=1)
     if classes is None:
-        classes = bool(field.classes) or field._holds_classes
+        classes = bool(field.classes) or field.meaning.holds_classes
     if not field._is_lazy:
         field = field.replace(data=np.ascontiguousarray(field.data))
     totals, smooth = _Totals(field, len(regions)), smooth_areas(zones.cells)
@@ -210,11 +210,8 @@ def _summed(
     def by_owner(values: Array) -> Array:
         return np.add.reduceat(values, starts, -1)
 
-    unusable = field._unusable(stored)
-    values = stored.astype(float)
-    values[unusable] = np.nan
-    if (field.scale, field.offset) != (1, 0):
-        values = values * field.scale + field.offset
+    unusable = field.meaning.unusable(stored)
+    values = np.array(field.meaning.physical(stored, float))
     low, high = np.fmin.reduceat(values, starts, -1), np.fmax.reduceat(values, starts, -1)
     for_median = (runs.owner[run_of], weight, values.copy()) if median else None
     lengths = np.diff(starts, append=len(cells))

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitti
 from ._crop import crop
 from ._grid import Grid
 from ._lazy import LazyArray, gather, mapped, part
+from ._meaning import PHYSICAL, Meaning, float_type
 from ._missing import checked_nodata, is_missing, unmasked
 from ._raster import RasterGrid
 
@@ -144,8 +145,11 @@ class Field:
         return isinstance(self.data, LazyArray)
 
     @property
-    def _holds_classes(self) -> bool:
-        return bool(self.classes or self.colors) and self.valid_range is None
+    def meaning(self) -> Meaning:
+        """What the stored values stand for. It is internal, and may change."""
+        return Meaning(
+            self.nodata, self.scale, self.offset, self.valid_range, self.classes, self.colors
+        )
 
     @property
     def count(self) -> int:
@@ -292,29 +296,15 @@ class Field:
             return None
         return ~cells.valid(*cells.of_block(block[-len(self.grid.shape) :]))
 
-    def _unusable(self, values: Array) -> Array:
-        """Which stored values are missing, or are codes among measurements."""
-        missing = is_missing(values, self.nodata)
-        if self.valid_range is not None:
-            missing |= (values < self.valid_range[0]) | (values > self.valid_range[1])
-        return missing
-
-    def _floats(self, scale: float = 1.0, offset: float = 0.0) -> Any:
+    def _floats(self, unpack: bool) -> Any:
         """The data as floats, with NaN for all that an average must skip."""
-        dtype = self.data.dtype if self.data.dtype.kind == "f" else np.dtype(float)
-        marks_with_nan = self.nodata is None or math.isnan(self.nodata)
+        meaning = self.meaning if unpack else replace(self.meaning, scale=1.0, offset=0.0)
 
         def work(values: Array, block: Block) -> Array:
-            outside = self._outside(block)
-            result = values.astype(dtype, copy=False)
-            if (scale, offset) != (1, 0):
-                with np.errstate(over="ignore"):  # nodata may be the largest float
-                    result = result * scale + offset
-            if not marks_with_nan or self.valid_range is not None:
-                result = np.where(self._unusable(values), np.nan, result)
+            outside, result = self._outside(block), meaning.physical(values)
             return result if outside is None else np.where(outside, np.nan, result)
 
-        return mapped(self.data, work, dtype)
+        return mapped(self.data, work, float_type(self.data.dtype))
 
     def masked(self) -> "np.ma.MaskedArray[Any, Any]":
         """The stored values as a masked array.
@@ -350,11 +340,9 @@ class Field:
         >>> ga.Field([[1, -9, 3]], grid, nodata=-9, scale=0.5).physical().data.tolist()
         [[0.5, nan, 1.5]]
         """
-        if self._holds_classes:
+        if self.meaning.holds_classes:
             return self
-        data = self._floats(self.scale, self.offset)
-        plain: dict[str, Any] = {"scale": 1.0, "offset": 0.0, "valid_range": None}
-        return self.replace(data=data, nodata=math.nan, classes={}, colors={}, **plain)
+        return self.replace(data=self._floats(unpack=True), **vars(PHYSICAL))
 
     def sample(self, lon: Any, lat: Any) -> Any:
         """The stored values under points.

@@ -156,21 +156,11 @@ def has_lazy_data(field: Field) -> bool:
     return field._is_lazy
 
 
-def holds_classes(field: Field) -> bool:
-    """Whether the values are all codes, which cannot be averaged."""
-    return field._holds_classes
-
-
 def outside_mask(field: Field, block: Block) -> Array | None:
     """Which cells of a block are not part of the grid; None if all are part of it."""
     return field._outside(block)
 
 
-def unusable_mask(field: Field, values: Array) -> Array:
-    """Which of a field's values are missing, or codes."""
-    return field._unusable(values)
-
-
-def floats_to_average(field: Field, scale: float = 1.0, offset: float = 0.0) -> Any:
+def floats_to_average(field: Field, unpack: bool = False) -> Any:
     """The data as floats, with NaN for all that an average must skip."""
-    return field._floats(scale, offset)
+    return field._floats(unpack)

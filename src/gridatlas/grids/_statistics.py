@@ -166,7 +166,7 @@ def stats(
         )
         return in_batches(field, compute, axis=0)
     if classes is None:
-        classes = bool(field.classes) or field._holds_classes
+        classes = bool(field.classes) or field.meaning.holds_classes
     totals = _Totals(field, classes, median)
     totals.add(_weighted(field, query))
     return totals.statistics(has_area=query is None or not query.region.polygon.is_empty)
@@ -196,8 +196,8 @@ class _Totals:
         data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
         for cells, share, weight in batches:
             stored = gather(data, field.grid.shape, cells)
-            usable = ~field._unusable(stored)
-            values = np.where(usable, stored.astype(float) * field.scale + field.offset, np.nan)
+            usable = ~field.meaning.unusable(stored)
+            values = np.array(field.meaning.physical(stored, float))
             self.low = np.fmin(self.low, np.fmin.reduce(values, -1, initial=np.nan))
             self.high = np.fmax(self.high, np.fmax.reduce(values, -1, initial=np.nan))
             if self.medians is not None:
@@ -260,7 +260,7 @@ def check_codes(codes: Array) -> None:
 
 
 def warn_of_classes(field: Field) -> None:
-    if field._holds_classes or ("flag_masks" in field.attrs and field.scale == 1):
+    if field.meaning.holds_classes or ("flag_masks" in field.attrs and field.scale == 1):
         warn(
             f"{field.name or 'The field'} holds class codes, whose average means nothing. "
             "Use the method majority or nearest, or class shares."

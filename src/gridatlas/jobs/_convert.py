@@ -14,7 +14,6 @@ from ..formats._series import series_lattices
 from ..formats._series_files import series_paths
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import holds_classes
 from ..regridding._regrid import regrid
 from ..regridding._target import resolve
 from ..systems._stacked import hemispheres_of, stacked_grid
@@ -56,7 +55,7 @@ class Target:
 
     def suited_to(self, variable: Field) -> "Target":
         """With the like method for class codes, which cannot be averaged."""
-        is_codes = holds_classes(variable) or "flag_masks" in variable.attrs
+        is_codes = variable.meaning.holds_classes or "flag_masks" in variable.attrs
         if not is_codes or self.method not in _METHOD_FOR_CLASSES:
             return self
         return replace(self, method=_METHOD_FOR_CLASSES[self.method], totals=False)

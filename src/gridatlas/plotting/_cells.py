@@ -12,14 +12,7 @@ from ..geometry._paths import Paths
 from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import (
-    cells_of,
-    crs_text_of,
-    holds_classes,
-    numbering_of,
-    tile_keys_of,
-    unusable_mask,
-)
+from ..grids._interface import cells_of, crs_text_of, numbering_of, tile_keys_of
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 from ..regridding._regrid import regrid
@@ -46,13 +39,13 @@ def draw_field(
         values = field.masked()
 
     codes: list[Any] = []
-    if holds_classes(field):
+    if field.meaning.holds_classes:
         codes = np.unique(values.compressed()).tolist() or [0]
         cmap, limits = ListedColormap(class_colors(field, codes)), (-0.5, len(codes) - 0.5)
         values = np.ma.MaskedArray(np.searchsorted(codes, values.data), values.mask)
     else:
-        values = np.ma.masked_where(unusable_mask(field, values), values)
-        values = values * float(field.scale) + field.offset
+        physical = field.meaning.physical(values.data)
+        values = np.ma.MaskedArray(physical, values.mask | np.isnan(physical))
 
     if as_polygons:
         drawn = view.draw_polygons(shapes, edgecolors="face", linewidths=0.3, cmap=cmap)

@@ -47,9 +47,7 @@ def coverage_threshold(min_coverage: float, method: str, source: Grid, target: G
 def values_to_average(field: Field, totals: bool) -> Any:
     """The floats to average. Totals are of physical values, since offsets do not add."""
     warn_of_classes(field)
-    if totals:
-        return floats_to_average(field, field.scale, field.offset)
-    return floats_to_average(field)
+    return floats_to_average(field, unpack=totals)
 
 
 def fill_value(fields: Sequence[Field], method: str) -> Array:
@@ -58,7 +56,7 @@ def fill_value(fields: Sequence[Field], method: str) -> Array:
     if method in AVERAGING:
         return np.array(math.nan, dtype if dtype.kind == "f" else float)
     nodata = fields[0].nodata
-    if nodata is None or any(field.nodata != nodata for field in fields):
+    if nodata is None:
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
     return np.array(nodata, dtype)
 

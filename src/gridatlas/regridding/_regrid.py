@@ -6,11 +6,11 @@ from typing import Any
 
 from .._arrays import Array
 from .._notices import warn
-from ..errors import GridMismatchError, InputError
+from ..errors import InputError
+from ..grids._alike import check_make_one_map, give_one_meaning
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, has_lazy_data, leading_shape, on_datum_of, raster_with
-from ..grids._labels import warn_if_labels_differ
+from ..grids._interface import cells_of, has_lazy_data, on_datum_of, raster_with
 from ..grids._lazy import Data, MapByMap
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
@@ -84,6 +84,8 @@ def regrid(
     """
     method, min_coverage = _options.checked_options(method, min_coverage, totals)
     fields = _checked_mosaic(field)
+    if method not in _options.AVERAGING:  # the result holds stored values
+        fields = give_one_meaning(fields)
     grid = resolve(target, [each.grid for each in fields], res, bounds)
     fields = [each.replace(grid=on_datum_of(each.grid, grid)) for each in fields]
     fill = _options.fill_value(fields, method)
@@ -150,27 +152,13 @@ def _checked_mosaic(field: Any) -> list[Field]:
         raise InputError("There is no field to regrid.")
     for each in fields:
         check_field(each)
-        _check_alike(fields[0], each)
+    check_make_one_map(fields)
     if len({each.grid for each in fields}) < len(fields):
         warn(
             "Two fields of this mosaic lie on one grid, so they merge into one map. To keep dates "
             "apart, read the files with ga.read_series (--series), or regrid each field alone."
         )
-    warn_if_labels_differ(fields)
     return _cut_at_equator(fields)
-
-
-def _check_alike(first: Field, other: Field) -> None:
-    for what, expected, found in (
-        ("bands", leading_shape(first), leading_shape(other)),
-        ("units", first.units, other.units),
-        ("scale", first.scale, other.scale),
-        ("offset", first.offset, other.offset),
-    ):
-        if found != expected:
-            raise GridMismatchError(
-                f"The fields of a mosaic differ in {what}: {expected!r} and {found!r}."
-            )
 
 
 def _cut_at_equator(fields: list[Field]) -> list[Field]:

@@ -20,7 +20,7 @@ _SIGNS = {
 _LARGEST = {"longitude": 720, "latitude": 90}
 
 
-def is_missing(text: str) -> bool:
+def is_missing_text(text: str) -> bool:
     """Whether a field is empty, or has dashes, stars or a word such as N/A."""
     return text.strip().strip("*-–—").lower() in MISSING
 
@@ -52,7 +52,7 @@ class AngleColumns:
             value = float(text) if text.isascii() and "_" not in text else parse_number(text)
             has_letter = False
         except ValueError:
-            if is_missing(text):
+            if is_missing_text(text):
                 return math.nan
             value = parse_angle(text.replace(",", "."), self.kind)
             has_letter = bool(re.search(r"^\s*[NSEW]|(?<![\d.]m)[NSEW]\s*$", text, re.I))
@@ -75,7 +75,7 @@ class AngleColumns:
     def _with_minutes(self, degrees: float, row: list[str], column: int) -> float:
         texts = row[column], "" if self.seconds is None else row[self.seconds]
         minutes, seconds = (
-            0.0 if is_missing(text) else parse_number(text.replace(",", ".").strip(" '\"′″’”"))
+            0.0 if is_missing_text(text) else parse_number(text.replace(",", ".").strip(" '\"′″’”"))
             for text in texts
         )
         parts = degrees, minutes, seconds
@@ -95,7 +95,7 @@ class AngleColumns:
 
     def _in_hemisphere(self, value: float, text: str, has_letter: bool) -> float:
         has_sign = value < 0 or has_letter
-        if is_missing(text) and (has_sign or value == 0):
+        if is_missing_text(text) and (has_sign or value == 0):
             return value
         sign = _SIGNS[self.kind].get(_letter(text))
         if sign is None:
@@ -193,7 +193,7 @@ def _letter_columns(angle: AngleColumns, header: list[str], rows: list[list[str]
     """The columns with this coordinate's compass letters: some if named so, or else only those."""
     found = []
     for column, name in enumerate(header):
-        texts = [_letter(row[column]) for row in rows if not is_missing(row[column])]
+        texts = [_letter(row[column]) for row in rows if not is_missing_text(row[column])]
         count = sum(text in _SIGNS[angle.kind] for text in texts)
         if count and (count == len(texts) or _says_hemisphere(name, angle.kind)):
             found.append(column)

@@ -17,7 +17,7 @@ from .._columns import runs_backwards, words_of
 from .._notices import warn
 from .._text import file_lines, parse_number, stream_lines
 from ..errors import FormatError, InputError
-from ._angle_columns import AngleColumns, angle_columns, is_missing
+from ._angle_columns import AngleColumns, angle_columns, is_missing_text
 from ._header import columns_called, find_header, split_lines
 
 _SEARCHED_LINES = 100  # for the header
@@ -137,7 +137,7 @@ class Table:
     def _value(self, text: str) -> float:
         """A number in any country's spelling: 1,234.5 or 1.234,5 or 1 234,5 or 1'234.5."""
         text = re.sub(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))", "", text.strip())
-        if is_missing(text):
+        if is_missing_text(text):
             return np.nan
         grouped = re.fullmatch(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}", text)
         usual = "," if self._layout.delimiter == ";" else "."

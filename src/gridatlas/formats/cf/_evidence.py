@@ -12,6 +12,7 @@ from ...catalog._definition import from_definition
 from ...errors import FormatError
 from ...grids._grid import Grid
 from ...grids._interface import crs_text_of, projection_of
+from ...grids._meaning import Meaning
 from ...projections._figure import bodies
 from ...projections._select import crs_text, load_crs, projection_for
 from .. import _tags
@@ -72,7 +73,8 @@ def physical(variable: Variable) -> Array:
     missing = values == nodata
     if values.dtype == np.float32 and values.size < 2**17:
         values = values.astype(str)
-    return np.where(missing, np.nan, values.astype(float) * meaning["scale"] + meaning["offset"])
+    packing = Meaning(scale=meaning["scale"], offset=meaning["offset"])
+    return np.where(missing, np.nan, packing.physical(values, float))
 
 
 class MapCoordinates(NamedTuple):

@@ -49,12 +49,8 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     from ._backend import indexed  # it loads xarray
 
     dims = (*leading_dimensions(field), *dimensions(field.grid))
-    variable = xr.Variable(
-        dims,
-        indexed(field.data) if has_lazy_data(field) else field.data,
-        attributes_of(field),
-        {"dtype": field.data.dtype},  # xarray drops it in arithmetic, which outdates the range
-    )
+    values = indexed(field.data) if has_lazy_data(field) else field.data
+    variable = xr.Variable(dims, values, attributes_of(field))
     coords = leading_coordinates(field, encode_times=False)
     # An array cannot hold bounds, which have a dimension of their own.
     held = {name: entry for name, entry in coords.items() if set(entry[0]) <= set(dims)}
@@ -63,6 +59,7 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     array: xarray.DataArray = xr.DataArray(
         variable, held | grid_coordinates(field.grid), name=field.name or None
     )
+    array.encoding["dtype"] = field.data.dtype  # arithmetic drops it, and so outdates the range
     return array
 
 

@@ -1,0 +1,128 @@
+"""Whether fields can be joined into a mosaic or a series, and giving them one meaning if so."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._notices import warn
+from ..errors import GridMismatchError
+from ._field import Field
+from ._indexing import elementwise
+from ._labels import warn_if_labels_differ
+from ._meaning import Meaning
+from ._missing import is_missing, spare_value
+
+Traits = Mapping[str, object]
+# What a mosaic's tiles must share. The files of a series may differ in these, and are unpacked.
+PACKING = ("scale", "offset")
+
+
+def label_of(field: Field) -> str:
+    """What to call one of several fields in a message."""
+    return field.paths[0] if field.paths else str(field.grid)
+
+
+def check_alike(fields: Sequence[Field], traits: Sequence[Traits], remedy: str = "") -> None:
+    """Refuse fields that differ in their units, or in the further `traits` of each."""
+    first, expected = fields[0], {"units": fields[0].units, **traits[0]}
+    for field, own in zip(fields, traits, strict=True):
+        found = {"units": field.units, **own}
+        for what in expected | found:
+            if found.get(what) != expected.get(what):
+                values = [each.get(what) for each in (expected, found)]
+                texts = ["none" if each in (None, "", {}, ()) else str(each) for each in values]
+                raise GridMismatchError(
+                    f"{label_of(first)} and {label_of(field)} differ in {what}: "
+                    f"{texts[0]} and {texts[1]}.{remedy}"
+                )
+
+
+def check_make_one_map(fields: Sequence[Field], *attributes: str) -> None:
+    """Refuse the parts of a mosaic if they differ in bands, units, packing or these attributes."""
+    names = *attributes, *PACKING
+    traits = [{"bands": field._lead} | {n: getattr(field, n) for n in names} for field in fields]
+    check_alike(fields, traits)
+    warn_if_labels_differ(fields)
+
+
+def give_one_meaning(fields: Sequence[Field]) -> list[Field]:
+    """Fields that are packed alike, recoded to one type, nodata, valid range and legend.
+
+    The common range spans all of theirs. A value that it holds, but that was not valid in its own
+    field, becomes nodata. Legends are merged, unless they give one code two names.
+    """
+    meanings = [field.meaning for field in fields]
+    dtype = np.result_type(*{field.data.dtype for field in fields})
+    differences = set().union(*(meanings[0].differences(each) for each in meanings))
+    common = replace(
+        meanings[0],
+        valid_range=_spanning_range(fields),
+        classes=_merged_classes(fields),
+        colors=_merged_colors(fields),
+    )
+    if "nodata" in differences or ("valid_range" in differences and common.nodata is None):
+        dtype, nodata = spare_value(dtype, *(field.data for field in fields))
+        common = replace(common, nodata=nodata)
+    return [_recode_field(field, common, dtype) for field in fields]
+
+
+def _spanning_range(fields: Sequence[Field]) -> tuple[float, float] | None:
+    ranges = [field.valid_range for field in fields if field.valid_range is not None]
+    span = None
+    if len(ranges) == len(fields):
+        span = min(low for low, _ in ranges), max(high for _, high in ranges)
+    for field in fields:
+        codes = np.array([code for code in field.classes if code != field.nodata])
+        lost = codes[field.meaning.is_code(codes) & ~Meaning(valid_range=span).is_code(codes)]
+        if len(lost) or (field.meaning.holds_classes and ranges):
+            other = next(each for each in fields if each.valid_range != field.valid_range)
+            raise GridMismatchError(
+                f"{label_of(field)} has codes where {label_of(other)} has measurements: their "
+                f"valid ranges are {field.valid_range} and {other.valid_range}. Convert each to "
+                "physical values first, or keep them apart."
+            )
+    return span
+
+
+def _merged_classes(fields: Sequence[Field]) -> dict[int, str]:
+    first_to_name: dict[int, Field] = {}
+    for field in fields:
+        for code, name in field.classes.items():
+            first = first_to_name.setdefault(code, field)
+            if first.classes[code] != name:
+                raise GridMismatchError(
+                    f"{label_of(first)} and {label_of(field)} differ in classes: the code {code} "
+                    f"is {first.classes[code]} in one and {name} in the other. Recode one of them."
+                )
+    return {code: field.classes[code] for code, field in first_to_name.items()}
+
+
+def _merged_colors(fields: Sequence[Field]) -> dict[int, Sequence[int]]:
+    colors: dict[int, Sequence[int]] = {}
+    is_in_conflict = False
+    for field in fields:
+        for code, color in field.colors.items():
+            is_in_conflict |= tuple(colors.setdefault(code, color)) != tuple(color)
+    if is_in_conflict:
+        warn(f"The fields differ in their palettes. That of {label_of(fields[0])} is used.")
+    return colors
+
+
+def _recode_field(field: Field, common: Meaning, dtype: np.dtype[Any]) -> Field:
+    differences, data = field.meaning.differences(common), field.data
+    if data.dtype != dtype or differences & {"nodata", "valid_range"}:
+        data = elementwise(data, partial(_recode, field.meaning, common, dtype), dtype)
+    elif not differences:
+        return field
+    return field.replace(data=data, **vars(common))
+
+
+def _recode(own: Meaning, common: Meaning, dtype: np.dtype[Any], stored: Array) -> Array:
+    if common.nodata is None:
+        return stored.astype(dtype)
+    dropped = is_missing(stored, own.nodata) | (own.is_code(stored) & ~common.is_code(stored))
+    return np.where(dropped, np.array(common.nodata, dtype), stored.astype(dtype))

@@ -20,7 +20,7 @@ import gridatlas as ga
 from .measure import THREADS, Race, same
 
 COUNT = 10_000_000
-BLOCK = 2**16  # the peers work in pieces that fit the cache, as we do
+CACHE_VALUES = 2**16  # the peers work in pieces that fit the cache, as we do
 GRIDS = {"3dneph-north": 0, "modis-north": 0, "sharad-north:size=5400,scale=475": 70}
 
 
@@ -39,7 +39,12 @@ def _transformer(grid: ga.Grid) -> pyproj.Transformer:
 def _on_threads(work: Callable[[slice], None], count: int) -> None:
     """pyproj lets go of the interpreter while it transforms, so threads share the work."""
     with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(work, (slice(start, start + BLOCK) for start in range(0, count, BLOCK))))
+        list(
+            pool.map(
+                work,
+                (slice(start, start + CACHE_VALUES) for start in range(0, count, CACHE_VALUES)),
+            )
+        )
 
 
 def _locate(name: str) -> Race:

@@ -4,6 +4,8 @@ import numpy as np
 import pyproj
 
 import gridatlas as ga
+from gridatlas.core._blocks import Tiling, key_of
+from gridatlas.core._sources import BlockSource
 
 _NEEDED = {
     "lonlat": {"res": 2},
@@ -78,3 +80,22 @@ def metres_apart(lon, lat, other_lon, other_lat, radius=6371e3):
 def numbered(grid, dtype="i4"):
     """A field in which each cell holds its own index."""
     return ga.Field(np.arange(grid.size).astype(dtype).reshape(grid.shape), grid)
+
+
+class Counted(BlockSource):
+    """An array as a lazy one with chunks of a given shape. It notes each block that is read."""
+
+    def __init__(self, values, chunk):
+        super().__init__(values.dtype, Tiling.regular(values.shape, chunk))
+        self.values, self.reads = values, []
+
+    def read(self, block):
+        self.reads.append(block)
+        return self.values[block]
+
+    def reads_of_each_chunk(self):
+        counts = dict.fromkeys(map(key_of, self.tiling.chunks()), 0)
+        for block in self.reads:
+            for chunk in self.tiling.chunks(block):
+                counts[key_of(chunk)] += 1
+        return np.array(list(counts.values()))

@@ -12,8 +12,8 @@ import nbformat
 import pytest
 
 import gridatlas as ga
-from gridatlas import _limits
 from gridatlas.cli import main
+from gridatlas.core import _limits
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

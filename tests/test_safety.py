@@ -109,7 +109,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path):
         "in.tif",
         "out.tif",
         "--to",
-        "lonlat:res=0.1",
+        "lonlat:res=0.06",
         "--out-dtype",
         "f4",
         "--overwrite",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ._notices import warn
+from .core._notices import warn
 from .errors import FormatError, InputError
 
 _NAMED: ContextVar[str | None] = ContextVar("encoding", default=None)

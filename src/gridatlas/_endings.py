@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from ._files import PathLike, as_path, is_file
+from .core._files import PathLike, as_path, is_file
 from .errors import FormatError
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")

@@ -4,18 +4,21 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray
 from xarray.backends import BackendEntrypoint
 
 from . import accessor  # noqa: F401 - registers .gridatlas
-from ._notices import warn
+from .core._blocks import Tiling
+from .core._notices import warn
 from .errors import InputError
 from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
 from .grids._field import Field
-from .grids._interface import has_lazy_data
-from .grids._lazy import chunk_spans
+from .grids._grid import Grid
+from .grids._interface import has_lazy_data, numbering_of, tile_keys_of
+from .grids._raster import RasterGrid
 
 _DECODERS = (
     "mask_and_scale",
@@ -62,7 +65,7 @@ class Engine(BackendEntrypoint):
         """
         decoders = {key: options.pop(key) for key in _DECODERS if key in options}
         dropped = [drop_variables] if isinstance(drop_variables, str) else [*(drop_variables or ())]
-        first = paths_of(filename_or_obj)[0]
+        first, *others = paths_of(filename_or_obj)
         names = _wanted(first, options.pop("variable", None), options.pop("group", None), dropped)
         options.setdefault("lazy", True)
         fields = [read(filename_or_obj, variable=name, **options) for name in names]
@@ -71,7 +74,9 @@ class Engine(BackendEntrypoint):
                 f"{first.name} has variables on several grids. Choose some on one with "
                 f"variable=: {', '.join(map(str, names))}"
             )
-        dataset = _encoded(_by_name(names, fields)).drop_vars(dropped, errors="ignore")
+        dataset = _encoded(_by_name(names, fields), bool(others)).drop_vars(
+            dropped, errors="ignore"
+        )
         return xarray.decode_cf(dataset, **{"decode_timedelta": False, **decoders})
 
 
@@ -100,7 +105,7 @@ def _by_name(names: Sequence[Any], fields: Sequence[Field]) -> dict[str, Field]:
     }
 
 
-def _encoded(fields: dict[str, Field]) -> xarray.Dataset:
+def _encoded(fields: dict[str, Field], is_mosaic: bool) -> xarray.Dataset:
     """The fields as a file would hold them, for xarray to decode as the user has asked."""
     arrays = {}
     coords: dict[str, Any] = {}
@@ -108,15 +113,17 @@ def _encoded(fields: dict[str, Field]) -> xarray.Dataset:
         leading = leading_coordinates(field, encode_times=True)
         arrays[name] = to_dataarray(field).drop_vars(list(leading), errors="ignore")
         arrays[name].encoding["source"] = field.paths[0]
-        arrays[name].encoding["preferred_chunks"] = _tile_lengths(field, arrays[name].dims)
+        if is_mosaic and has_lazy_data(field):
+            arrays[name].encoding["preferred_chunks"] = _tile_lengths(field.grid, arrays[name].dims)
         coords |= leading
     return xarray.Dataset(arrays).assign_coords(coords)
 
 
-def _tile_lengths(field: Field, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
-    """The chunks that ``chunks={}`` gives: one for each tile of a mosaic."""
-    if not has_lazy_data(field) or not field.data.is_tiled:
+def _tile_lengths(grid: Grid, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
+    """The chunks that ``chunks={}`` gives for a mosaic: one for each tile."""
+    if not isinstance(grid, RasterGrid) or not tile_keys_of(grid):
         return {}
-    spans = chunk_spans(field.data, field.grid.shape)
-    lengths = [tuple(span.stop - span.start for span in axis) for axis in spans]
-    return dict(zip(dims[-2:], lengths, strict=True))
+    numbering = numbering_of(grid)
+    place = tuple(slice(at, at + n) for at, n in zip(numbering.offset, grid.shape, strict=True))
+    tiling = Tiling.regular(numbering.whole_shape, numbering.block).window(place)
+    return {dim: tuple(np.diff(e).tolist()) for dim, e in zip(dims[-2:], tiling.edges, strict=True)}

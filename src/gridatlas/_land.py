@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._arrays import Array
+from .core._arrays import Array
 
 CELLS_PER_DEGREE = 10
 

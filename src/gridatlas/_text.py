@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import IO, Any, Literal
 
 from ._encodings import Decoding
-from ._files import PathLike, reading
-from ._limits import LINE_LENGTH, Limit
+from .core._files import PathLike, reading
+from .core._limits import LINE_LENGTH, Limit
 from .errors import FormatError, InputError
 
 MISSING = ("", "nan", "na", "n/a", "null", "none", "#n/a")  # and FORTRAN's overflow stars

@@ -12,12 +12,12 @@ import rasterio
 from samples import apply, metres_apart
 
 import gridatlas as ga
-from gridatlas._files import DEFINITIONS
 from gridatlas.catalog._definition import read_definitions
 from gridatlas.catalog._matching import recognise
 from gridatlas.catalog._names import catalogue
 from gridatlas.catalog._search import needed_parameters
 from gridatlas.catalog._spelling import left_out
+from gridatlas.core._files import DEFINITIONS
 
 ROOT = Path(__file__).parents[2]
 

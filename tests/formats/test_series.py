@@ -232,7 +232,7 @@ def test_memory_does_not_grow_with_the_files(cli):
         return most
 
     peak(2)  # for the imports
-    assert peak(4) + 36 * 180 * 360 * 4 / 10 > peak(40)  # a tenth of the added values
+    assert peak(150) + 150 * 180 * 360 * 4 / 10 > peak(300)  # a tenth of the added values
 
 
 def test_plain_dates_as_an_axis():
@@ -291,7 +291,7 @@ def test_statistics_and_pictures_of_a_series(cli):
 
 
 def test_statistics_of_a_long_series_come_in_batches(monkeypatch):
-    monkeypatch.setattr("gridatlas.grids._batches._BATCH_VALUES", 2 * 648)
+    monkeypatch.setattr("gridatlas.core._blocks.BLOCK_VALUES", 2 * 648)
     monthly(1, 2, 3)
     series = read_monthly(nodata=2)
     np.testing.assert_allclose(ga.stats(series).mean, [1, np.nan, 3])

@@ -8,12 +8,12 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import OWN, PARTS
+from samples import OWN, PARTS, Counted
 
 import gridatlas as ga
-from gridatlas.grids import _by_region, _zones
+from gridatlas.core import _blocks
+from gridatlas.grids import _totals, _zones
 from gridatlas.grids._areas import smooth_areas
-from gridatlas.grids._lazy import LazyArray
 
 LAMBERT = "+proj=lcc +lat_0=38.5 +lon_0=-97.5 +lat_1=38.5 +lat_2=38.5 +R=6371229"
 FINE = {
@@ -140,8 +140,9 @@ def test_batches_threads_and_laziness_change_nothing(monkeypatch):
     expected = ga.stats_by_region(field, regions, classes=True, median=True)
     assert expected.mean.shape == expected.shares[1].shape == (30, 2, 3)
     monkeypatch.setattr(_zones, "_BATCH", 200)
-    monkeypatch.setattr(_by_region, "BLOCK", 900)
-    lazy = LazyArray(field.data.shape, field.data.dtype, field.data.__getitem__, (64, 64))
+    monkeypatch.setattr(_totals, "CACHE_VALUES", 900)
+    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 9000)
+    lazy = Counted(field.data, (1, 2, 64, 64))
     for each in (field, field.replace(data=lazy)):
         found = ga.stats_by_region(each, regions, classes=True, median=True)
         for name in FIGURES:

@@ -3,9 +3,9 @@
 import numpy as np
 import pyproj
 import pytest
+from samples import Counted
 
 import gridatlas as ga
-from gridatlas.grids._lazy import LazyArray
 
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=40 +lon_0=10 +R=6371000"
 SHIFTED = "+proj=longlat +ellps=intl +towgs84=-87,-98,-121"
@@ -103,17 +103,12 @@ def test_overlapping_tiles_that_lap_the_globe():
 
 def test_tiles_with_their_own_nodata_and_lazy_tiles():
     data = np.floor(100 * noise(WORLD, 0.2))
-    tiles, reads = [], []
+    tiles = []
     for nodata, tile in zip((-1, -2, 999, -9), quarters(ga.Field(data, WORLD)), strict=True):
         stored = np.nan_to_num(tile.data, nan=nodata).astype("int16")
-
-        def fetch(block, stored=stored):
-            reads.append(block)
-            return stored[block]
-
-        tiles.append(ga.Field(LazyArray(stored.shape, "int16", fetch, (4, 4)), tile.grid, nodata))
+        tiles.append(ga.Field(Counted(stored, (4, 4)), tile.grid, nodata))
     result = bilinear(tiles)
-    assert not reads
+    assert not any(tile.data.reads for tile in tiles)
     np.testing.assert_allclose(result[...], bilinear(ga.Field(data, WORLD)), atol=1e-9)
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 import gridatlas as ga
 import gridatlas.accessor
 from gridatlas.grids._directions import axis_directions
-from gridatlas.grids._lazy import MapByMap
 
 SPEED, TILT = 20.0, np.radians(70)
 ROTATED_POLE = "+proj=ob_tran +o_proj=longlat +o_lat_p=40 +o_lon_p=0 +lon_0=10 +R=6371229"
@@ -313,5 +312,5 @@ def test_a_series_of_vectors_is_regridded_a_map_at_a_time(case, tmp_path):
     v = v.load() if case == "v in memory" else v
 
     moved = ga.regrid_vectors(u, v, target, "conservative")
-    assert all(isinstance(field.data, MapByMap) for field in moved)
+    assert all(field.data.is_series for field in moved)
     check([field.band(2).load() for field in moved], np.multiply(solid_body(target), 2), 1.2)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import gridatlas as ga
-from gridatlas._notices import install
+from gridatlas.core._notices import install
 from gridatlas.tables._csv import CsvWriter
 
 FINE = "lonlat:res=0.01"

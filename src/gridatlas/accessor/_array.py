@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import places
-from .._files import PathLike
-from .._notices import require
+from ..core._arrays import places
+from ..core._files import PathLike
+from ..core._notices import require
+from ..core._views import DaskSource
 from ..formats._write import write
 from ..formats.cf._encode import MAPPING
 from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import Described, described
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._indexing import is_dask
 from ..regridding._regrid import regrid
 from ._conversions import as_result, split_target
 
@@ -126,11 +126,13 @@ class DataArrayAccessor:
         from ._chunked import has_whole_maps, in_chunks, regrid_lazily  # likewise
 
         array = self._array if chunks is None else in_chunks(self._array)
-        field, data, dims = described(array, grid, self._others)
+        field, dims = described(array, grid, self._others)
         target, template = split_target(target)
-        if is_dask(data):
+        if isinstance(field.data, DaskSource):
             whole = has_whole_maps(array, dims)
-            lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
+            lazy = regrid_lazily(
+                field, field.data.array, whole, target, template, method, chunks, options
+            )
             return lazy.as_array(array, dims, template)
         field = field if field.grid.size > LARGE_MAP else field.load()
         if isinstance(target, Regridder):
@@ -162,7 +164,7 @@ class DataArrayAccessor:
         >>> array.gridatlas.sel_points([0, 90], [10, 20]).values.tolist()
         [1.0, 1.0]
         """
-        field, _, dims = self._described(grid)
+        field, dims = self._described(grid)
         lons, lats = places(lon, lat)
         template = as_result(self._array, dims, field, np.broadcast_to(0, field.data.shape))
         spatial = dimensions(field.grid)
@@ -214,7 +216,7 @@ class DataArrayAccessor:
         >>> array.gridatlas.clip((1, 1, 29, 19)).shape
         (2, 3)
         """
-        field, _, dims = self._described(grid)
+        field, dims = self._described(grid)
         cut = field.crop(geometry, crs=crs, mask=True, edges=edges)
         return as_result(self._array, dims, cut, np.asarray(cut.data))
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import require
+from ..core._arrays import Array
+from ..core._notices import require
+from ..core._views import DaskSource
 from ..errors import InputError
 from ..formats.cf._grid_out import dimensions
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._indexing import without_dask
 from ..grids._interface import leading_shape
 from ..grids._statistics import warn_of_classes
 from ..regridding import _options
@@ -49,7 +49,7 @@ class Moved(NamedTuple):
     def as_array(
         self, source: "xr.DataArray", dims: Sequence[Hashable], template: Like | None
     ) -> "xr.DataArray":
-        result = as_result(source, dims, self.field, self.data, template)
+        result = as_result(source, dims, self.field, DaskSource(self.data), template)
         by_axis = dict(enumerate(self.chunks, result.ndim - len(self.chunks)))
         return result.copy(deep=False, data=result.data.rechunk(by_axis)) if by_axis else result
 
@@ -131,7 +131,7 @@ def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field
         meta=np.empty((0,) * (count + len(shape)), fill.dtype),
     )
     result = _options.result_field(
-        [field], without_dask(moved), regridder.target, fill, regridder.method, regridder.totals
+        [field], DaskSource(moved), regridder.target, fill, regridder.method, regridder.totals
     )
     return result, moved
 
@@ -155,7 +155,7 @@ def _by_windows(
         warn_of_classes(field)
     job = Windowed(field.grid, grid, method, min_coverage, totals, _meaning_of(field), fill)
     moved = regridded(job, _without_empty_chunks(data), chunks)
-    return _options.result_field([field], without_dask(moved), grid, fill, method, totals), moved
+    return _options.result_field([field], DaskSource(moved), grid, fill, method, totals), moved
 
 
 def _without_empty_chunks(data: Any) -> Any:

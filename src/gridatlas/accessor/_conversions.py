@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import require
+from ..core._arrays import Array
+from ..core._notices import require
+from ..core._views import DaskSource, rearrange, swap_rows_and_columns, take_along
 from ..errors import InputError
 from ..formats.cf._encode import GRID_TAG, attributes_of, grid_coordinates
 from ..formats.cf._evidence import Survey, role_of
@@ -16,7 +17,6 @@ from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import contents_of, described, to_dataarray
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._indexing import gathered, rows_and_columns_swapped, taken
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -102,7 +102,7 @@ def like(target: Any) -> Like:
     others = target.variables if isinstance(target, xr.Dataset) else {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*360° apart")  # the numbers differ there by design
-        field, _, dims = described(template, None, others)
+        field, dims = described(template, None, others)
     places = np.asarray(field.data).ravel()
     cells = np.full(template.size, -1)
     cells[places[~np.isnan(places)].astype(np.int64)] = np.flatnonzero(~np.isnan(places))
@@ -140,9 +140,9 @@ def _in_order_of(data: Any, target: Like) -> Any:
         for turn in (False, True):
             row, col = np.divmod(cells.T if turn else cells, shape[1])
             if not (np.ptp(row, axis=1).any() or np.ptp(col, axis=0).any()):
-                data = taken(taken(data, row[:, 0], -2), col[0], -1)
-                return rows_and_columns_swapped(data) if turn else data
-    return gathered(data, shape, cells)
+                data = take_along(take_along(data, row[:, 0], -2), col[0], -1)
+                return swap_rows_and_columns(data) if turn else data
+    return rearrange(data, shape, cells)
 
 
 def as_result(
@@ -176,6 +176,7 @@ def as_result(
             target.template.attrs.get("grid_mapping") or mapping or attrs["grid_mapping"]
         )
     lead = [dim for dim in source.dims if dim not in dims]
+    data = data.array if isinstance(data, DaskSource) else data
     result = xr.DataArray(data, kept | coords, (*lead, *map_dims), source.name, attrs)
     result.encoding["dtype"] = result.dtype  # arithmetic drops it, and so outdates the range
     return result

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
-from .._notices import choose, require, warn
 from ..catalog._names import get
+from ..core._notices import choose, require, warn
 from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
 from ..grids._components import WORDS

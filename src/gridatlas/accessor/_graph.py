@@ -13,11 +13,11 @@ from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
-from .._arrays import Array
-from .._threads import Block, shape_of
+from ..core._arrays import Array
+from ..core._blocks import Block, paste_into, shape_of
+from ..core._views import DaskSource
 from ..grids._cells import Cells
 from ..grids._interface import cells_of, identity_of
-from ..regridding._block_indices import pasted
 from ..regridding._neighbours import Balls, balls_round, neighbours
 from ..regridding._options import BY_AREA
 from ..regridding._windows import Windowed
@@ -92,7 +92,10 @@ def _joined(
 ) -> Array:
     if parts == [block]:
         return arrays[0]
-    return pasted(np.full((*lead, *shape_of(block)), fill), block, parts, arrays)
+    result = np.full((*lead, *shape_of(block)), fill)
+    for part, values in zip(parts, arrays, strict=True):
+        paste_into(result, block, part, values)
+    return result
 
 
 class _Builder:
@@ -119,11 +122,10 @@ class _Builder:
 
     def by_points_from_file(self, file_key: str) -> Graph:
         """Each chunk of the target reads its own windows, so no source chunk waits in memory."""
-        down, across = self.data.chunks[-2:]
-        chunk, phase = (max(down), max(across)), (max(down) - down[0], max(across) - across[0])
+        maps = DaskSource(self.data).tiling[-2:]
         return {
             (self.name, *lead, *index): self._task(
-                Windowed.sampled_from_file, (block, bands, chunk, phase), file_key
+                Windowed.sampled_from_file, (block, bands, maps), file_key
             )
             for lead, bands in zip(_indices(self.lead), _blocks(self.lead), strict=True)
             for block, index in zip(self.targets, self.target_indices, strict=True)

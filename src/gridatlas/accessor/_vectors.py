@@ -1,24 +1,16 @@
 """Regridding the pairs of a Dataset's variables that are vectors."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .._arrays import Array
-from .._notices import require, warn
-from .._threads import Block
-from ..formats.cf._xarray import Described, described
+from ..core._notices import warn
+from ..core._views import DaskSource
+from ..formats.cf._xarray import described
 from ..grids._components import vector_pairs
-from ..grids._field import Field
-from ..grids._grid import Grid
-from ..grids._indexing import elementwise, is_dask, without_dask
-from ..grids._meaning import float_type
 from ..regridding._regrid import regrid
 from ..regridding._regridder import Regridder
 from ..regridding._vector_pair import kind_of, matched_components
-from ..regridding._vectors import as_components, from_body_axes, in_space, on_ground, to_body_axes
+from ..regridding._vectors import as_components, in_space, on_ground
 from ._array import LARGE_MAP
 from ._chunked import Moved, has_whole_maps, in_chunks, regrid_lazily
 from ._conversions import as_result, split_target
@@ -94,16 +86,18 @@ def _regrid_pair(
     kind = kind_of(*fields, None)
     target, template = split_target(target)
 
-    if is_dask(u.data):
-        data = _to_body_axes_lazily(u, v, kind)
-        field = Field(without_dask(data), u.field.grid, math.nan)
+    if isinstance(u.field.data, DaskSource):
+        field = in_space(*fields, kind)
         whole = all(has_whole_maps(array, u.dims) for array in pair)
-        lazy = regrid_lazily(field, data, whole, target, template, method, chunks, options)
-        both = _from_body_axes_lazily(lazy, result, method)
-        parts = as_components(fields, list(map(without_dask, both)), lazy.field, kind, result)
+        lazy = regrid_lazily(
+            field, field.data.array, whole, target, template, method, chunks, options
+        )
+        parts = as_components(
+            fields, on_ground(lazy.field, result, method), lazy.field, kind, result
+        )
         return [
-            Moved(part, values, lazy.chunks).as_array(array, u.dims, template)
-            for array, part, values in zip(pair, parts, both, strict=True)
+            Moved(part, part.data.array, lazy.chunks).as_array(array, u.dims, template)
+            for array, part in zip(pair, parts, strict=True)
         ]
 
     first, second = (each if each.grid.size > LARGE_MAP else each.load() for each in fields)
@@ -117,41 +111,3 @@ def _regrid_pair(
         as_result(array, u.dims, part, part.data, template)
         for array, part in zip(pair, parts, strict=True)
     ]
-
-
-def _physical(source: Described) -> Any:
-    """`Field.physical` for the dask array."""
-    return elementwise(source.data, source.field.meaning.physical, float_type(source.data.dtype))
-
-
-def _block_of(block_info: Any) -> Block:
-    return tuple(slice(*ends) for ends in block_info[0]["array-location"])
-
-
-def _block_to_body_axes(pair: Array, grid: Grid, kind: str, block_info: Any = None) -> Array:
-    return to_body_axes(pair[0], pair[1], grid, _block_of(block_info), kind)
-
-
-def _block_from_body_axes(
-    vectors: Array, grid: Grid, kind: str, method: str, block_info: Any = None
-) -> Array:
-    return from_body_axes(vectors, grid, _block_of(block_info), kind, method)
-
-
-def _by_blocks(work: Any, data: Any, count: int, **fixed: Any) -> Any:
-    """Map blocks that hold all the components, to blocks that hold `count` of them."""
-    data = data.rechunk({0: -1})
-    meta = np.empty((0,) * data.ndim, data.dtype)
-    return data.map_blocks(work, chunks=((count,), *data.chunks[1:]), meta=meta, **fixed)
-
-
-def _to_body_axes_lazily(u: Described, v: Described, kind: str) -> Any:
-    pair = require("dask.array", "dask").stack([_physical(u), _physical(v)])
-    return _by_blocks(_block_to_body_axes, pair, 3, grid=u.field.grid, kind=kind)
-
-
-def _from_body_axes_lazily(moved: Moved, kind: str, method: str) -> list[Any]:
-    pair = _by_blocks(
-        _block_from_body_axes, moved.data, 2, grid=moved.field.grid, kind=kind, method=method
-    )
-    return [pair[0], pair[1]]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array, checked_numbers
-from .._notices import choose
+from ..core import _limits
+from ..core._arrays import Array, checked_numbers
+from ..core._notices import choose
 from ..errors import DefinitionError
 from ..grids._boxes import BoxGrid
 from ..grids._gaussian import boxes_around_points, gaussian_latitudes

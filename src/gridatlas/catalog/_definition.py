@@ -5,10 +5,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _limits
-from .._files import PathLike, writing
-from .._notices import suggest
 from .._text import read_text
+from ..core import _limits
+from ..core._files import PathLike, writing
+from ..core._notices import suggest
 from ..errors import DefinitionError, InputError, LimitError
 from ..grids._grid import Grid
 from ..grids._interface import arguments_of, tile_at, tile_keys_of

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from .._files import DEFINITIONS
+from ..core._files import DEFINITIONS
 from ..grids._grid import Grid
 from ..grids._interface import crs_text_of, projection_of
 from ..projections._base import is_plain

@@ -6,9 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import _limits
-from .._files import DEFINITIONS, PathLike, as_path, is_file, reading
 from .._supplied import supplied
+from ..core import _limits
+from ..core._files import DEFINITIONS, PathLike, as_path, is_file, reading
 from ..errors import GridAtlasError, InputError, UnknownGridError
 from ..grids._grid import Grid
 from ._definition import from_definition, read_definitions

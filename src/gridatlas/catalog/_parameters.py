@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import LARGEST_NUMBER
-from .._notices import choose
 from .._text import parse_angle, parse_number
+from ..core._arrays import LARGEST_NUMBER
+from ..core._notices import choose
 from ..errors import DefinitionError, InputError
 
 _OPERATORS: dict[type, Callable[..., float]] = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, checked_numbers
+from ..core._arrays import Array, checked_numbers
 from ..errors import DefinitionError
 from ..grids._raster import RasterGrid
 from ._keys import only_key_of, require_keys

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._arrays import check_latitudes, checked_numbers
+from ..core._arrays import check_latitudes, checked_numbers
 from ..errors import DefinitionError, InputError
 from ..grids._grid import Grid
 from ._names import all_names, definition_of, get

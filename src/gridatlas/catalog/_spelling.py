@@ -3,8 +3,8 @@
 import re
 import tomllib
 
-from .._files import DEFINITIONS
-from .._notices import suggest
+from ..core._files import DEFINITIONS
+from ..core._notices import suggest
 
 _MOST_OFFERED = 4
 

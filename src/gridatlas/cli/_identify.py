@@ -3,7 +3,7 @@ from dataclasses import asdict
 
 import click
 
-from .._files import content_size
+from ..core._files import content_size
 from ..errors import GridMismatchError
 from ..formats.identify._identify import Candidate, identify
 from ._shared import Command, json_option

@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from .. import __version__
-from .._files import guarding_inputs
-from .._threads import set_threads
+from ..core._files import guarding_inputs
+from ..core._threads import set_threads
 from ..errors import GridAtlasError, GridAtlasWarning
 
 COMMANDS = (

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._files import writing
-from .._notices import require
+from ..core._files import writing
+from ..core._notices import require
 from ._shared import NUMBER, options
 
 if TYPE_CHECKING:

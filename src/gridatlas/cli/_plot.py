@@ -3,8 +3,8 @@ from typing import Any
 
 import click
 
-from .._notices import choose
 from ..catalog._names import get
+from ..core._notices import choose
 from ..errors import InputError
 from ..grids._field import Field
 from ..jobs._inputs import names_a_grid, read_input, with_values_as_classes

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from .._notices import choose
+from ..core._notices import choose
 from ..formats.planetary._section import NETCDF_ENDINGS
 from ..jobs._section import section_along
 from ..plotting import plot_section

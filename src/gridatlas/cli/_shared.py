@@ -12,8 +12,8 @@ import click
 
 from .._encodings import assuming
 from .._endings import with_sidecars
-from .._files import check_output, is_file, writing
 from .._text import parse_angle, parse_number
+from ..core._files import check_output, is_file, writing
 from ..errors import InputError
 from ..tables._csv import CsvWriter
 

@@ -1,10 +1,7 @@
 """From what a reader hands over to a field, through the decoder and the placer."""
 
-from typing import Any, NamedTuple
-
+from ..core._missing import checked_nodata
 from ..grids._field import Field
-from ..grids._indexing import without_dask
-from ..grids._missing import checked_nodata
 from ._attributes import true_type
 from ._decode import decode
 from ._place import place
@@ -12,24 +9,15 @@ from ._request import Request
 from ._source import Stored
 
 
-class Assembled(NamedTuple):
-    field: Field
-    data: Any  # the field's data, still as a dask array if they were one
-
-
 def assemble(stored: Stored, request: Request) -> Field:
-    return assemble_keeping_dask(stored, request).field
-
-
-def assemble_keeping_dask(stored: Stored, request: Request) -> Assembled:
     dtype = true_type(stored.values.dtype, stored.attributes, stored.name)
     data, nodata, meaning = decode(stored, checked_nodata(request.nodata, dtype))
     data, grid, nodata = place(data, nodata, stored.evidence, request)
     # Values with no evidence of their place have as many leading axes as their grid leaves them.
     lead = data.ndim - len(grid.shape)
     axes = dict(list(stored.axes.items())[:lead]) if len(stored.axes) >= lead else {}
-    field = Field(
-        without_dask(data),
+    return Field(
+        data,
         grid,
         nodata,
         band_names=stored.band_names,
@@ -39,4 +27,3 @@ def assemble_keeping_dask(stored: Stored, request: Request) -> Assembled:
         paths=tuple(stored.paths),
         **meaning,
     )
-    return Assembled(field, data)

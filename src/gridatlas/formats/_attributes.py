@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from .._text import parse_number
+from ..core._arrays import Array
 from ..errors import FormatError, InputError
 
 _NO_VALUE = {"", "n/a", "na", "none", "null", "unk", "unknown", "not applicable"}

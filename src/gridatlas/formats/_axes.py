@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
 from ..errors import FormatError, InputError
 from ..grids._boxes import BoxGrid
 from ..grids._gaussian import gaussian_latitudes, midway_edges

@@ -6,13 +6,14 @@ from typing import cast
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
+from ..core._sources import LAZY_BYTES
+from ..core._views import take_along
 from ..errors import FormatError
 from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._indexing import taken
 from ..grids._interface import cells_of, coefficients_of, crs_text_of, projection_of, with_all_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
@@ -115,7 +116,7 @@ def as_raster(field: Field) -> Field:
     if raster is field.grid:
         return field
     if isinstance(field.grid, RasterGrid):
-        data = taken(field.data, columns_of(raster, field.grid), -1)
+        data = take_along(field.data, columns_of(raster, field.grid), -1)
         return field.replace(data=data, grid=raster)
     *_, row_step, top = coefficients_of(raster)
     rows = (cast(Bands, cells_of(field.grid)).edges - top) / row_step
@@ -125,4 +126,4 @@ def as_raster(field: Field) -> Field:
             f"A GeoTIFF has even rows, so it has the edges of {field.grid} only to "
             f"{miss * abs(row_step):.2g}°. NetCDF holds them as they are."
         )
-    return regrid(field.load(), raster)
+    return regrid(field if field.data.nbytes > LAZY_BYTES else field.load(), raster)

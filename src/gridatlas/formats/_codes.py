@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._notices import warn
+from ..core._notices import warn
 from ._attributes import held_by, numbers_of, true_type, type_range, with_sign_of
 from ._packing import Packing, has_outlived_its_data, sample_of, stated_range
 from ._products import parse_key

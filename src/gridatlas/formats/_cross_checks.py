@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, projection_of
 from ..projections._base import Projection

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import listing, warn
+from ..core._arrays import Array
+from ..core._notices import listing, warn
 from ..errors import InputError
 from ..grids._coordinates import Coordinate
 from ..grids._field import Field

@@ -7,14 +7,18 @@ becomes nodata.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
+from ..core._blocks import Block
+from ..core._missing import spare_value, unmasked
+from ..core._sources import LAZY_BYTES, Data
+from ..core._views import as_type, map_blocks, map_values
 from ..errors import FormatError
-from ..grids._indexing import elementwise, without_dask
-from ..grids._missing import spare_value, unmasked
+from ..grids._meaning import Meaning, float_type
 from ._attributes import held_by, numbers_of, true_type, type_range, with_sign_of
 from ._codes import Codes, find_codes
 from ._packing import packing_of, sample_of
@@ -37,7 +41,7 @@ class Decoded(NamedTuple):
 
 @dataclass(frozen=True)
 class _Cleaning:
-    """Gives values their true type, and one mark for all that are missing. It pickles, for dask."""
+    """Gives values their true type, and one mark for all that are missing."""
 
     dtype: np.dtype[Any]
     wide: np.dtype[Any]  # wider than `dtype` if that has no value to spare for nodata
@@ -85,7 +89,10 @@ def decode(stored: Stored, nodata: float | None = None) -> Decoded:
 
     if nodata is None and marks:
         nodata = marks[0]
-    if np.ma.isMaskedArray(data):
+    if stored.absent is not None:
+        data, nodata = _mark_absent(as_type(data, dtype), stored.absent, nodata)
+        dtype = data.dtype
+    elif isinstance(data, np.ma.MaskedArray):
         data, nodata = unmasked(data.astype(dtype), nodata)
         dtype = data.dtype
     data, nodata = _cleaned(data, dtype, nodata, [*marks, *hidden_marks], codes)
@@ -104,8 +111,23 @@ def decode(stored: Stored, nodata: float | None = None) -> Decoded:
         "attrs": {key: value for key, value in attributes.items() if key not in decoded},
     }
     if packing.per_band is not None:
-        return Decoded(_unpacked_bands(data, nodata, *packing.per_band), math.nan, meaning)
+        return Decoded(_unpack_bands(data, nodata, *packing.per_band), math.nan, meaning)
     return Decoded(data, nodata, meaning)
+
+
+def _mark_absent(data: Data, absent: Data, nodata: float | None) -> tuple[Data, float | None]:
+    """The values with nodata where a mask says so. Small ones are searched for a value to spare."""
+    dtype = data.dtype
+    if nodata is None and data.nbytes <= LAZY_BYTES:
+        mask = np.broadcast_to(np.asarray(absent), data.shape)
+        return unmasked(np.ma.MaskedArray(np.asarray(data), mask), None)
+    if nodata is None:
+        dtype, nodata = spare_value(dtype, data)
+    return map_blocks(data, partial(_fill_absent, absent, np.array(nodata, dtype)), dtype), nodata
+
+
+def _fill_absent(absent: Data, fill: Array, values: Array, block: Block) -> Array:
+    return np.where(absent[block[-absent.ndim :]], fill, values)
 
 
 def _numeric_type(dtype: np.dtype[Any], subject: str) -> np.dtype[Any]:
@@ -150,7 +172,7 @@ def _cleaned(
     elif data.dtype == dtype and not (others or codes.kept_range or codes.bit_flags):
         return data, nodata
     cleaning = _Cleaning(dtype, wide, fill, tuple(others), codes.kept_range, codes.bit_flags)
-    return elementwise(data, cleaning, wide), nodata
+    return map_values(data, cleaning, wide), nodata
 
 
 def _unused_value(
@@ -166,12 +188,19 @@ def _unused_value(
         return dtype, high if codes.kept_range[1] < high else low
     if codes.bit_flags:
         return dtype, codes.bit_flags[0][1]
-    return spare_value(dtype, without_dask(data))
+    return spare_value(dtype, data)
 
 
-def _unpacked_bands(data: Any, nodata: float | None, scales: Array, offsets: Array) -> Array:
+def _unpack_bands(data: Data, nodata: float | None, scales: Array, offsets: Array) -> Data:
     """Physical values, where the bands have scales of their own and a field can hold only one."""
-    values = np.asarray(data)
-    shape = (*values.shape[:-2], 1, 1)
-    scales, offsets = scales.reshape(shape), offsets.reshape(shape)
-    return np.where(values == nodata, np.nan, values * scales + offsets)
+    shape = (*data.shape[:-2], 1, 1)
+    unpack = partial(_unpack_block, nodata, scales.reshape(shape), offsets.reshape(shape))
+    return map_blocks(data, unpack, np.result_type(float_type(data.dtype), scales, offsets))
+
+
+def _unpack_block(
+    nodata: float | None, scales: Array, offsets: Array, stored: Array, block: Block
+) -> Array:
+    bands = block[:-2]
+    values = Meaning(nodata).physical(stored) * scales[bands] + offsets[bands]
+    return np.asarray(values)

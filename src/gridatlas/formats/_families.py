@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyproj
 
-from .._arrays import Array
+from ..core._arrays import Array
 
 Parameters = dict[str, float]
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ._families import Family, Parameters, Points
 
 # Columns run along x, or along y, or in any direction.

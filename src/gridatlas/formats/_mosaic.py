@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._arrays import Array, floats
-from .._notices import warn
 from ..catalog._matching import offset_in, whole_of
+from ..core._arrays import Array, floats
+from ..core._missing import spare_value
+from ..core._notices import warn
+from ..core._views import Mosaic
 from ..errors import GridMismatchError, InputError
 from ..grids._alike import check_make_one_map, give_one_meaning, label_of
 from ..grids._crop import EmptySubsetError
@@ -16,16 +18,12 @@ from ..grids._grid import Grid
 from ..grids._interface import (
     coefficients_of,
     crs_text_of,
-    leading_shape,
-    numbering_of,
     options_of,
     projection_of,
     tile_keys_of,
 )
-from ..grids._missing import spare_value
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
-from ..regridding._lattice import joined
 
 _TRY_SERIES = " To stack dated files along time, use --series (ga.read_series)."
 
@@ -103,10 +101,7 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field
     dtype, nodata = first.data.dtype, first.nodata
     if nodata is None:
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
-
-    tile = numbering_of(whole).block if tile_keys_of(whole) else None
-    tiles = [(field.data, field.nodata) for field in fields]
-    data = joined(tiles, corners, (*leading_shape(first), *whole.shape), dtype, nodata, tile)
+    data = Mosaic([field.data for field in fields], corners, whole.shape, dtype, nodata)
     paths = tuple(path for field in fields for path in field.paths)
     return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
 

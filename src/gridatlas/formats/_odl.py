@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Generator, Mapping
 from typing import Any
 
-from .. import _limits
+from ..core import _limits
 from ..errors import FormatError
 
 with warnings.catch_warnings():

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
 from ._attributes import numbers_of, one_number, true_type, type_range, with_sign_of
 from ._source import Stored
 

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from .. import _limits
-from .._files import is_file
 from .._text import decode
+from ..core import _limits
+from ..core._files import is_file
 from ..errors import FormatError
 from ._request import Request
 from .headerless import grads

@@ -5,21 +5,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._arrays import Array, Pair
-from .._notices import warn
 from ..catalog._matching import is_namesake, recognise
+from ..core._arrays import Array, Pair
+from ..core._missing import spare_value
+from ..core._notices import warn
+from ..core._views import as_type, flip, rearrange, swap_rows_and_columns, take_along
 from ..errors import FormatError, GridMismatchError
 from ..grids._grid import Grid
-from ..grids._indexing import (
-    elementwise,
-    flipped,
-    gathered,
-    rows_and_columns_swapped,
-    taken,
-    without_dask,
-)
 from ..grids._interface import coefficients_of, crs_text_of, have_same_cells, with_all_cells
-from ..grids._missing import spare_value
 from ..grids._raster import RasterGrid
 from ..projections._figure import bodies
 from ..projections._select import crs_text, projection_for
@@ -134,8 +127,10 @@ def _checked_by_places(
         return placed
 
     places = evidence.lonlat()
-    lon, lat = (taken(taken(angles, rows, 0, np.nan), columns, 1, np.nan) for angles in places)
-    misfit = misfit_to_places(grid, lon, lat)
+    lon, lat = (
+        take_along(take_along(angles, rows, 0, np.nan), columns, 1, np.nan) for angles in places
+    )
+    misfit = misfit_to_places(grid, np.asarray(lon), np.asarray(lat))
     if misfit.cells <= HALF_A_CELL:
         return placed
     used = "The CRS is used."
@@ -202,13 +197,13 @@ def _arranged(stored: Placed, rows: Array, columns: Array, request: Request) -> 
     if len(dropped):
         twins = np.sort(columns[: len(dropped)])
         first_map = (0,) * (data.ndim - 2)
-        again, first = (np.asarray(taken(data, at, -1)[first_map]) for at in (dropped, twins))
+        again, first = (np.asarray(take_along(data, at, -1)[first_map]) for at in (dropped, twins))
         if not np.array_equal(first, again, equal_nan=True):
             warn(f"In {request.path}, the columns 360° apart differ. The first of each is kept.")
     if nodata is None and min(rows.min(), columns.min()) < 0:
-        dtype, nodata = spare_value(data.dtype, without_dask(data))
-        data = elementwise(data, lambda values: values.astype(dtype, copy=False), dtype)
-    return Placed(taken(taken(data, rows, -2, nodata), columns, -1, nodata), grid, nodata)
+        dtype, nodata = spare_value(data.dtype, data)
+        data = as_type(data, dtype)
+    return Placed(take_along(take_along(data, rows, -2, nodata), columns, -1, nodata), grid, nodata)
 
 
 def _by_places(
@@ -225,7 +220,7 @@ def _by_places(
         )
     body = request.crs or (None if evidence.crs_is_guess else evidence.crs)
     if np.ptp(lat, axis=0).max() == 0 and np.ptp(lon, axis=1).max() == 0:
-        data, lon, lat = rows_and_columns_swapped(data), lon.T, lat.T
+        data, lon, lat = swap_rows_and_columns(data), lon.T, lat.T
     if np.ptp(lat, axis=1).max() == 0 and np.ptp(lon, axis=0).max() == 0:
         found = _by_parallels(data, nodata, lon[0], lat[:, 0], body, request)
         if found is not None:
@@ -238,7 +233,7 @@ def _by_places(
         raise FormatError(f"{request.path}: {error}") from error
     a, b, c, d, e, f = coefficients_of(raster)
     if not (a or e):
-        data, (a, b, d, e) = rows_and_columns_swapped(data), (b, a, e, d)
+        data, (a, b, d, e) = swap_rows_and_columns(data), (b, a, e, d)
     grid, rows, columns = _upright(crs_text_of(raster), (a, b, c, d, e, f), data.shape[-2:])
     return _arranged(Placed(data, grid, nodata), rows, columns, request)
 
@@ -266,11 +261,11 @@ def _fitted_to(
     grid: Grid, data: Any, nodata: float | None, places: Pair, request: Request
 ) -> Placed:
     """The values on the user's grid, turned whichever way makes their places agree with it."""
-    ways = [(data, *places)]
+    ways: list[tuple[Any, ...]] = [(data, *places)]
     if places[0].ndim == 2:
-        ways.append(tuple(map(rows_and_columns_swapped, ways[0])))
+        ways.append(tuple(map(swap_rows_and_columns, ways[0])))
         for axis in (-2, -1):
-            ways += [tuple(flipped(array, axis) for array in way) for way in ways]
+            ways += [tuple(flip(array, axis) for array in way) for way in ways]
     ways = [way for way in ways if way[1].shape == grid.shape]
     misfits = [misfit_to_places(grid, lon, lat) for _, lon, lat in ways]
     if misfits and min(misfits).cells <= HALF_A_CELL:
@@ -293,11 +288,11 @@ def _on_same_cells(placed: Placed, grid: Grid) -> Placed | None:
     if wanted is None or not have_same_cells(wanted, raster_for(own) or own):
         return None
     if isinstance(grid, RasterGrid):
-        return Placed(taken(data, columns_of(grid, own), -1), grid, nodata)
-    moved = gathered(data, own.shape, np.maximum(own.locate(*with_all_cells(grid).center()), 0))
+        return Placed(take_along(data, columns_of(grid, own), -1), grid, nodata)
+    moved = rearrange(data, own.shape, np.maximum(own.locate(*with_all_cells(grid).center()), 0))
     if own.size > grid.size:  # an edited file may no longer have one value in each box
         boxes = grid.locate(*own.center())
-        again = np.asarray(gathered(moved, grid.shape, np.maximum(boxes, 0)))
+        again = np.asarray(rearrange(moved, grid.shape, np.maximum(boxes, 0)))
         if not np.array_equal(again[..., boxes >= 0], np.asarray(data)[..., boxes >= 0], True):
             return None
     return Placed(moved, grid, nodata)
@@ -316,4 +311,4 @@ def _on_same_bands(placed: Placed, grid: Grid) -> Placed | None:
         return None
     if np.abs((own.center(cells)[0] - centers[0] + 180) % 360 - 180).max() > _SAME_CENTRE:
         return None
-    return Placed(gathered(data, own.shape, cells), grid, nodata)
+    return Placed(rearrange(data, own.shape, cells), grid, nodata)

@@ -4,23 +4,20 @@ import os
 import re
 import shutil
 import tempfile
-import uuid
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._encodings import assuming
-from .._files import PathLike, content_size, existing, is_compressed, reading
-from .._notices import warn
 from ..catalog._names import GridLike, get
-from ..errors import GridAtlasWarning, GridMismatchError, InputError
+from ..core._files import PathLike, content_size, existing, is_compressed, reading
+from ..core._notices import warn
+from ..core._sources import LAZY_BYTES, job
+from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES, LazyArray
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
 from ._registry import claimed, head_of, open_source
@@ -176,7 +173,7 @@ def read_lattices(
     """The files as one lazy field for each lattice that they lie on."""
     layout = Layout(dtype, byte_order, header, decimal, width)
     grid = None if grid is None else get(grid)
-    with assuming(encoding):
+    with assuming(encoding), job():
         fields = [
             _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
             for path in paths_of(source)
@@ -187,7 +184,7 @@ def read_lattices(
 def loaded_if_small(field: Field, lazy: bool | None, max_bytes: int = LAZY_BYTES) -> Field:
     """In memory, unless `lazy` or, by default, larger than `max_bytes`."""
     if lazy is None:
-        lazy = field.data.size * field.data.dtype.itemsize > max_bytes
+        lazy = field.data.nbytes > max_bytes
     return field if lazy else field.load()
 
 
@@ -281,50 +278,31 @@ def read(
     >>> ga.read("olr.bin", "lonlat:res=10", dtype=">i2", window=(0, 0, 2, 1)).data.tolist()
     [[0, 1, 2], [36, 37, 38]]
     """
-    options = {
-        "dtype": dtype,
-        "byte_order": byte_order,
-        "header": header,
-        "records": records,
-        "order": order,
-        "decimal": decimal,
-        "width": width,
-        "encoding": encoding,
-        "nodata": nodata,
-        "crs": crs,
-    }
-    paths = paths_of(path)
-    grid = None if grid is None else get(grid)
-    subset = Subset(window, xy, region, region_crs, edges)
-    field = _read(paths, grid, variable, subset, band, physical, options)
-    field = loaded_if_small(field, lazy)
-    if isinstance(field.data, LazyArray):  # it is pickled as the way to read it again
-        paths = [each.absolute() for each in paths]
-        again = partial(_read_again, paths, grid, variable, subset, band, physical, options)
-        field.data.recipe = uuid.uuid4().hex, again
-    return field
+    lattices = read_lattices(
+        path,
+        grid,
+        variable,
+        Subset(window, xy, region, region_crs, edges),
+        band=band,
+        dtype=dtype,
+        byte_order=byte_order,
+        header=header,
+        records=records,
+        order=order,
+        decimal=decimal,
+        width=width,
+        encoding=encoding,
+        nodata=nodata,
+        crs=crs,
+    )
+    field = only_lattice(lattices, "Read them apart")
+    return loaded_if_small(field.physical() if physical else field, lazy)
 
 
-def _read(
-    paths: list[Path],
-    grid: Grid | None,
-    variable: str | None,
-    subset: Subset,
-    band: int | None,
-    physical: bool,
-    options: dict[str, Any],
-) -> Field:
-    fields = read_lattices(paths, grid, variable, subset, band=band, **options)
+def only_lattice(fields: Sequence[Field], remedy: str) -> Field:
     if len(fields) > 1:
         raise GridMismatchError(
             f"The files lie on grids that do not line up: {fields[0].grid} and {fields[1].grid}. "
-            "Read them apart, and give the list to ga.regrid."
+            f"{remedy}, and give the list to ga.regrid."
         )
-    return fields[0].physical() if physical else fields[0]
-
-
-def _read_again(*arguments: Any) -> Any:
-    """The lazy data in another process. Their warnings have been given once."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GridAtlasWarning)
-        return _read(*arguments).data
+    return fields[0]

@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..errors import DefinitionError, FormatError, InputError
 from ..grids._raster import RasterGrid
 from ._families import Points, families

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .._files import reading
+from ..core._files import reading
 from ..errors import FormatError
 from . import cf, gdal, grib, hdf, headerless, planetary
 from ._pairs import refuse_labelled_data, refuse_side_file

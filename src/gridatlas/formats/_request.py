@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._notices import choose, suggest
+from ..core._notices import choose, suggest
 from ..errors import FormatError, InputError
 from ..grids._grid import Grid
 from ._storage import Storage

@@ -1,29 +1,33 @@
 """`read_series`: dated files as one field, whose maps are read when they are needed."""
 
 import inspect
+import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._arrays import Array
-from .._files import PathLike
-from .._notices import listing, quietly, warn
-from .._threads import Block, shape_of
 from ..catalog._names import GridLike, get
-from ..errors import FormatError, GridMismatchError, InputError
+from ..core._arrays import Array
+from ..core._blocks import Block
+from ..core._files import PathLike
+from ..core._missing import spare_value
+from ..core._notices import listing, quietly, warn
+from ..core._sources import BlockSource, Data, FileSource
+from ..core._views import Concatenated, as_type, take_along, transpose, window
+from ..errors import GridMismatchError, InputError
 from ..grids._alike import PACKING, check_alike, give_one_meaning
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LazyArray, map_by_map
-from ..grids._missing import spare_value
+from ..grids._interface import has_lazy_data
 from . import _dates
 from ._dates import Date, NamePattern, texts
 from ._mosaic import Subset, lattices, mosaics
-from ._read import read, read_lattices
+from ._read import only_lattice, read, read_lattices
 from ._series_files import (
     DatedFile,
     check_one_quantity,
@@ -33,7 +37,6 @@ from ._series_files import (
 )
 
 TIME = "time"
-_FILES_HELD = 2  # in memory at a time. None is held open.
 
 
 class Step(NamedTuple):
@@ -90,12 +93,8 @@ def read_series(
     cut = [options.pop(key, None) for key in ("window", "xy", "region", "region_crs")]
     subset = Subset(*cut)._replace(edges=options.pop("edges", "straight"))
     variable, physical, lazy = (options.pop(key, None) for key in ("variable", "physical", "lazy"))
-    series, *others = series_lattices(paths, grid, variable, subset, time_from, **options)
-    if others:
-        raise GridMismatchError(
-            f"The files lie on grids that do not line up: {series.grid} and {others[0].grid}. "
-            "Read a series of each, and give the list to ga.regrid."
-        )
+    lattices = series_lattices(paths, grid, variable, subset, time_from, **options)
+    series = only_lattice(lattices, "Read a series of each")
     series = series.physical() if physical else series
     return series if lazy is None or lazy else series.load()
 
@@ -111,10 +110,7 @@ def series_lattices(
     """The files as one series for each lattice that they lie on. All have the same dates."""
     pattern = None if time_from is None else NamePattern(time_from)
     stated = None if grid is None else get(grid)
-
-    def read_file(path: Path) -> Field:
-        return read_lattices(path, stated, variable, Subset(), **options)[0]
-
+    read_file = partial(_read_file, stated, variable, options)
     files = _survey(series_paths(source, pattern), read_file, pattern)
     check_one_quantity(files)
     if pattern is not None:
@@ -126,39 +122,42 @@ def series_lattices(
     fields = [_stacked(of_tile, list(steps), described) for of_tile in tiles.values()]
     _check_tiles(fields, tiles, list(steps))
     _dates.warn_of_gaps(list(steps))
-    return [field.replace(data=map_by_map(field.data)) for field in mosaics(fields, subset)]
+    return mosaics(fields, subset)
+
+
+def _read_file(
+    grid: Grid | None, variable: str | None, options: dict[str, Any], path: Path
+) -> Field:
+    return read_lattices(path, grid, variable, Subset(), **options)[0]
+
+
+class _ReadAgain(FileSource[Data]):
+    """The values of a file that can only be read whole, as text or a compressed file is."""
+
+    def __init__(self, path: Path, values: Array, read_file: Callable[[Path], Field]) -> None:
+        super().__init__(path, values.shape, values.dtype, chunk=values.shape)
+        self.read_file = read_file
+
+    def open(self) -> AbstractContextManager[Data]:
+        with quietly():
+            return nullcontext(self.read_file(self.path).data)
+
+    def read_from(self, file: Data, block: Block) -> Array:
+        return file[block]
 
 
 def _survey(
     paths: Sequence[Path], read_file: Callable[[Path], Field], pattern: NamePattern | None
 ) -> list[DatedFile]:
     """Read each file, and keep all of it but its values."""
-
-    @lru_cache(_FILES_HELD)
-    def read_again(path: Path) -> Field:
-        with quietly():
-            return read_file(path)
-
     grids: dict[Grid, Grid] = {}  # so that equal grids are held once
     files = []
     for path in paths:
         field = read_file(path)
-        data = _on_demand(path.absolute(), field.data.shape, field.data.dtype, read_again)
+        data = field.data if has_lazy_data(field) else _ReadAgain(path, field.data, read_file)
         field = field.replace(data=data, grid=grids.setdefault(field.grid, field.grid))
         files.append(dated(path, field, pattern))
     return files
-
-
-def _on_demand(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], read_file: Callable[[Path], Field]
-) -> LazyArray:
-    def fetch(block: Block) -> Array:
-        data = read_file(path).data
-        if (data.shape, data.dtype) != (shape, dtype):
-            raise FormatError(f"{path} has changed since the series was opened. Read it again.")
-        return np.asarray(data[block])
-
-    return LazyArray(shape, dtype, fetch)
 
 
 def _in_one_storage(files: list[DatedFile]) -> list[DatedFile]:
@@ -266,21 +265,19 @@ def _stacked(steps: Mapping[Date, Step], dates: Sequence[Date], described: dict[
     dtype, nodata = first.field.data.dtype, first.field.nodata
     if nodata is None and len(steps) < len(dates):
         dtype, nodata = spare_value(dtype, first.field.data)
-
-    def fetch(block: Block) -> Array:
-        result = np.empty(shape_of(block), dtype)
-        for n, date in enumerate(dates[block[0]]):
-            result[n] = _values(steps[date], block[1:]) if date in steps else nodata
-        return result
-
-    shape = (len(dates), *first.other_axes.values(), *first.field.grid.shape)
+    files = {steps[date].file.path: steps[date].file for date in dates if date in steps}
+    parts = [cast(BlockSource, as_type(_time_first(file), dtype)) for file in files.values()]
+    starts = dict(zip(files, itertools.accumulate(map(len, parts), initial=0), strict=False))
+    order = [starts[steps[d].file.path] + steps[d].position if d in steps else -1 for d in dates]
+    data = take_along(Concatenated(parts, is_series=True), np.array(order), 0, nodata)
     paths = {path: None for step in steps.values() for path in step.file.field.paths}
-    data = LazyArray(shape, dtype, fetch)
     return first.field.replace(data=data, nodata=nodata, paths=tuple(paths), **described)
 
 
-def _values(step: Step, block: Block) -> Array:
-    field, key = step.file.field, list[int | slice](block)
-    if step.file.axis is not None:
-        key.insert(list(field.axes).index(step.file.axis), step.position)
-    return np.asarray(field.data[tuple(key)])
+def _time_first(file: DatedFile) -> Data:
+    """The file's values with their axis of time first. One that has none is given one."""
+    data = file.field.data
+    if file.axis is None:
+        return window(data, (None,))
+    axis = list(file.field.axes).index(file.axis)
+    return transpose(data, [axis, *(other for other in range(data.ndim) if other != axis)])

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files import PathLike
-from .._notices import listing, warn
+from ..core._files import PathLike
+from ..core._notices import listing, warn
 from ..errors import InputError
 from ..grids._alike import check_alike
 from ..grids._coordinates import Coordinate

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
+from ..core._sources import Data
 from ..grids._coordinates import Coordinate
 from ..grids._grid import Grid
 from ._request import Request
@@ -71,7 +72,7 @@ class Stored:
     """
 
     name: str
-    values: Any  # an array, perhaps masked; a LazyArray; or a dask array. The map's axes are last.
+    values: Data  # with the map's axes last. An array in memory may be masked.
     attributes: Mapping[str, Any] = field(default_factory=dict)
     evidence: Evidence = field(default_factory=Evidence)
     axes: Mapping[str, Any] = field(default_factory=dict)
@@ -84,6 +85,7 @@ class Stored:
     offset_first: bool = False  # the container's packing is scale × (stored - offset)
     default_fill: float | None = None  # what the container holds where nothing was written
     unpacking: Unpacking | None = None
+    absent: Data | None = None  # a mask that the file keeps apart, for the values' last axes
     paths: Sequence[str] = ()  # further files that the values come from
 
 

@@ -2,15 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-from .._arrays import Array
-from .._notices import choose, warn
+import numpy as np
+
+from ..core._arrays import Array
+from ..core._blocks import Block, Tiling, maps_in
+from ..core._notices import choose, warn
+from ..core._sources import BlockSource, Data, View
+from ..core._views import flip
 from ..errors import GridMismatchError, InputError
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, numbering_of, record_lengths, unpacked
 from ..grids._raster import RasterGrid
+from ._records import PlainValues
 
+Records = Array | PlainValues
 ORDERS = ("archive", "top-down", "bottom-up")
 
 
@@ -68,14 +74,21 @@ class Storage:
             )
         return fits[0]
 
-    def unpack(self, values: Array) -> Array:
-        """Arrays of the grid's shape from records along the last axis."""
-        if self._in_archive_order:
-            return unpacked(self.grid, values)
-        values = values.reshape(*values.shape[:-1], *self.grid.shape)
-        return values[..., ::-1, :] if self.order == "bottom-up" else values
+    @property
+    def is_by_rows(self) -> bool:
+        """Whether a record is just a map's rows, one after another, from the top or the bottom."""
+        return self.layout in ORDERS and self.lengths == (self.grid.size,)
 
-    def from_flat(self, values: Array, name: object) -> Array:
+    def unpack(self, values: Records) -> Data:
+        """Arrays of the grid's shape from records along the last axis."""
+        if self.is_by_rows:
+            maps = values.reshape(*values.shape[:-1], *self.grid.shape)
+            return flip(maps, -2) if self.layout == "bottom-up" else maps
+        if isinstance(values, PlainValues):
+            return _Unpacked(values, self.grid)
+        return unpacked(self.grid, values)
+
+    def from_flat(self, values: Records, name: object) -> Data:
         """Maps from all the values of the file `name`, one after another."""
         records, length = self._only_fit(values.size, name)
         hemispheric = getattr(cells_of(self.grid), "hemispheric", False)
@@ -84,13 +97,13 @@ class Storage:
                 f"{name} is read as two maps of {self.grid}. If it is one stacked array of both "
                 "hemispheres, use --stacked (systems.nesdis.split); if not, say --records 2."
             )
-        return self.unpack(values.reshape((records, length) if records > 1 else length))
+        return self.unpack(values.reshape(records, length) if records > 1 else values)
 
     def needs_no_reordering(self, shape: tuple[int, ...]) -> bool:
         """Whether an array of this shape is already as a field's data are."""
         return self.layout == "top-down" and shape[-len(self.grid.shape) :] == self.grid.shape
 
-    def from_shaped(self, array: Array, name: object) -> Array:
+    def from_shaped(self, array: Records, name: object) -> Data:
         """For arrays and images, whose own shape must agree with the grid's."""
         shape = self.grid.shape
         if array.ndim == 1:
@@ -112,9 +125,22 @@ class Storage:
             f"or in {self.needs()} values."
         )
 
-    def pack(self, array: Array) -> Any:
-        """Records along the last axis, from arrays of the grid's shape."""
-        if self._in_archive_order:
-            return self.grid.pack(array)
-        array = array[..., ::-1, :] if self.order == "bottom-up" else array
-        return array.reshape(*array.shape[:-2], self.grid.size)
+
+class _Unpacked(View):
+    """Maps from records whose order is not that of the rows, and which are therefore read whole."""
+
+    def __init__(self, records: BlockSource, grid: Grid) -> None:
+        super().__init__(records, records.tiling[:-1] + Tiling.regular(grid.shape, grid.shape))
+        self.grid = grid
+
+    def read(self, block: Block) -> Array:
+        maps = unpacked(self.grid, self.source[block[:-2]])
+        return maps_in(np.ma.getdata(maps), block[-2:])
+
+
+def absent_cells(maps: Data) -> Array | None:
+    """Which cells of lazy maps their records lack. Floats have NaN there, and need no mask."""
+    if not isinstance(maps, _Unpacked):
+        return None
+    blank = unpacked(maps.grid, np.zeros(maps.source.shape[-1], maps.dtype))
+    return np.ma.getmaskarray(blank) if np.ma.is_masked(blank) else None

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
 from ..catalog._definition import check_format
+from ..core._arrays import Array
 from ..errors import FormatError, GridAtlasError
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 
 _SINCE_1970 = "seconds since 1970-01-01"
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")

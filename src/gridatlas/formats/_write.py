@@ -1,27 +1,23 @@
 """`write`: choosing a format, and keeping the old file whole."""
 
-import gzip
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .. import _limits
-from .._arrays import Array
 from .._endings import check_raster_ending
-from .._files import PathLike, as_path, check_output, writing
-from .._notices import choose, warn
-from .._threads import Block
+from ..core import _limits
+from ..core._files import PathLike, as_path, check_output, writing
+from ..core._notices import choose
+from ..core._sources import job
+from ..core._threads import Progress
 from ..errors import FormatError, InputError
 from ..grids._field import Field
-from ..grids._lazy import LazyArray, MapByMap
 from ..grids._statistics import check_field
 from ._retype import converted
-from ._storage import Storage
 from .cf import _write_netcdf, _zarr
 from .cf._zarr_store import check_store_output, writing_store
 from .headerless._binary import parse_dtype
+from .headerless._write import write_bare
 
 FORMATS = {
     "geotiff": (".tif", ".tiff"),
@@ -70,7 +66,7 @@ def write(
     byte_order: str | None = None,
     nodata: float | None = None,
     order: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Path:
     """Write a field, or to NetCDF or Zarr a list of fields on one grid.
 
@@ -124,17 +120,17 @@ def write(
         raise InputError(f"An order applies to binary and .npy files, not to {kind}.")
     inputs = [source for each in fields for source in each.paths]
     drafting = writing_store if kind == "zarr" else writing
-    with drafting(path, overwrite, inputs) as draft:
+    with drafting(path, overwrite, inputs) as draft, job():
         if kind in ("geotiff", "cog"):
             from .gdal._geotiff import write_geotiff  # it loads GDAL
 
-            write_geotiff(_spooled(fields[0], draft), draft, kind == "cog", progress)
+            write_geotiff(fields[0], draft, kind == "cog", progress)
         elif kind == "netcdf":
             _write_netcdf.write(fields, draft, progress)
         elif kind == "zarr":
             _zarr.write(fields, draft, progress)
         else:
-            _write_bare(fields[0], draft, kind, file_type, order)
+            write_bare(fields[0], draft, kind == "npy", file_type, order, progress)
     return as_path(path)
 
 
@@ -148,49 +144,3 @@ def _checked_fields(field: Any, path: PathLike, kind: str) -> list[Field]:
             f"{path} can hold one variable, not {len(fields)}. End its name in .nc or .zarr."
         )
     return fields
-
-
-def _in_parts(field: Field) -> Iterable[Array]:
-    """The values: those of a series a step at a time, and others at once."""
-    if isinstance(field.data, MapByMap) and field.count > 1:
-        return (field.data[n : n + 1] for n in range(len(field.data)))
-    return [np.asarray(field.data)]
-
-
-def _spooled(field: Field, draft: Path) -> Field:
-    """A series with its values in a file beside the draft, which goes with the draft's folder.
-
-    A GeoTIFF takes all bands of one window at a time, and so would read each file many times.
-    """
-    if not isinstance(field.data, MapByMap) or field.count == 1:
-        return field
-    shape, dtype, spool = field.data.shape, field.data.dtype, draft.with_name(draft.name + ".maps")
-    with spool.open("wb") as stream:
-        for values in _in_parts(field):
-            stream.write(np.ascontiguousarray(values).data)
-
-    def fetch(block: Block) -> Array:
-        # Mapped anew for each step, so that the pages of the others do not stay in memory.
-        steps = range(block[0].start, block[0].stop)
-        return np.stack(
-            [np.array(np.memmap(spool, dtype, "r", 0, shape)[n][block[1:]]) for n in steps]
-        )
-
-    return field.replace(data=LazyArray(shape, dtype, fetch))
-
-
-def _write_bare(
-    field: Field, path: Path, kind: str, dtype: np.dtype[Any], order: str | None
-) -> None:
-    storage = Storage(field.grid, order)
-    if (field.scale, field.offset) != (1, 0):
-        warn(f"{path.name} cannot record the scale {field.scale:g} and offset {field.offset:g}.")
-    lead = field.data.shape[: -len(field.grid.shape)]
-    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "wb") as stream:
-        for n, part in enumerate(_in_parts(field)):
-            values = np.ascontiguousarray(storage.pack(part), dtype)
-            if kind == "npy" and n == 0:  # not by np.save, which can miss a full disk
-                header = np.lib.format.header_data_from_array_1_0(values)
-                header["shape"] = (*lead, *values.shape[len(lead) :])
-                np.lib.format.write_array_header_1_0(stream, header)
-            stream.write(values.data)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..errors import GeometryError
 from ..projections._base import Projection
 from ..projections._figure import UNIT_SPHERE

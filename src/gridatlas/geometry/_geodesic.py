@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair, wrap
+from ..core._arrays import Array, Pair, wrap
 from ..errors import GeometryError
 from ..projections._base import Projection, is_plain
 from ._lonlat import WORLD, fold, regions, trace_unwrapped

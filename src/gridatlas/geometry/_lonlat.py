@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from .._arrays import Array, Pair, gauss, ranges, wrap
+from ..core._arrays import Array, Pair, gauss, ranges, wrap
 from ..projections._base import Projection
 from ..projections._figure import SAME_DEGREES, Figure, coversine
 from ._paths import (

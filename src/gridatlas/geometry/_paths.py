@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 
-from .. import _limits
-from .._arrays import Array, Pair
+from ..core import _limits
+from ..core._arrays import Array, Pair
 
 LONGEST_RADIANS = 0.05  # a longer segment's image can be S-shaped, and pass for straight
 MIDDLE_MARGIN = 0.9  # of a tolerance: a segment's middle is not quite its worst point

@@ -4,7 +4,7 @@ import math
 
 import shapely
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..errors import GeometryError
 from ..projections._base import Projection
 from ._lonlat import WORLD, assemble, matched_at_180

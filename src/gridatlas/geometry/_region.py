@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 import shapely.geometry
 
-from .. import _limits
-from .._arrays import Array, floats
-from .._notices import warn
+from ..core import _limits
+from ..core._arrays import Array, floats
+from ..core._notices import warn
 from ..errors import GeometryError
 from ..projections._base import Projection, is_plain
 from ..projections._figure import SAME_DEGREES

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, gauss
+from ..core._arrays import EDGE, Array, Pair, gauss
 from ._paths import Paths
 
 _ROUNDING = 1e-14  # of a cell: what the sums along a row lose

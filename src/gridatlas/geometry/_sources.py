@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._files import is_file
-from .._notices import warn
 from .._supplied import supplied
+from ..core._files import is_file
+from ..core._notices import warn
 from ..errors import GeometryError
 from ..projections._select import crs_text, load_crs
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..projections._figure import Figure, coversine
 from ._paths import Mapping, Paths, is_noise
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._missing import is_missing, spare_value
+from ..core._notices import warn
+from ..core._views import map_values
 from ..errors import GridMismatchError
 from ._field import Field
-from ._indexing import elementwise
 from ._labels import warn_if_labels_differ
 from ._meaning import Meaning
-from ._missing import is_missing, spare_value
 
 Traits = Mapping[str, object]
 # What a mosaic's tiles must share. The files of a series may differ in these, and are unpacked.
@@ -115,7 +115,7 @@ def _merged_colors(fields: Sequence[Field]) -> dict[int, Sequence[int]]:
 def _recode_field(field: Field, common: Meaning, dtype: np.dtype[Any]) -> Field:
     differences, data = field.meaning.differences(common), field.data
     if data.dtype != dtype or differences & {"nodata", "valid_range"}:
-        data = elementwise(data, partial(_recode, field.meaning, common, dtype), dtype)
+        data = map_values(data, partial(_recode, field.meaning, common, dtype), dtype)
     elif not differences:
         return field
     return field.replace(data=data, **vars(common))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from .._arrays import Array, Pair, gauss
+from ..core._arrays import Array, Pair, gauss
 from ._bands import Bands
 from ._cells import Cells
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, wrap
-from .._threads import Block
+from ..core._arrays import EDGE, Array, Pair, wrap
+from ..core._blocks import Block
 from ..projections._base import Geographic
 from ..projections._figure import Figure
 from ._cells import ROUNDED_CELL, Cells, mark_outside

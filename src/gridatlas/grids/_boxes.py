@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array, checked_numbers, whole
-from .._notices import choose
+from ..core import _limits
+from ..core._arrays import Array, checked_numbers, whole
+from ..core._notices import choose
 from ..errors import CellError, DefinitionError
 from ..projections._base import is_plain
 from ..projections._figure import SAME_DEGREES, bodies

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .._arrays import Array, Pair
-from .._threads import Block
+from ..core._arrays import Array, Pair
+from ..core._blocks import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
-from .._notices import warn
+from ..core._notices import warn
 from ._directions import has_earth_axes, have_same_axes
 from ._field import Field
 from ._grid import Grid

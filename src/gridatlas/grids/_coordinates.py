@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..errors import InputError
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 
-from .. import _limits
-from .._arrays import Array, Pair, distinct, ranges
+from ..core import _limits
+from ..core._arrays import Array, Pair, distinct, ranges
 from ..geometry import _lonlat, _scan
 from ..geometry._paths import Paths
 from ..projections._figure import Figure

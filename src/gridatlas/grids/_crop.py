@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import Block
+from ..core._arrays import Array
+from ..core._blocks import Block, flat_indices
+from ..core._missing import spare_value
+from ..core._views import map_blocks, take_along
 from ..errors import GeometryError
 from ._bands import Bands
 from ._grid import Grid
-from ._indexing import taken
-from ._lazy import mapped
-from ._missing import spare_value
 from ._raster import RasterGrid
 
 if TYPE_CHECKING:
@@ -47,7 +47,9 @@ def _rolled(field: Field, grid: RasterGrid, first: Array, stop: Array) -> Field 
     if abs(left) >= abs(turn / 2):
         left -= turn
     moved = RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
-    return field.replace(data=taken(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved)
+    return field.replace(
+        data=take_along(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved
+    )
 
 
 def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: str) -> Field:
@@ -75,11 +77,13 @@ def _masked_outside(field: Field, row: Array, first: Array, stop: Array) -> Fiel
     dtype, nodata = field.data.dtype, field.nodata
     if nodata is None:
         dtype, nodata = spare_value(dtype, field.data)
+    blank = partial(_blank_outside_runs, field.grid, starts, stops, np.array(nodata, dtype))
+    return field.replace(data=map_blocks(field.data, blank, dtype), nodata=nodata)
 
-    def kept_inside(values: Array, block: Block) -> Array:
-        rows, cols = cells.of_block(block[-len(cells.shape) :])
-        index = cells.offsets[rows] + cols
-        inside = np.searchsorted(starts, index, "right") > np.searchsorted(stops, index, "right")
-        return np.where(inside, values.astype(dtype), nodata)
 
-    return field.replace(data=mapped(field.data, kept_inside, dtype), nodata=nodata)
+def _blank_outside_runs(
+    grid: Grid, starts: Array, stops: Array, fill: Array, values: Array, block: Block
+) -> Array:
+    index = flat_indices(block[-len(grid.shape) :], grid.shape)
+    inside = np.searchsorted(starts, index, "right") > np.searchsorted(stops, index, "right")
+    return np.where(inside, values.astype(fill.dtype), fill)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..projections._base import Projection
 from ..projections._figure import Figure
 from ._grid import Grid

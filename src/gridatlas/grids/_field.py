@@ -3,21 +3,23 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, one_whole, scalar
 from .._supplied import supplied
-from .._threads import Block
+from ..core._arrays import one_whole, scalar
+from ..core._blocks import whole_block
+from ..core._missing import checked_nodata, is_missing, unmasked
+from ..core._reading import take_cells
+from ..core._sources import BlockSource
+from ..core._views import window
 from ..errors import InputError
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
 from ._crop import crop
 from ._grid import Grid
-from ._lazy import LazyArray, gather, mapped, part
-from ._meaning import PHYSICAL, Meaning, float_type
-from ._missing import checked_nodata, is_missing, unmasked
+from ._meaning import PHYSICAL, Meaning, as_floats
 from ._raster import RasterGrid
 
 if TYPE_CHECKING:
@@ -74,7 +76,7 @@ class Field:
     <Field albedo: 12 bands of float32 on nimbus-erb>
     """
 
-    data: Any
+    data: Any  # a NumPy array, or a BlockSource
     grid: Grid
     nodata: float | None = None
     _: KW_ONLY
@@ -95,13 +97,13 @@ class Field:
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
             raise InputError(f"A field needs a Grid, not {self.grid!r:.60}. Get one from ga.get.")
-        data = self.data if isinstance(self.data, LazyArray) else np.asanyarray(self.data)
+        data = self.data if isinstance(self.data, BlockSource) else np.asanyarray(self.data)
         if data.dtype.kind not in "biuf":
             raise InputError(f"A field holds real numbers, not {data.dtype}.")
         self.grid._check_shape(data.shape)
         dtype = _working_dtype(data.dtype)
         nodata = checked_nodata(self.nodata, dtype)
-        if not isinstance(data, LazyArray):
+        if not isinstance(data, BlockSource):
             data, nodata = unmasked(data.astype(dtype, copy=False), nodata)
         # A frozen dataclass can set its attributes only through its dictionary.
         vars(self).update(data=data, nodata=nodata, band_names=tuple(self.band_names))
@@ -142,7 +144,7 @@ class Field:
 
     @property
     def _is_lazy(self) -> bool:
-        return isinstance(self.data, LazyArray)
+        return isinstance(self.data, BlockSource)
 
     @property
     def meaning(self) -> Meaning:
@@ -217,7 +219,7 @@ class Field:
         """
         index = one_whole(number, "The band", 1, self.count) - 1
         at = [int(n) for n in np.unravel_index(index, self._lead)]
-        data = part(self.data, (*at, *(slice(0, length) for length in self.grid.shape)))
+        data = window(self.data, tuple(at))
         along_axes = axis_coordinates(self.axes, self.axis_attrs)
         coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
         names = self.band_names[index : index + 1]
@@ -254,7 +256,7 @@ class Field:
             raise InputError(f"{self.grid} is a box grid, and has no windows. Regrid it first.")
         grid = self.grid.window(col0, row0, col1, row1)
         block = slice(int(row0), int(row1) + 1), slice(int(col0), int(col1) + 1)
-        data = part(self.data, (*(slice(0, length) for length in self._lead), *block))
+        data = window(self.data, (*whole_block(self._lead), *block))
         return self.replace(data=data, grid=grid)
 
     def crop(
@@ -288,23 +290,6 @@ class Field:
         [[4, 5]]
         """
         return crop(self, geometry, crs, mask, edges)
-
-    def _outside(self, block: Block) -> Array | None:
-        """Which cells of a block of the data are not part of the grid, if any can be."""
-        cells = self.grid._cells
-        if cells.spans is None:
-            return None
-        return ~cells.valid(*cells.of_block(block[-len(self.grid.shape) :]))
-
-    def _floats(self, unpack: bool) -> Any:
-        """The data as floats, with NaN for all that an average must skip."""
-        meaning = self.meaning if unpack else replace(self.meaning, scale=1.0, offset=0.0)
-
-        def work(values: Array, block: Block) -> Array:
-            outside, result = self._outside(block), meaning.physical(values)
-            return result if outside is None else np.where(outside, np.nan, result)
-
-        return mapped(self.data, work, float_type(self.data.dtype))
 
     def masked(self) -> "np.ma.MaskedArray[Any, Any]":
         """The stored values as a masked array.
@@ -342,7 +327,8 @@ class Field:
         """
         if self.meaning.holds_classes:
             return self
-        return self.replace(data=self._floats(unpack=True), **vars(PHYSICAL))
+        data = as_floats(self.data, self.grid, self.meaning)
+        return self.replace(data=data, **vars(PHYSICAL))
 
     def sample(self, lon: Any, lat: Any) -> Any:
         """The stored values under points.
@@ -369,7 +355,7 @@ class Field:
         [4.0, nan]
         """
         cells = np.asarray(self.grid.locate(lon, lat))
-        values = np.asarray(gather(self.data, self.grid.shape, cells))
+        values = np.asarray(take_cells(self.data, self.grid.shape, cells))
         return scalar(np.where(is_missing(values, self.nodata) | (cells < 0), np.nan, values))
 
     def to_xarray(self) -> "xarray.DataArray":

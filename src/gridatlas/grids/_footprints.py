@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .. import _limits
-from .._arrays import Array, scalar
-from .._threads import blocks
+from ..core import _limits
+from ..core._arrays import Array, scalar
+from ..core._blocks import blocks
 from ..errors import InputError
 from ..geometry._paths import MIDDLE_MARGIN, polygonal
 from ..geometry._plane import project

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Pair, blockwise, check_latitudes, integers, numbers, scalar, whole
-from .._notices import choose
+from ..core._arrays import Array, Pair, blockwise, check_latitudes, integers, numbers, scalar, whole
+from ..core._notices import choose
 from ..errors import CellError, DefinitionError, GridMismatchError, InputError
 from ..projections._base import Geographic, Projection
 from ..projections._figure import Figure

@@ -7,6 +7,7 @@ an underscore: it calls these functions, and works on the `Cells` and `Projectio
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
@@ -14,12 +15,12 @@ import numpy as np
 from ..projections._figure import UNIT_SPHERE
 from . import _per_cell
 from ._grid import Grid
+from ._meaning import as_floats
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._arrays import Array
-    from .._threads import Block
+    from ..core._arrays import Array
     from ..projections._base import Projection
     from ._bands import Bands
     from ._boxes import BoxGrid
@@ -156,11 +157,7 @@ def has_lazy_data(field: Field) -> bool:
     return field._is_lazy
 
 
-def outside_mask(field: Field, block: Block) -> Array | None:
-    """Which cells of a block are not part of the grid; None if all are part of it."""
-    return field._outside(block)
-
-
 def floats_to_average(field: Field, unpack: bool = False) -> Any:
     """The data as floats, with NaN for all that an average must skip."""
-    return field._floats(unpack)
+    meaning = field.meaning if unpack else replace(field.meaning, scale=1.0, offset=0.0)
+    return as_floats(field.data, field.grid, meaning)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
 from ._coordinates import axis_coordinates
 from ._field import Field
 

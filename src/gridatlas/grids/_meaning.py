@@ -4,13 +4,18 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._arrays import Array
-from ._missing import is_missing
+from ..core._arrays import Array
+from ..core._blocks import Block
+from ..core._missing import is_missing
+from ..core._sources import Data
+from ..core._views import map_blocks
+from ._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,3 +96,18 @@ PHYSICAL = Meaning(math.nan)  # of what `Meaning.physical` gives
 def float_type(stored: np.dtype[Any]) -> np.dtype[Any]:
     """The type in which values are averaged: their own for floats, and double for integers."""
     return stored if stored.kind == "f" else np.dtype(float)
+
+
+def as_floats(data: Data, grid: Grid, meaning: Meaning) -> Data:
+    """`Meaning.physical` for a whole field's data, with NaN also in cells that the grid lacks."""
+    is_plain = meaning.marks_gaps_with_nan and not meaning.is_packed
+    if data.dtype.kind == "f" and is_plain and grid._cells.spans is None:
+        return data
+    return map_blocks(data, partial(_block_as_floats, grid, meaning), float_type(data.dtype))
+
+
+def _block_as_floats(grid: Grid, meaning: Meaning, stored: Array, block: Block) -> Array:
+    cells, values = grid._cells, meaning.physical(stored)
+    if cells.spans is None:
+        return values
+    return np.where(cells.valid(*cells.of_block(block[-len(grid.shape) :])), values, np.nan)

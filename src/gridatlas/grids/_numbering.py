@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Pair, ranges, whole
+from ..core._arrays import Array, Pair, ranges, whole
 from ..errors import CellError, DefinitionError
 
 STORAGE = ("top-down", "bottom-up", "columns-bottom-up", "blocks")

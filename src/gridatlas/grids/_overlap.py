@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from .._arrays import EDGE, Array, Pair, wrap
+from ..core._arrays import EDGE, Array, Pair, wrap
 from ..geometry import _lonlat, _region, _scan
 from ..geometry._paths import Paths, parts
 from ..projections._base import Projection

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits
-from .._arrays import Array, blockwise, numbers, scalar, whole
-from .._threads import Block, blocks, run
+from ..core import _limits
+from ..core._arrays import Array, blockwise, numbers, scalar, whole
+from ..core._blocks import Block, blocks
+from ..core._threads import run
 from ..errors import CellError
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, elements_where, wrap
-from .._threads import Block
+from ..core._arrays import EDGE, Array, Pair, elements_where, wrap
+from ..core._blocks import Block
 from ..projections._base import Projection
 from ..projections._figure import Figure
 from ._cells import Cells, mark_outside

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair, gauss
+from ..core._arrays import Array, Pair, gauss
 from ..errors import GeometryError
 from ..geometry import _lonlat
 from ..geometry._paths import (

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import EDGE, Array, Pair, elements_where, gauss
-from .._threads import Block
+from ..core._arrays import EDGE, Array, Pair, elements_where, gauss
+from ..core._blocks import Block
 from ..projections._figure import Figure
 from ..projections._polar import Polar
 from ._cells import Cells

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..geometry import _lonlat
 from ..geometry._paths import Paths, densify, flat_judge
 from ..geometry._plane import LONGEST_DEGREES

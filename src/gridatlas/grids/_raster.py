@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, Pair, one_whole
-from .._notices import choose
+from ..core._arrays import Array, Pair, one_whole
+from ..core._notices import choose
 from ..errors import CellError, DefinitionError, InputError
 from ..projections._figure import SAME_DEGREES
 from ..projections._polar import Polar

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Pair, checked_numbers
+from ..core import _limits
+from ..core._arrays import Pair, checked_numbers
 from ..errors import DefinitionError
 from ..projections._base import Projection
 from ..projections._polar import Polar

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..geometry._domain import Domain, find_domain
 from ..geometry._paths import Paths, polygonal
 from ..geometry._scan import Rows, cover

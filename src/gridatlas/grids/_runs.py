@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Array, Pair, ranges
+from ..core._arrays import Array, Pair, ranges
 
 
 class Runs(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair, gauss, wrap
+from ..core._arrays import Array, Pair, gauss, wrap
 from ..geometry import _lonlat
 from ..geometry._paths import Mapping, Paths
 from ..geometry._scan import Measured, Rows

@@ -1,31 +1,28 @@
 """Area-weighted statistics of a field."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Pair, numbers, ranges, scalar
-from .._notices import warn
-from .._threads import blocks
-from ..errors import InputError
+from ..core._arrays import Array, Pair, numbers, ranges, scalar
+from ..core._blocks import BLOCK_VALUES, blocks
+from ..core._notices import choose, warn
+from ..errors import GeometryError, InputError
+from ._areas import SmoothAreas, smooth_areas
 from ._bands import Bands
-from ._batches import in_batches, is_long_series
+from ._cells import Cells
 from ._components import warn_of_vector_average
 from ._field import Field
-from ._lazy import gather
-from ._missing import is_missing
-from ._spread import Deviations, Medians
+from ._grid import EDGES
+from ._totals import Runs, Totals
 
 if TYPE_CHECKING:
+    from ._cover import Overlap
     from ._overlap import Query
-
-_MOST_CLASSES = 4096
-_BATCH_VALUES = 2**21  # of all bands together: it bounds the memory that one step takes
 
 
 @dataclass(frozen=True)
@@ -84,36 +81,6 @@ class Statistics:
     median: Any = None
 
 
-def _weighted(field: Field, query: "Query | None") -> Iterator[tuple[Array, Array, Array]]:
-    """Cells, their covered shares and their weights, a few million values at a time."""
-    batch_size = max(_BATCH_VALUES // max(field.count, 1), 1)
-    if query is not None and query.region.polygon.is_empty:
-        cells, weight = query.samples()
-        for (batch,) in blocks(cells.shape, batch_size):
-            yield cells[batch], np.ones_like(weight[batch]), weight[batch]
-    else:
-        for cells, share in _covered(field, query, batch_size):
-            yield cells, share, field.grid.area(cells) * share
-
-
-def _covered(field: Field, query: "Query | None", batch_size: int) -> Iterator[Pair]:
-    """Cells and their covered shares, about `batch_size` at a time."""
-    cells = field.grid._cells
-    if query is None:
-        first, stop = cells.spans or (np.zeros_like(cells.counts), cells.counts)
-        start, count = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
-    else:
-        found = query.overlap()
-        for (batch,) in blocks(found.cell.shape, batch_size):
-            yield found.cell[batch], found.share[batch]
-        start, count = found.run_start, found.run_count
-    for (batch,) in blocks(start.shape, max(batch_size // max(count.max(initial=0), 1), 1)):
-        covered = ranges(start[batch], count[batch])[1]
-        if cells.spans is not None and query is None:  # a map may have gaps within a row
-            covered = covered[cells.valid(*cells.split(covered))]
-        yield covered, np.ones(len(covered))
-
-
 def stats(
     field: Field,
     geometry: Any = None,
@@ -159,104 +126,174 @@ def stats(
     """
     check_field(field)
     warn_of_vector_average(field)
-    query = None if geometry is None else field.grid._query(geometry, crs, edges)
-    if is_long_series(field):
-        compute = partial(
-            stats, geometry=geometry, crs=crs, classes=classes, edges=edges, median=median
+    if geometry is None:
+        runs = _runs_of_grid(field.grid._cells)
+    else:
+        runs = _runs_of_query(field.grid._query(geometry, crs, edges))
+    figures = vars(_statistics_of(field, runs, 1, classes, median))
+    shares = {code: scalar(share[0]) for code, share in figures.pop("shares").items()}
+    one = {name: None if each is None else scalar(each[0]) for name, each in figures.items()}
+    return Statistics(shares=shares, **one)
+
+
+def stats_by_region(
+    field: Field,
+    geometries: Any,
+    crs: Any = None,
+    *,
+    classes: bool | None = None,
+    edges: str = "straight",
+    median: bool = False,
+) -> Statistics:
+    """Area-weighted statistics over each of many regions, skipping missing cells.
+
+    The figures are those of `stats` for each region in turn, found in one pass.
+
+    Parameters
+    ----------
+    field
+        The values.
+    geometries
+        The regions, as a sequence, a feature collection, a GeoDataFrame, a GeoSeries or a path.
+        They may overlap, and may be points or lines. Each member of a sequence is a shapely
+        geometry, a GeoJSON mapping or a box (W, S, E, N). A path is that of a shapefile, a
+        GeoPackage or a file of GeoJSON or WKT.
+    crs
+        The regions' CRS. By default it is the one that they state, or else longitude and latitude.
+    classes
+        Whether to give class shares. By default they come with a field that names its classes.
+    edges
+        ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    median
+        Whether to give the median, which holds all the regions' values in memory and sorts them.
+
+    Returns
+    -------
+    Statistics
+        Each member has a first axis over the regions, and then the field's leading axes. `shares`
+        has every code that any region holds.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> ga.stats_by_region(north, [(0, 30, 90, 60), (0, 0, 90, 90)]).mean.round(12)
+    array([1. , 0.5])
+    """
+    # These load shapely.
+    from ..geometry._sources import with_crs
+    from ._zones import Zones
+
+    check_field(field)
+    warn_of_vector_average(field)
+    geometries, crs = with_crs(geometries, crs)
+    regions = _listed(geometries)
+    zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
+    smooth = smooth_areas(zones.cells)
+    covered = [_runs_of_overlap(found) for found in zones.overlaps(smooth)]
+    runs = Runs.join([*covered, Runs.sampled(*zones.samples())])
+    return _statistics_of(field, runs, len(regions), classes, median, smooth)
+
+
+def _listed(geometries: Any) -> list[Any]:
+    if isinstance(geometries, Mapping):
+        geometries = geometries.get("features", geometries)
+    if isinstance(geometries, Mapping | str | bytes) or not isinstance(geometries, Iterable):
+        raise GeometryError(
+            f"Expected a list of geometries or a feature collection, not {geometries!r:.60}. "
+            "For one region, use ga.stats."
         )
-        return in_batches(field, compute, axis=0)
+    return [_as_shape(region) for region in geometries]
+
+
+def _as_shape(region: Any) -> Any:
+    """GeoJSON as a shape, to be taken with the others. The rest is left for a query of its own."""
+    # These load shapely.
+    from shapely.errors import ShapelyError
+
+    from ..geometry._region import shape_of
+    from ..geometry._sources import geojson_crs
+
+    if isinstance(region, dict) and geojson_crs([region]) is None:
+        with suppress(ShapelyError, LookupError, TypeError, ValueError, AttributeError):
+            return shape_of(region)
+    return region
+
+
+def _runs_of_grid(cells: Cells) -> Runs:
+    """All the cells that a grid has, as those of one region."""
+    first, stop = cells.spans or (np.zeros_like(cells.counts), cells.counts)
+    start, length = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
+    if cells.spans is not None:  # a map that is not convex has gaps within its rows
+        parts = [
+            _valid_runs(cells, start[rows], length[rows])
+            for (rows,) in blocks(start.shape, max(BLOCK_VALUES // cells.shape[1], 1))
+        ]
+        start, length = map(np.concatenate, zip(*parts, strict=True))
+    return Runs.covered(np.array(0), start, length, 1.0)
+
+
+def _valid_runs(cells: Cells, start: Array, length: Array) -> Pair:
+    row, col = cells.split(ranges(start, length)[1])
+    is_valid = cells.valid(row, col)
+    row, col = row[is_valid], col[is_valid]
+    firsts = np.flatnonzero((np.diff(row, prepend=-1) != 0) | (np.diff(col, prepend=-1) != 1))
+    return cells.offsets[row[firsts]] + col[firsts], np.diff(firsts, append=len(row))
+
+
+def _runs_of_overlap(found: "Overlap") -> Runs:
+    edge = Runs.covered(found.owner, found.cell, 1, found.share)
+    inside = Runs.covered(found.run_owner, found.run_start, found.run_count, 1.0)
+    return Runs.join([edge, inside])
+
+
+def _runs_of_query(query: "Query", owner: int = 0) -> Runs:
+    if query.region.polygon.is_empty:
+        return Runs.sampled(np.array(owner), *query.samples())
+    runs = _runs_of_overlap(query.overlap())
+    return runs._replace(owner=np.full(len(runs.start), owner))
+
+
+def _statistics_of(
+    field: Field,
+    runs: Runs,
+    regions: int,
+    classes: bool | None,
+    median: bool,
+    smooth: SmoothAreas | None = None,
+) -> Statistics:
+    """The figures of each owner of the runs, along a first axis."""
     if classes is None:
         classes = bool(field.classes) or field.meaning.holds_classes
-    totals = _Totals(field, classes, median)
-    totals.add(_weighted(field, query))
-    return totals.statistics(has_area=query is None or not query.region.polygon.is_empty)
-
-
-class _Totals:
-    """The figures of one region so far, each shaped as the field's leading axes."""
-
-    def __init__(self, field: Field, classes: bool, median: bool) -> None:
-        self.field, self.wants_classes = field, classes
-        lead = field._lead
-        self.area, self.integral, self.total = np.zeros(lead), np.zeros(lead), np.zeros(lead)
-        self.low, self.high = np.full(lead, np.nan), np.full(lead, np.nan)
-        self.count = np.zeros(lead, np.int64)
-        self.coded_area = np.zeros(lead)  # all that is not nodata
-        self.by_class: dict[int, Array] = defaultdict(lambda: np.zeros(lead))
-        self.deviations = Deviations((1, field.count))
-        self.medians = Medians((1, field.count)) if median else None
-
-    def add(self, batches: Iterator[tuple[Array, Array, Array]]) -> None:
-        """Take in batches of cells, as `_weighted` gives them.
-
-        The loop stands here so that a batch's arrays live until the next one's replace them. Freed
-        all at once, their memory goes back to the system, and fetching it again is slow.
-        """
-        field = self.field
-        data = field.data if field._is_lazy else np.ascontiguousarray(field.data)
-        for cells, share, weight in batches:
-            stored = gather(data, field.grid.shape, cells)
-            usable = ~field.meaning.unusable(stored)
-            values = np.array(field.meaning.physical(stored, float))
-            self.low = np.fmin(self.low, np.fmin.reduce(values, -1, initial=np.nan))
-            self.high = np.fmax(self.high, np.fmax.reduce(values, -1, initial=np.nan))
-            if self.medians is not None:
-                owner = np.zeros(len(weight), np.uint8)
-                self.medians.add(owner, weight, values.reshape(field.count, len(weight)).copy())
-            values[~usable] = 0
-            area, integral = usable @ weight, values @ weight
-            self.area += area
-            self.integral += integral
-            self.total += values @ share
-            self.count += np.count_nonzero(usable, -1)
-            with np.errstate(invalid="ignore", over="ignore"):
-                mean = np.asarray(integral / area)
-                np.subtract(values, mean[..., None], out=values, where=usable)
-                squares = np.square(values, out=values) @ weight
-            sums = (np.reshape(figure, (1, field.count)) for figure in (area, mean, squares))
-            self.deviations.add(np.zeros(1, int), *sums)
-            if self.wants_classes:
-                self._add_classes(stored, usable, weight)
-
-    def _add_classes(self, stored: Array, usable: Array, weight: Array) -> None:
-        present = ~is_missing(stored, self.field.nodata)
-        self.coded_area += present @ weight
-        codes = np.unique(stored[present & ~usable if self.field.valid_range else present])
-        check_codes(codes)
-        for code in codes:
-            self.by_class[int(code)] += (stored == code) @ weight
-
-    def statistics(self, has_area: bool) -> Statistics:
-        """`has_area` is false for points and lines, whose weights are not m²."""
-        lead, has_data = self.field._lead, self.area > 0
-        with np.errstate(invalid="ignore"):
-            mean = self.integral / self.area
-            shares = {
-                code: scalar(self.by_class[code] / self.coded_area)
-                for code in sorted(self.by_class)
-            }
-        return Statistics(
-            mean=scalar(mean),
-            sum=scalar(np.where(has_data, self.total, np.nan)),
-            integral=scalar(np.where(has_data & has_area, self.integral, np.nan)),
-            min=scalar(self.low),
-            max=scalar(self.high),
-            area=scalar(self.area if has_area else np.zeros(lead)),
-            shares=shares,
-            count=scalar(self.count),
-            std=scalar(self.deviations.std(self.area.reshape(1, self.field.count)).reshape(lead)),
-            median=None if self.medians is None else scalar(self.medians.medians().reshape(lead)),
-        )
+    totals = Totals(field, regions, classes, median)
+    totals.add_runs(runs, smooth)
+    has_area = np.ones(regions, bool)
+    has_area[runs.owner[~np.isnan(runs.weight)]] = False  # points and lines weigh no m²
+    area = np.where(has_area.repeat(field.count), totals.area, 0)
+    with np.errstate(invalid="ignore"):
+        mean = totals.integral / totals.area
+        shares = {
+            code: totals.by_class[code] / totals.coded_area for code in sorted(totals.by_class)
+        }
+    shape = regions, *field._lead
+    return Statistics(
+        mean=mean.reshape(shape),
+        sum=np.where(totals.area > 0, totals.total, np.nan).reshape(shape),
+        integral=np.where(area > 0, totals.integral, np.nan).reshape(shape),
+        min=totals.low.reshape(shape),
+        max=totals.high.reshape(shape),
+        area=area.reshape(shape),
+        shares={code: share.reshape(shape) for code, share in shares.items()},
+        count=totals.cells.reshape(shape),
+        std=totals.std.reshape(shape),
+        median=None if totals.median is None else totals.median.reshape(shape),
+    )
 
 
 def check_field(field: object) -> None:
     if not isinstance(field, Field):
         raise InputError(f"Expected a Field, not {type(field).__name__}. Use ga.Field(data, grid).")
-
-
-def check_codes(codes: Array) -> None:
-    if len(codes) > _MOST_CLASSES or (codes != np.floor(codes)).any() or np.isinf(codes).any():
-        raise InputError("Class shares need a few whole codes, and this field has others.")
 
 
 def warn_of_classes(field: Field) -> None:
@@ -320,6 +357,7 @@ def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
     """
     check_field(field)
     warn_of_classes(field)
+    warn_of_vector_average(field)
     if edges is None:
         cells = field.grid._cells
         edges = np.sort(cells.edges) if isinstance(cells, Bands) else np.linspace(-90, 90, 73)
@@ -327,5 +365,7 @@ def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
     if lat.ndim != 1 or len(lat) < 2 or not (np.diff(lat) * (lat[-1] - lat[0]) > 0).all():
         raise InputError("The zones' edges must be two or more latitudes, all rising or falling.")
     zones = np.sort([lat[:-1], lat[1:]], 0).T
-    means = [stats(field, (-180, south, 180, north), classes=False).mean for south, north in zones]
-    return zones.mean(1), np.stack(means, -1)
+    queries = (field.grid._query((-180, south, 180, north), None) for south, north in zones)
+    runs = Runs.join(_runs_of_query(query, zone) for zone, query in enumerate(queries))
+    means = _statistics_of(field, runs, len(zones), classes=False, median=False).mean
+    return zones.mean(1), np.moveaxis(means, 0, -1)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._arrays import EDGE, Array
+from ..core._arrays import EDGE, Array
 from ._cells import ROUNDED_CELL
 
 if TYPE_CHECKING:

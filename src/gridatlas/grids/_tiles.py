@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array, ranges
+from ..core._arrays import Array, ranges
 
 if TYPE_CHECKING:
     from ._raster import RasterGrid

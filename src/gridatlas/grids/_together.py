@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..geometry._domain import find_domain
 from ..geometry._lonlat import unproject
 from ..geometry._region import thinned_for_shift

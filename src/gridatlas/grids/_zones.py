@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .. import _limits
-from .._arrays import Array
-from .._threads import run
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._threads import run
 from ..errors import GeometryError
 from ..geometry import _lonlat, _scan
 from ..geometry._paths import Paths, parts

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
 from ..regridding._binning import STATISTICS, Binner
 from ..tables._cells import describe_cell
 from ..tables._points import Table

@@ -1,11 +1,12 @@
 """The steps of a conversion: read, mosaic and regrid."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._notices import quietly, warn
 from ..catalog import get
+from ..core._notices import quietly, warn
+from ..core._threads import Progress
 from ..errors import GridMismatchError, InputError
 from ..formats._dates import NamePattern
 from ..formats._mosaic import Subset
@@ -20,7 +21,6 @@ from ..systems._stacked import hemispheres_of, stacked_grid
 from ._pairs import turned_pairs
 from ._sizes import is_too_large
 
-Progress = Callable[[int, int], None]
 _METHOD_FOR_CLASSES = {"bilinear": "nearest", "conservative": "majority"}
 _LOADED_BYTES = 2**27  # of all inputs together; larger ones are read a block at a time
 

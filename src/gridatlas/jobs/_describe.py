@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from .._files import existing, is_file
-from .._notices import quietly, warn
 from ..catalog._names import get, remarks_on
+from ..core._files import existing, is_file
+from ..core._notices import quietly, warn
 from ..errors import MissingFileError
 from ..formats._dates import NamePattern
 from ..formats._read import parts_of, paths_of

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from .._notices import warn
+from ..core._notices import warn
 from ..errors import GeometryError, InputError
 from ..formats.planetary._section import Section
 from ..formats.planetary._volume import open_volume

@@ -1,7 +1,7 @@
 """Whether a job's result is held in memory, or computed as it is written."""
 
+from ..core._sources import LAZY_BYTES
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES
 
 VECTOR_MAPS = 3  # a vector is moved as its components along the body's three axes
 _VALUE_BYTES = 8  # a double, the widest that a result usually is

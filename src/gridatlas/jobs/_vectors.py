@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import Block
+from ..core._threads import Progress
+from ..core._views import stack
 from ..errors import GridMismatchError, InputError
 from ..grids._components import band_name_of
 from ..grids._field import Field
 from ..grids._labels import band_labels
-from ..grids._lazy import LazyArray
 from ..regridding._vectors import regrid_vectors
-from ._convert import Inputs, Progress, Target, read_pieces
+from ._convert import Inputs, Target, read_pieces
 from ._sizes import VECTOR_MAPS, is_too_large
 
 
@@ -101,11 +100,6 @@ def _shared_coords(u: Field, v: Field) -> dict[str, Any]:
 
 def as_bands(u: Field, v: Field) -> Field:
     """One field with all of u's bands and then v's, for a format that holds one variable."""
-
-    def fetch(block: Block) -> Array:
-        return np.stack([field.data[block[1:]] for field in (u, v)[block[0].start : block[0].stop]])
-
-    data: Any = LazyArray((2, *u.data.shape), u.data.dtype, fetch)
     labels = band_labels(u)
     along_axes = [labels[name] for name in u.axes if name in labels]
     names = [
@@ -115,7 +109,7 @@ def as_bands(u: Field, v: Field) -> Field:
     ]
     has_axes = len(u.axes) == u.data.ndim - len(u.grid.shape)
     return Field(
-        data if isinstance(u.data, LazyArray) else np.asarray(data),
+        stack([u.data, v.data], len(u.grid.shape)),
         u.grid,
         math.nan,
         name="vector",

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyproj
 
-from .._arrays import Array, Pair
-from .._notices import choose
+from ..core._arrays import Array, Pair
+from ..core._notices import choose
 from ..errors import InputError
 from ..grids._components import WORDS
 from ..grids._directions import axis_directions

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import shapely
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..geometry._lonlat import boxes
 from ..geometry._paths import Paths
 from ..grids._bands import Bands

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..errors import InputError
 from ._figure import haloed_style
 from ._view import View

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import floats
-from .._notices import require, suggest
+from ..core._arrays import floats
+from ..core._notices import require, suggest
 from ..errors import InputError
 
 if TYPE_CHECKING:

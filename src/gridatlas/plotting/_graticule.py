@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ._view import Box, View, mesh
 
 _SIZE = 8  # of the labels, in points

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 import shapely.affinity
 
-from .._arrays import Array
-from .._notices import choose
+from ..core._arrays import Array
+from ..core._notices import choose
 from ..geometry._geodesic import is_box, straightened
 from ..geometry._paths import parts
 from ..geometry._region import checked_shapes, parse, to_lonlat

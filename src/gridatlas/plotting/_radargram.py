@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..errors import InputError
 from ..formats.planetary._section import Section
 from ._figure import (

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 import shapely.affinity
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ..errors import InputError
 from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, checked_shapes

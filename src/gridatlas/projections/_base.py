@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 from ._figure import Figure, scale_tangent
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 from pyproj.transformer import TransformerGroup
 
-from .._arrays import Array, Pair
+from ..core._arrays import Array, Pair
 
 Extent = tuple[float, float, float, float]  # west, south, east, north; east may exceed 180
 _METRES_PER_DEGREE = 111e3

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._files import DEFINITIONS
+from ..core._arrays import Array
+from ..core._files import DEFINITIONS
 from ..errors import BodyMismatchError
 
 SAME_DEGREES = 1e-9  # 0.1 mm on Earth: angles this close differ only by rounding

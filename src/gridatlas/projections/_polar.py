@@ -10,7 +10,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._arrays import Array, Pair, wrap
+from ..core._arrays import Array, Pair, wrap
 from ._base import Projection
 from ._figure import Figure
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from .._arrays import Array, Pair, wrap
+from ..core._arrays import Array, Pair, wrap
 from ..errors import InputError
 from ._base import Geographic, Projection
 from ._datum import (

@@ -10,15 +10,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._arrays import EDGE, Array, elements_where
-from .._fit import Fit, product
+from ..core._arrays import EDGE, Array, elements_where
+from ..core._fit import Fit, product
+from ..core._reading import take_cells
+from ..core._sources import BlockSource, Data
+from ..core._views import Mosaic
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
-from ..grids._lazy import Data, LazyArray, gather
 from ..grids._stencils import Stencil, open_stencil
 from ._fitted import Patch, exact_centers, ranges_by_strip
-from ._lattice import Sheet, joined, sheets
+from ._lattice import Sheet, sheets
 from ._sampling import Source
 
 # Of a cell, for fitted positions: about the precision of a float32 weight, and for float64 a
@@ -58,17 +60,12 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], min_coverage: float) 
 def _sheet_data(sheet: Sheet, arrays: Sequence[Data]) -> Data:
     parts = [arrays[tile.number] for tile in sheet.tiles]
     corners = np.array([(tile.top, tile.left) for tile in sheet.tiles])
-    chunks, phase = None, (0, 0)
-    if isinstance(parts[0], LazyArray) and parts[0].tile_shape:
-        chunks = parts[0].tile_shape
-        top, left = ((parts[0].phase - corners[0]) % chunks).tolist()
-        phase = top, left
-    shape = (*parts[0].shape[:-2], *sheet.grid.shape)
-    dtype = np.result_type(*(part.dtype for part in parts))
-    data = joined([(part, None) for part in parts], corners, shape, dtype, np.nan, chunks, phase)
-    in_memory = not any(isinstance(part, LazyArray) for part in parts)
+    data = Mosaic(
+        parts, corners, sheet.grid.shape, np.result_type(*(p.dtype for p in parts)), np.nan
+    )
+    in_memory = not any(isinstance(part, BlockSource) for part in parts)
     if in_memory and data.size <= _SPARSEST * sum(part.size for part in parts):
-        return data.fetch(tuple(slice(0, length) for length in shape))
+        return np.asarray(data)
     return data
 
 
@@ -101,7 +98,7 @@ def pole_values(data: Data, cells: Cells) -> Array:
     means = np.full((*data.shape[: -len(cells.shape)], 2), np.nan, data.dtype)
     for n, index in enumerate(cells.pole_rings()):
         if index is not None:
-            ring = gather(data, cells.shape, index)
+            ring = take_cells(data, cells.shape, index)
             with np.errstate(invalid="ignore"):
                 means[..., n] = np.nansum(ring, -1, float) / (~np.isnan(ring)).sum(-1)
     return means
@@ -176,10 +173,10 @@ def _corner_values(data: Data, cells: Cells, at: Stencil) -> list[Array]:
 
     def values(index: Array) -> Array:
         if not has_poles or index.max(initial=0) < size:
-            return gather(data, cells.shape, index)
+            return take_cells(data, cells.shape, index)
         is_pole = index >= size
         poles = pole_values(data, cells).take(index - size, -1, mode="clip")
-        return np.where(is_pole, poles, gather(data, cells.shape, np.where(is_pole, -1, index)))
+        return np.where(is_pole, poles, take_cells(data, cells.shape, np.where(is_pole, -1, index)))
 
     if isinstance(data, np.ndarray):
         return [values(index) for index in at.corners]

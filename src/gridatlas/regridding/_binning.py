@@ -1,21 +1,19 @@
 """Scattered observations to statistics per cell."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, floats
-from .._notices import choose
-from .._threads import Block
 from ..catalog._names import GridLike, get
+from ..core._arrays import Array, floats
+from ..core._blocks import Block, Tiling, flat_indices
+from ..core._notices import choose
+from ..core._sources import LAZY_CELLS, BlockSource
+from ..core._views import window
 from ..grids._field import Field
-from ..grids._interface import cells_of
-from ..grids._lazy import LazyArray
 
 STATISTICS = ("count", "mean", "std", "min", "max")
-_MOST_LOADED_CELLS = 2**24  # five bands of more would take over 640 MiB
 
 
 class Binner:
@@ -146,18 +144,24 @@ class Binner:
         [2.0, 15.0, 5.0, 10.0, 20.0]
         """
         names = STATISTICS if statistic is None else (choose(statistic, STATISTICS, "statistic"),)
-        table, layout = self.table(), cells_of(self.grid)
-        cells = np.append(table["cell"], -1)
+        table = self.table()
         columns = np.array([[*table[name], 0 if name == "count" else math.nan] for name in names])
+        data = _Scattered(table["cell"], columns, self.grid.shape)
+        if statistic is None:
+            field = Field(data, self.grid, math.nan, band_names=names)
+        else:
+            field = Field(window(data, (0,)), self.grid, math.nan, name=names[0])
+        return field if self.grid.size > LAZY_CELLS else field.load()
 
-        def fetch(block: Block) -> Array:
-            row, col = layout.of_block(block[-len(layout.shape) :])
-            wanted = layout.offsets[row] + col
-            at = np.searchsorted(cells[:-1], wanted)
-            at = np.where(cells[at] == wanted, at, -1)
-            return np.asarray(columns[block[0] if statistic is None else 0][..., at])
 
-        shape = (len(names), *layout.shape) if statistic is None else layout.shape
-        labels: dict[str, Any] = {"band_names": names} if statistic is None else {"name": names[0]}
-        field = Field(LazyArray(shape, float, fetch), self.grid, math.nan, **labels)
-        return field if self.grid.size > _MOST_LOADED_CELLS else field.load()
+class _Scattered(BlockSource):
+    """Maps from the values of some sorted cells. Each map's last value is for all other cells."""
+
+    def __init__(self, cells: Array, columns: Array, map_shape: tuple[int, ...]) -> None:
+        super().__init__(float, Tiling.of_maps((len(columns), *map_shape), len(map_shape)))
+        self.cells, self.columns = np.append(cells, -1), columns
+
+    def read(self, block: Block) -> Array:
+        wanted = flat_indices(block[1:], self.shape[1:])
+        at = np.searchsorted(self.cells[:-1], wanted)
+        return np.asarray(self.columns[block[0]][:, np.where(self.cells[at] == wanted, at, -1)])

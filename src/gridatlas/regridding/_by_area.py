@@ -1,24 +1,24 @@
 """The conservative and majority methods of `regrid`: piece by piece, with no weights kept."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._threads import tiles
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._blocks import placed_in, tiles
+from ..core._missing import is_missing
+from ..core._threads import Progress
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, has_lazy_data, leading_shape, steradians
-from ..grids._lazy import LazyArray, chunk_blocks
-from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _options
-from ._block_indices import placed_in, window_of
+from ._closures import LazyArray, chunk_blocks
+from ._conservative import window_of
 
-Progress = Callable[[int, int], None]
 FITTED_SLACK = 2e-4  # of a cell: the most that the cover of fitted cells errs, on four sides
 WEIGHED_TILE = 512, 512  # the most source cells that are weighed at once
 _BYTES_PER_VALUE = 24  # a total, a cover and a result, in doubles
@@ -32,10 +32,7 @@ def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tupl
         yield grid, np.asarray(data).reshape(field.count, grid.size)
         return
     nodata = field.nodata if data is field.data else None
-    if has_lazy_data(field):
-        chunks = chunk_blocks(data, grid.shape)
-    else:
-        chunks = list(tiles(grid.shape, WEIGHED_TILE))
+    chunks = chunk_blocks(data) if has_lazy_data(field) else list(tiles(grid.shape, WEIGHED_TILE))
     for done, chunk in enumerate(chunks, 1):
         maps = np.asarray(data[..., *chunk])
         for down, across in tiles(maps.shape[-2:], WEIGHED_TILE):

@@ -4,15 +4,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._arrays import Array, distinct
-from .._threads import Block, run
+from ..core._arrays import Array, distinct
+from ..core._blocks import Block
+from ..core._missing import zero_unless
+from ..core._threads import run
 from ..grids._bands import Bands
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, on_datum_of, projection_of, steradians
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
+from ..grids._raster import RasterGrid
 from . import _overlap_bands, _overlap_fitted, _overlap_polar, _weight_checks
-from ._gaps import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
@@ -193,3 +195,9 @@ def means_or_totals(total: Array, cover: Array, threshold: float, totals: bool) 
 def densities(totals: Array, area: Array) -> Array:
     """Totals per steradian. Cells with no area have no weight either."""
     return np.asarray(totals / np.where(area > 0, area, 1))
+
+
+def window_of(raster: Grid, block: Block) -> RasterGrid:
+    """A block of a grid that is known to be a raster, as a grid of its own."""
+    rows, cols = block
+    return cast(RasterGrid, raster).window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)

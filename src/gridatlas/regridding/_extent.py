@@ -12,8 +12,8 @@ from contextlib import suppress
 import numpy as np
 import shapely
 
-from .._arrays import Array, Pair, wrap
-from .._notices import warn
+from ..core._arrays import Array, Pair, wrap
+from ..core._notices import warn
 from ..errors import InputError
 from ..grids._grid import Grid
 from ..grids._interface import projection_of

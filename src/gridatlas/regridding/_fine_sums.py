@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import SMALL_CALLS, Block, run
+from ..core._arrays import Array
+from ..core._blocks import Block, maps_in, placed_in, relative_to
+from ..core._missing import zero_unless
+from ..core._threads import SMALL_CALLS, Progress, run
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, on_datum_of, steradians
-from ..grids._lazy import LazyArray, chunk_blocks
 from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _overlap_fitted, _weight_checks
-from ._block_indices import maps_in, placed_in, relative_to, window_of
-from ._gaps import zero_unless
+from ._closures import LazyArray, chunk_blocks
+from ._conservative import window_of
 from ._overlap_bands import Triples
 from ._patches import Patch, even_blocks
 
@@ -65,16 +66,14 @@ class FineSums:
             source, target, fine_is_target=False, shortest_side=_SHORTEST_SIDE
         )
 
-    def by_pieces(
-        self, data: LazyArray, progress: Callable[[int, int], None] | None
-    ) -> Iterator[Sums]:
+    def by_pieces(self, data: LazyArray, progress: Progress | None) -> Iterator[Sums]:
         """The sums of floats with NaN for gaps. One thread reads ahead while the rest add up."""
 
         def read(chunk: Block) -> Array:
             maps = np.asarray(data[(..., *chunk)])
             return maps.reshape(-1, *maps.shape[-2:])
 
-        chunks = chunk_blocks(data, self.source.shape)
+        chunks = chunk_blocks(data)
         maps = read(chunks[0])
         for done, chunk in enumerate(chunks, 1):
             ahead: list[_Job] = [partial(read, later) for later in chunks[done : done + 1]]

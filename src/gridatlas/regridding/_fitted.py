@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Pair
-from .._fit import INNER_POINTS, Fit, fit_to, probe
-from .._threads import Block, shape_of
+from ..core._arrays import Array, Pair
+from ..core._blocks import Block, shape_of
+from ..core._fit import INNER_POINTS, Fit, fit_to, probe
 from ..grids._cells import Cells
 
 _SMALLEST = 2**14  # cells: to map fewer one by one costs less than to fit them

@@ -9,7 +9,7 @@ from ..errors import GridMismatchError
 from ..grids._interface import have_same_cells, identity_of
 
 if TYPE_CHECKING:
-    from .._arrays import Array
+    from ..core._arrays import Array
     from ..grids._field import Field
     from ._regridder import Regridder
 

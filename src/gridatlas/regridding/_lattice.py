@@ -4,15 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from .._arrays import Array
-from .._threads import Block, shape_of
+from ..core._arrays import Array
 from ..errors import DefinitionError
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, coefficients_of, crs_text_of, options_of, projection_of
-from ..grids._lazy import Data, LazyArray
-from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from ..grids._stencils import SLACK
 
@@ -135,31 +131,3 @@ def _sheet(tiles: list[Tile], turn: Array) -> Sheet | None:
         if (corner + tile.grid.shape > shape).any():
             placed.append(Tile(tile.number, tile.grid, *(corner - turn).tolist()))
     return Sheet(grid, placed)
-
-
-def joined(
-    parts: Sequence[tuple[Data, float | None]],
-    corners: Array,
-    shape: tuple[int, ...],
-    dtype: DTypeLike,
-    nodata: float,
-    chunks: tuple[int, int] | None = None,
-    phase: tuple[int, int] = (0, 0),
-) -> LazyArray:
-    """Arrays, each with its nodata, laid at `corners` in one. The first that has data wins."""
-    ends = corners + [data.shape[-2:] for data, _ in parts]
-
-    def fetch(block: Block) -> Array:
-        result = np.full(shape_of(block), nodata, dtype)
-        start = np.array([span.start for span in block[-2:]])
-        low = np.maximum(corners, start)
-        high = np.minimum(ends, [span.stop for span in block[-2:]])
-        for n in np.flatnonzero((low < high).all(1)).tolist():
-            data, mark = parts[n]
-            values = data[(*block[:-2], *map(slice, low[n] - corners[n], high[n] - corners[n]))]
-            rows, cols = map(slice, low[n] - start, high[n] - start)
-            part = result[..., rows, cols]
-            np.copyto(part, values, where=is_missing(part, nodata) & ~is_missing(values, mark))
-        return result
-
-    return LazyArray(shape, dtype, fetch, chunks, phase)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array
+from ..core._arrays import Array
 
 _TIE = 1e-9  # areas that differ by a smaller share are equal but for rounding
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._arrays import EDGE, Array
-from .._fit import Fit, product
+from ..core._arrays import EDGE, Array
+from ..core._fit import Fit, product
+from ..core._reading import take_cells
+from ..core._sources import Data
 from ..grids._cells import Cells
-from ..grids._lazy import Data, gather
 from ._fitted import Patch, exact_centers, only_varying_axis, positions, ranges_by_strip
 
 TOLERANCE = 1e-4  # of a cell. A centre this close to an edge is mapped exactly, so all are exact.
@@ -23,7 +24,7 @@ def sample(data: Data, cells: Cells, lon: Array, lat: Array, fill: Array) -> Arr
 
 
 def _values(data: Data, cells: Cells, index: Array, fill: Array) -> Array:
-    values = gather(data, cells.shape, index).astype(fill.dtype, copy=False)
+    values = take_cells(data, cells.shape, index).astype(fill.dtype, copy=False)
     if index.min(initial=0) < 0:
         np.copyto(values, fill, where=index < 0)
     return values

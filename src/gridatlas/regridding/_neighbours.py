@@ -12,8 +12,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._arrays import Array, Pair
-from .._threads import Block, blocks
+from ..core._arrays import Array, Pair
+from ..core._blocks import Block, blocks
 from ..geometry._sphere import directions
 from ..grids._bands import Bands
 from ..grids._cells import Cells

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import EDGE, Array
+from ..core._arrays import EDGE, Array
 from ..grids._bands import Bands
 from ..projections._figure import UNIT_SPHERE
 

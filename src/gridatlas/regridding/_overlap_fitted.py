@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from ._gaps import zero_unless
+from ..core._arrays import Array
+from ..core._missing import zero_unless
 from ._overlap_bands import Triples
 from ._patches import Patch
 

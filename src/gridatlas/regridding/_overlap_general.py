@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, distinct
-from .._threads import Block, blocks, run
+from ..core._arrays import Array, distinct
+from ..core._blocks import Block, blocks
+from ..core._threads import run
 from ..geometry._lonlat import WORLD, areas
 from ..grids._cover import cover, scan
 from ..grids._grid import Grid

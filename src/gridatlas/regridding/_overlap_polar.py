@@ -8,8 +8,9 @@ other, and each band's far parallel. Every crossing of lines, circles and rays h
 
 import numpy as np
 
-from .._arrays import Array, Pair, ranges
-from .._threads import blocks, run
+from ..core._arrays import Array, Pair, ranges
+from ..core._blocks import blocks
+from ..core._threads import run
 from ..grids._bands import Bands
 from ..grids._polar import PolarPlane
 from ..projections._figure import UNIT_SPHERE

@@ -8,13 +8,12 @@ from typing import cast
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._arrays import EDGE, Array, Pair, gauss, wrap
-from .._fit import ORDER, Fit, fit_to, probe, product
-from .._threads import Block, shape_of
+from ..core._arrays import EDGE, Array, Pair, gauss, wrap
+from ..core._blocks import Block, even_tiles, shape_of
+from ..core._fit import ORDER, Fit, fit_to, probe, product
 from ..grids._bands import Bands
 from ..grids._cells import Cells
 from ..grids._plane import Plane
-from ._block_indices import even_tiles
 
 _SIDE = 512  # of the largest patch, in parts of cells
 _MOST_PARTS = 4  # along each side of a cell

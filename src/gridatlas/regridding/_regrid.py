@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from .._arrays import Array
-from .._notices import warn
+from ..core._arrays import Array
+from ..core._notices import warn
+from ..core._sources import Data, is_series
+from ..core._threads import Progress
 from ..errors import InputError
 from ..grids._alike import check_make_one_map, give_one_meaning
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, has_lazy_data, on_datum_of, raster_with
-from ..grids._lazy import Data, MapByMap
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
@@ -35,7 +36,7 @@ def regrid(
     min_coverage: float | None = None,
     totals: bool = False,
     lazy: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Field:
     """Move a field, or a mosaic of several, to another grid on the same body.
 
@@ -90,7 +91,7 @@ def regrid(
     fields = [each.replace(grid=on_datum_of(each.grid, grid)) for each in fields]
     fill = _options.fill_value(fields, method)
     data: Data
-    if any(isinstance(each.data, MapByMap) and each.count > 1 for each in fields):
+    if any(is_series(each.data) and each.count > 1 for each in fields):
         regrid_map = _map_regridder(fields, grid, method, min_coverage, totals, fill)
         data = streamed(fields, grid, fill, regrid_map)
     else:
@@ -106,7 +107,7 @@ def _regridded_data(
     totals: bool,
     fill: Array,
     lazy: bool,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Data:
     lazy = lazy or any(has_lazy_data(each) for each in fields)
     if method == "nearest":

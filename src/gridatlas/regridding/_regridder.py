@@ -9,11 +9,13 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse
 
-from .. import _limits
-from .._arrays import Array
-from .._files import PathLike, existing, writing
-from .._threads import blocks, run
 from ..catalog._definition import check_format, from_definition, to_definition
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._blocks import blocks
+from ..core._files import PathLike, existing, writing
+from ..core._missing import is_missing
+from ..core._threads import run
 from ..errors import FormatError, GridAtlasError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
@@ -23,7 +25,6 @@ from ..grids._interface import (
     leading_shape,
     steradians,
 )
-from ..grids._missing import is_missing
 from . import _bilinear, _conservative, _majority, _options
 from ._interface import check_on_source
 from ._target import as_grid, resolve

@@ -6,15 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._threads import BLOCK, SMALL_CALLS, Block, blocks, run, shape_of, tiles
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._blocks import (
+    CACHE_VALUES,
+    Block,
+    blocks,
+    even_tiles,
+    maps_in,
+    placed_in,
+    relative_to,
+    shape_of,
+    tiles,
+)
+from ..core._missing import is_missing
+from ..core._sources import BlockSource, Data
+from ..core._threads import SMALL_CALLS, run
+from ..core._views import window
 from ..grids._cells import Cells
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
-from ..grids._lazy import Data, LazyArray, part
-from ..grids._missing import is_missing
-from ._block_indices import even_tiles, maps_in, placed_in, relative_to
+from ._closures import LazyArray
 from ._fitted import Patch, can_fit, patches
 
 Method = Callable[[Data, Cells, Array, Array], Array]
@@ -39,23 +51,23 @@ class Source(NamedTuple):
 def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -> Data:
     """The first source with data wins. With `defer`, the result is lazy."""
     lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], cells_of(target)
-    lazy = any(isinstance(source.data, LazyArray) for source in sources)
+    lazy = any(isinstance(source.data, BlockSource) for source in sources)
     fitting = any(source.patch_method and can_fit(source.cells, cells) for source in sources)
     sources = [
         source
-        if isinstance(source.data, LazyArray)
+        if isinstance(source.data, BlockSource)
         else source._replace(data=np.ascontiguousarray(source.data))
         for source in sources
     ]
     cells.spans  # noqa: B018 - cached here, so that each thread does not find it again
 
-    def fetch(window: Block) -> Array:
-        bands, place = window[: len(lead)], window[len(lead) :]
+    def fetch(asked: Block) -> Array:
+        bands, place = asked[: len(lead)], asked[len(lead) :]
         chosen = []
         for source in sources:
             key = (*bands, *(slice(0, length) for length in source.cells.shape))
-            chosen.append(source._replace(data=part(source.data, key)))
-        result = np.empty(shape_of(window), fill.dtype)
+            chosen.append(source._replace(data=window(source.data, key)))
+        result = np.empty(shape_of(asked), fill.dtype)
 
         def fill_block(block: Block) -> None:
             with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
@@ -69,7 +81,7 @@ def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -
         elif fitting and (count <= _MOST_FITTED_BANDS or len(sources) == 1):
             run(fill_block, even_tiles(shape, _TILE))
         else:
-            run(fill_block, blocks(shape, max(min(BLOCK, _PLAIN_VALUES // count), 256)))
+            run(fill_block, blocks(shape, max(min(CACHE_VALUES, _PLAIN_VALUES // count), 256)))
         return result
 
     result = LazyArray((*lead, *target.shape), fill.dtype, fetch)
@@ -110,7 +122,7 @@ def _sample_source(source: Source, target: Cells, block: Block, fill: Array, out
             continue
         height = part_of_out.shape[-2]
         step = max(_STRIP * height // max(part_of_out.size, 1), _FEWEST_STRIP_ROWS)
-        step = height if isinstance(data, LazyArray) else step  # each chunk is then read once
+        step = height if isinstance(data, BlockSource) else step  # each chunk is then read once
         strips = [rows for (rows,) in tiles((height,), (step,))]
         if patch.fit is not None:
             source.patch_method(data, cells, target, patch, strips, part_of_out)

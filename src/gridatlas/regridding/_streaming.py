@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import quietly
-from .._threads import Block, shape_of
+from ..core._arrays import Array
+from ..core._blocks import Block, Tiling, shape_of
+from ..core._notices import quietly
+from ..core._sources import LAZY_BYTES, Data
+from ..core._views import window
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import LAZY_BYTES, Data, LazyArray, map_by_map, part
+from ._closures import LazyArray
 
 LARGEST_LOADED_MAP = LAZY_BYTES // 4  # bytes; a map's source and result are held together
 
@@ -21,6 +23,8 @@ def streamed(
     """The lazy result of `regrid_map`, which takes one map of each field to the target."""
     lead = fields[0].data.shape[: -len(fields[0].grid.shape)]
     unlabelled = [field.replace(axes={}, coords={}, band_names=()) for field in fields]
+
+    shape = (*lead, *target.shape)
 
     @lru_cache(1)  # a writer may ask for one map in several blocks
     def result_at(position: tuple[int, ...]) -> Data:
@@ -36,11 +40,13 @@ def streamed(
             result[at] = result_at(position)[place]
         return result
 
-    return map_by_map(LazyArray((*lead, *target.shape), fill.dtype, fetch))
+    return LazyArray(
+        shape, fill.dtype, fetch, Tiling.regular(shape, (1,) * len(lead) + target.shape), True
+    )
 
 
 def _map_at(field: Field, position: tuple[int, ...]) -> Field:
     """In memory, unless it is as large as a mosaic of a hemisphere."""
-    data = part(field.data, (*position, *(slice(0, length) for length in field.grid.shape)))
+    data = window(field.data, (*position, *(slice(0, length) for length in field.grid.shape)))
     is_large = data.size * data.dtype.itemsize > LARGEST_LOADED_MAP
     return field.replace(data=data if is_large else np.asarray(data))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array, floats
-from .._files import as_path, is_file
 from .._supplied import supplied
 from ..catalog._names import get, is_named
+from ..core import _limits
+from ..core._arrays import Array, floats
+from ..core._files import as_path, is_file
 from ..errors import InputError
 from ..grids._field import Field
 from ..grids._grid import Grid

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._notices import warn
-from .._threads import Block
+from ..core._arrays import Array
+from ..core._notices import warn
+from ..core._views import take_along
 from ..errors import GridMismatchError, InputError
 from ..grids._components import WORDS, component_of, named_by_bands
 from ..grids._directions import has_earth_axes
 from ..grids._field import Field
 from ..grids._interface import have_same_cells
-from ..grids._lazy import Data, LazyArray
 from ..grids._statistics import check_field
 
 
@@ -79,16 +78,6 @@ def _on_shared_positions(u: Field, v: Field, axis: int) -> tuple[Field, Field]:
 def _at_positions(field: Field, axis: int, positions: Array) -> Field:
     """The field at some positions along a leading axis."""
     name = list(field.axes)[axis]
-
-    def fetch(block: Block) -> Array:
-        return np.asarray(field.data[(*block[:axis], positions[block[axis]], *block[axis + 1 :])])
-
-    shape = (*field.data.shape[:axis], len(positions), *field.data.shape[axis + 1 :])
-    data: Data
-    if isinstance(field.data, LazyArray):
-        data = type(field.data)(shape, field.data.dtype, fetch)  # a series stays one
-    else:
-        data = np.asarray(LazyArray(shape, field.data.dtype, fetch))
     coords = {
         key: (dims, np.take(values, positions, dims.index(name)) if name in dims else values, attrs)
         for key, (dims, values, attrs) in field.coords.items()
@@ -97,7 +86,7 @@ def _at_positions(field: Field, axis: int, positions: Array) -> Field:
     if names.size:
         names = names.reshape(field.data.shape[: len(field.axes)]).take(positions, axis)
     return field.replace(
-        data=data,
+        data=take_along(field.data, positions, axis),
         axes={**field.axes, name: np.asarray(field.axes[name])[positions]},
         coords=coords,
         band_names=names.ravel().tolist(),

@@ -6,20 +6,23 @@ they can be interpolated and averaged as scalars, and then laid on the ground at
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._notices import choose
-from .._threads import Block, blocks, run
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._blocks import Block, blocks, flat_indices, maps_in
+from ..core._notices import choose
+from ..core._sources import BlockSource, Data
+from ..core._threads import Progress, run
+from ..core._views import map_blocks, stack, window
 from ..errors import InputError
 from ..grids._components import WORDS, component_attrs
 from ..grids._directions import axis_directions, east_and_north
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._lazy import Data, LazyArray, MapByMap
 from ._regrid import regrid
 from ._vector_pair import kind_of, matched_components
 
@@ -36,7 +39,7 @@ def regrid_vectors(
     bounds: Sequence[float] | None = None,
     min_coverage: float | None = None,
     lazy: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> tuple[Field, Field]:
     """Move the two components of a wind, current or drift to another grid, and turn them.
 
@@ -120,9 +123,9 @@ def as_components(
     ]
 
 
-def to_body_axes(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Array:
-    """Components in a block of a grid, as three along the body's axes, on a new first axis."""
-    cells, dtype = _cells_in(grid, block), np.result_type(u, v)
+def _to_body_axes(grid: Grid, kind: str, pair: Array, block: Block) -> Array:
+    """Components in a block of a grid, as three along the body's axes."""
+    cells, (u, v), dtype = flat_indices(block[-len(grid.shape) :], grid.shape), pair, pair.dtype
     east, north = east_and_north(*grid.center(cells))
     if kind == "grid":
         axes = axis_directions(grid, cells)
@@ -134,9 +137,9 @@ def to_body_axes(u: Array, v: Array, grid: Grid, block: Block, kind: str) -> Arr
     return np.stack([u * first + v * second for first, second in pairs])
 
 
-def from_body_axes(vectors: Array, grid: Grid, block: Block, kind: str, method: str) -> Array:
-    """The inverse of `to_body_axes`: two components on the first axis, without the upward part."""
-    cells = _cells_in(grid, block)
+def _from_body_axes(grid: Grid, kind: str, method: str, vectors: Array, block: Block) -> Array:
+    """The inverse of `_to_body_axes`: two components on the first axis, without the upward part."""
+    cells = flat_indices(block[-len(grid.shape) :], grid.shape)
     units = np.array(east_and_north(*grid.center(cells)), vectors.dtype)
     east, north = (vectors[0] * x + vectors[1] * y + vectors[2] * z for x, y, z in units)
     if method == "nearest":  # a vector that is only carried a little way keeps its speed
@@ -147,55 +150,31 @@ def from_body_axes(vectors: Array, grid: Grid, block: Block, kind: str, method: 
     return np.stack(pair, dtype=vectors.dtype)
 
 
-def _cells_in(grid: Grid, block: Block) -> Array:
-    spans = [np.arange(part.start, part.stop) for part in block[-len(grid.shape) :]]
-    return np.asarray(np.ravel_multi_index(np.ix_(*spans), grid.shape))
-
-
 def in_space(u: Field, v: Field, kind: str) -> Field:
     """One field whose first axis holds the three components along the body's axes."""
-
-    def fetch(block: Block) -> Array:
-        at = block[1:]
-        return to_body_axes(u.data[at], v.data[at], u.grid, at, kind)[block[0]]
-
-    shape, dtype = (3, *u.data.shape), np.result_type(u.data.dtype, v.data.dtype)
-    data: Data
-    if isinstance(u.data, MapByMap) or isinstance(v.data, MapByMap):
-        data = MapByMap(shape, dtype, fetch)  # so that a series is regridded a map at a time
-    elif isinstance(u.data, LazyArray) or isinstance(v.data, LazyArray):
-        data = LazyArray(shape, dtype, fetch)
-    else:
-        data = _computed(LazyArray(shape, dtype, fetch), u.grid)
+    pair = stack([u.data, v.data], len(u.grid.shape))
+    data = _map_components(pair, u.grid, partial(_to_body_axes, u.grid, kind), 3)
     return Field(data, u.grid, math.nan, units=u.units, paths=(*u.paths, *v.paths))
 
 
-def on_ground(vectors: Field, kind: str, method: str) -> list[Any]:
+def on_ground(vectors: Field, kind: str, method: str) -> list[Data]:
     """The two components of what `in_space` gives, as arrays that are lazy if it is."""
-    shape, dtype = vectors.data.shape[1:], vectors.data.dtype
-
-    def both(block: Block) -> Array:
-        return from_body_axes(
-            vectors.data[(slice(0, 3), *block)], vectors.grid, block, kind, method
-        )
-
-    if isinstance(vectors.data, LazyArray):
-        return [
-            type(vectors.data)(shape, dtype, lambda block: both(block)[0]),
-            type(vectors.data)(shape, dtype, lambda block: both(block)[1]),
-        ]
-    pair = LazyArray((2, *shape), dtype, lambda block: both(block[1:])[block[0]])
-    return list(_computed(pair, vectors.grid))
+    turn = partial(_from_body_axes, vectors.grid, kind, method)
+    pair = _map_components(vectors.data, vectors.grid, turn, 2)
+    return [window(pair, (0,)), window(pair, (1,))]
 
 
-def _computed(data: LazyArray, grid: Grid) -> Array:
-    """The whole array, from blocks of cells with all their bands, which share directions."""
-    _limits.ARRAY_BYTES.check(data.size * data.dtype.itemsize, "The vectors")
-    whole = np.empty(data.shape, data.dtype)
+def _map_components(
+    data: Data, grid: Grid, turn: Callable[[Array, Block], Array], count: int
+) -> Data:
+    """`map_blocks`. In memory it takes a block of cells at a time, whose bands share directions."""
+    if isinstance(data, BlockSource):
+        return map_blocks(data, turn, data.dtype, count)
+    _limits.ARRAY_BYTES.check(count * data[0].nbytes, "The vectors")
+    result = np.empty((count, *data.shape[1:]), data.dtype)
 
-    def fill(block: Block) -> None:
-        at = (slice(None),) * (data.ndim - len(block)) + block
-        whole[at] = data[at]
+    def turn_block(block: Block) -> None:
+        maps_in(result, block)[...] = turn(maps_in(data, block), block)
 
-    run(fill, blocks(grid.shape))
-    return whole
+    run(turn_block, blocks(grid.shape))
+    return result

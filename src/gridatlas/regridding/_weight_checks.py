@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, distinct
+from ..core._arrays import Array, distinct
 from ..errors import GeometryError
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, projection_of, steradians

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from ..core._arrays import Array
 from ..grids._grid import Grid
 from ..grids._interface import cells_of, on_datum_of
 from . import _bilinear, _conservative

@@ -14,19 +14,29 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array, distinct
-from .._threads import Block, shape_of, tiles
+from ..core._arrays import Array, distinct
+from ..core._blocks import (
+    Block,
+    Tiling,
+    flat_indices,
+    indices_in,
+    paste_into,
+    placed_in,
+    shape_of,
+    tiles,
+)
+from ..core._missing import is_missing
+from ..core._sources import Data
 from ..errors import GeometryError
 from ..grids._boxes import BoxGrid
 from ..grids._field import Field
 from ..grids._grid import Grid
 from ..grids._interface import arguments_of, cells_of, on_datum_of, steradians
-from ..grids._lazy import LazyArray
-from ..grids._missing import is_missing
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _majority, _options
-from ._block_indices import flat_indices, indices_in, pasted, placed_in, window_of
 from ._by_area import FITTED_SLACK, WEIGHED_TILE
+from ._closures import LazyArray
+from ._conservative import window_of
 from ._neighbours import rows_of
 from ._regrid import regrid
 
@@ -63,7 +73,7 @@ class Windowed:
     def shifted_source(self) -> Grid:
         return on_datum_of(self.source, self.target)
 
-    def _values(self, windows: Sequence[Block], arrays: Sequence[Array]) -> LazyArray:
+    def _values(self, windows: Sequence[Block], arrays: Sequence[Array]) -> Data:
         """Whole source maps along one axis, as the method takes them; arbitrary off the windows."""
         count = math.prod(arrays[0].shape[: -len(self.source.shape)])
         maps = [
@@ -72,12 +82,14 @@ class Windowed:
 
         def fetch(block: Block) -> Array:
             zeros = np.zeros(shape_of(block), maps[0].dtype)
-            return pasted(zeros, block[1:], windows, [each[block[0]] for each in maps])
+            for at, each in zip(windows, maps, strict=True):
+                paste_into(zeros, block[1:], at, each[block[0]])
+            return zeros
 
         stored = LazyArray((count, *self.source.shape), maps[0].dtype, fetch)
         if self.method not in _options.AVERAGING:
             return stored
-        floats: LazyArray = _options.values_to_average(
+        floats: Data = _options.values_to_average(
             Field(stored, self.source, **self.meaning), self.totals
         )
         return floats
@@ -103,7 +115,8 @@ class Windowed:
         def fetch(at: Block) -> Array:
             maps = np.full((count + 1, *shape_of(at[1:])), absent, self.fill.dtype)
             maps[:-1] = values[:, *at[1:]]
-            pasted(maps[-1], at[1:], windows, marks)
+            for held_block, mark in zip(windows, marks, strict=True):
+                paste_into(maps[-1], at[1:], held_block, mark)
             return maps[at[0]]
 
         marked = LazyArray((count + 1, *self.source.shape), self.fill.dtype, fetch)
@@ -121,8 +134,7 @@ class Windowed:
         self,
         block: Block,
         bands: Block,
-        chunk: tuple[int, int],
-        phase: tuple[int, int],
+        maps: Tiling,
         stored: Any,
     ) -> Array:
         """A block of the result for some `bands`, from an array that reads what is sliced from it.
@@ -135,7 +147,9 @@ class Windowed:
             lead = placed_in(at[:-2], bands)
             return np.asarray(stored[*lead, *at[-2:]])
 
-        values = LazyArray(shape, stored.dtype, fetch, chunk, phase)
+        values = LazyArray(
+            shape, stored.dtype, fetch, Tiling.regular(shape[:-2], shape[:-2]) + maps
+        )
         field = Field(values, self.shifted_source, **self.meaning)
         moved = regrid(field, self.target, self.method, min_coverage=self.min_coverage)
         return np.asarray(moved.data[..., *block])
@@ -202,7 +216,7 @@ class Windowed:
         return self.method == "majority" or not _fine_sums.suits(self.shifted_source, self.target)
 
     def _weighed(
-        self, window: Block, values: LazyArray, weights: Mapping[str, Weights] | None
+        self, window: Block, values: Data, weights: Mapping[str, Weights] | None
     ) -> Iterator[list[Sums]]:
         for part in self._parts(window):
             maps = values[:, *part].reshape(len(values), math.prod(shape_of(part)))
@@ -229,7 +243,7 @@ class Windowed:
         block, hit, matrix = weights
         whole = matrix @ np.ones(matrix.shape[1])
         if self.totals:
-            areas = steradians(self.source, flat_indices(block, self.source.shape))
+            areas = steradians(self.source, flat_indices(block, self.source.shape).ravel())
             maps = _conservative.densities(maps, areas)
         return [Sums(hit, *_conservative.sums_skipping_nan(matrix, flat, whole)) for flat in maps]
 
@@ -251,7 +265,9 @@ class Windowed:
         if not self.needs_weights:
             threshold = min(threshold, self.min_coverage - FITTED_SLACK)
         areas = (
-            steradians(self.target, flat_indices(block, self.target.shape)) if self.totals else 1
+            steradians(self.target, flat_indices(block, self.target.shape).ravel())
+            if self.totals
+            else 1
         )
         parts = [part for window in given for part in window]
         for out, sums in zip(result, zip(*parts, strict=True), strict=False):  # there may be none

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, blockwise, check_latitudes, common_shape, numbers, places, scalar, wrap
+from ..core._arrays import (
+    Array,
+    blockwise,
+    check_latitudes,
+    common_shape,
+    numbers,
+    places,
+    scalar,
+    wrap,
+)
 from ..errors import InputError
 from ..projections._figure import bodies
 from ._orbit import subsolar_and_distance

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
-from .._threads import Block
 from ..catalog._names import GridLike, get
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._blocks import Block, Tiling
+from ..core._sources import LAZY_CELLS, BlockSource
 from ..errors import BodyMismatchError, InputError
 from ..grids._field import Field
+from ..grids._grid import Grid
 from ..grids._interface import cells_of
-from ..grids._lazy import LazyArray
 from ..projections._figure import bodies
 from ._angles import SOLAR_CONSTANT, insolation, zenith
 from ._orbit import subsolar_point
@@ -23,7 +24,18 @@ from ._time import instants
 if TYPE_CHECKING:
     import shapely
 
-_MOST_CELLS_LOADED = 2**24  # a field on a larger grid is worked out as its parts are used
+
+class _AtCenters(BlockSource):
+    """``work(time, lon, lat)`` at each time and each cell's centre."""
+
+    def __init__(self, work: Callable[..., Any], times: Array, grid: Grid) -> None:
+        super().__init__(float, Tiling.of_maps((*times.shape, *grid.shape), len(grid.shape)))
+        self.work, self.times, self.grid = work, times, grid
+
+    def read(self, block: Block) -> Array:
+        cells, when = cells_of(self.grid), np.asarray(self.times[block[: self.times.ndim]])
+        lon, lat = cells.center(*cells.of_block(block[self.times.ndim :]))
+        return np.asarray(self.work(when.reshape(when.shape + (1,) * len(cells.shape)), lon, lat))
 
 
 def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, units: str) -> Field:
@@ -34,18 +46,11 @@ def _on_grid(time: Any, grid: GridLike, work: Callable[..., Any], name: str, uni
             f"The Sun's position is Earth's, and {grid} lies on {grid.body.title()}."
         )
     _limits.OUTPUT_CELLS.check(grid.size, str(grid))
-    cells = cells_of(grid)
-
-    def fetch(block: Block) -> Array:
-        when = np.asarray(times[block[: times.ndim]])
-        lon, lat = cells.center(*cells.of_block(block[times.ndim :]))
-        return np.asarray(work(when.reshape(when.shape + (1,) * len(cells.shape)), lon, lat))
-
-    data = LazyArray((*times.shape, *grid.shape), float, fetch)
+    data = _AtCenters(work, times, grid)
     labels = [str(label) for label in np.datetime_as_string(times.ravel(), "s")]
     axes = {"time": times} if times.ndim == 1 else {}
     field = Field(data, grid, math.nan, name=name, units=units, band_names=labels, axes=axes)
-    return field if grid.size > _MOST_CELLS_LOADED else field.load()
+    return field if grid.size > LAZY_CELLS else field.load()
 
 
 def zenith_field(time: Any, grid: GridLike) -> Field:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Pair, scalar, wrap
+from ..core._arrays import Array, Pair, scalar, wrap
 from ._time import CENTURY, days_since_epoch, greenwich_ascension, longitudes_matching
 
 _AU = 149598845.0  # km

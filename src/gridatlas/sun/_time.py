@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, common_shape, places, scalar, wrap
+from ..core._arrays import Array, common_shape, places, scalar, wrap
 from ..errors import InputError
 
 EPOCH = np.datetime64("1899-12-31T12:00", "us")  # 1900 January 0.5

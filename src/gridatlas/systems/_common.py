@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 
 from numpy.typing import ArrayLike
 
-from .._notices import choose
 from ..catalog import get
+from ..core._notices import choose
 from ..grids._grid import Grid
 from ..grids._interface import cells_of
 from ..grids._polar import PolarPlane

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import places, scalar
 from ..catalog._names import all_names
+from ..core._arrays import places, scalar
 from ..grids._grid import Grid
 from . import goes, neph
 from ._common import grid_named, plane_of

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import places
+from ..core._arrays import places
 from ._common import Box, box_at, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]

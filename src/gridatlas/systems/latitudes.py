@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._arrays import floats, places, scalar
+from ..core._arrays import floats, places, scalar
 from ..errors import InputError
 from ..projections._figure import scale_tangent
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import floats, numbers
 from ..catalog import get
+from ..core._arrays import floats, numbers
 from ..errors import InputError
 from ..grids._interface import raster_with
 from ..grids._raster import RasterGrid

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import common_shape, places, scalar
+from ..core._arrays import common_shape, places, scalar
 from ._common import grid_named, north_or_south, plane_of
 
 __all__ = ["Point", "lonlat_to_point", "point_to_lonlat"]

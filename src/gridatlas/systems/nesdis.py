@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import floats, places, scalar
 from .._text import parse_angle
 from ..catalog import get
+from ..core._arrays import floats, places, scalar
 from ..errors import GridMismatchError, InputError
 from ..grids._field import Field
 from ..grids._polar import PolarPlane

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, floats, places, scalar
-from .._notices import choose
+from ..core._arrays import Array, floats, places, scalar
+from ..core._notices import choose
 from ._common import grid_named, plane_of
 from ._screen import PITCH, pole_and_scale
 

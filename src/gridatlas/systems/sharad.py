@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import floats, integers, places, scalar
 from ..catalog import get
+from ..core._arrays import floats, integers, places, scalar
 from ._common import north_or_south, plane_of
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij"]

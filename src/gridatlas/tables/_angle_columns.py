@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, replace
 
 from .._columns import NAMES, UNITS, Kind, mentioning, words_of
-from .._notices import warn
 from .._text import MISSING, parse_angle, parse_number
+from ..core._notices import warn
 from ..errors import InputError
 
 _MINUTES = {"m", "mm", "min", "mins", "minute", "minutes"}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._csv import CsvWriter, csv_fields
 
 if TYPE_CHECKING:  # every command imports this module, and --help needs no NumPy
-    from .._arrays import Array
+    from ..core._arrays import Array
     from ..grids._grid import Grid
     from ._points import Table
 

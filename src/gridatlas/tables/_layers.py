@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .. import _limits
-from .._arrays import Array
 from .._encodings import named_encoding
 from .._endings import SHAPEFILE_PARTS
-from .._files import existing, is_file, reading
-from .._notices import require, warn
 from .._text import read_stream, read_text
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._files import existing, is_file, reading
+from ..core._notices import require, warn
 from ..errors import FormatError, GeometryError, InputError
 from ..geometry._sources import chosen_crs
 from ._vectors import Day, Features, parse_features

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._arrays import Array
 from .._columns import runs_backwards, words_of
-from .._notices import warn
 from .._text import file_lines, parse_number, stream_lines
+from ..core import _limits
+from ..core._arrays import Array
+from ..core._notices import warn
 from ..errors import FormatError, InputError
 from ._angle_columns import AngleColumns, angle_columns, is_missing_text
 from ._header import columns_called, find_header, split_lines

@@ -8,8 +8,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import shapely
 
-from .. import _limits
-from .._arrays import Array
+from ..core import _limits
+from ..core._arrays import Array
 from ..errors import FormatError, GridAtlasError
 from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, shape_of

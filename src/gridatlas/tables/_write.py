@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._arrays import Array
 from .._endings import SHAPEFILE_PARTS
-from .._files import as_path, check_output, writing
-from .._notices import require, warn
+from ..core._arrays import Array
+from ..core._files import as_path, check_output, writing
+from ..core._notices import require, warn
 from ..errors import FormatError
 from ..projections._select import load_crs
 from ._vectors import Day, Piece, write_geojson

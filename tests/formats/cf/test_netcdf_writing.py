@@ -16,10 +16,10 @@ import rioxarray  # noqa: F401 - registers .rio
 import xarray as xr
 from compliance_checker.cf.cf import CF1_11Check
 from compliance_checker.suite import CheckSuite
+from samples import Counted
 
 import gridatlas as ga
 from gridatlas.formats.cf import _encode, _write_netcdf
-from gridatlas.grids._lazy import LazyArray
 
 DAYS = np.array(["2000-01-01", "2000-01-02"], "M8[ns]")
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371229"
@@ -257,14 +257,9 @@ def test_fields_share_only_the_axes_that_are_the_same(tmp_path):
 def test_a_lazy_field_is_read_once_in_small_blocks(tmp_path):
     grid = ga.RasterGrid("EPSG:4326", (0.1, 0, 0, 0, -0.1, 40), (300, 260))
     values = np.broadcast_to(np.arange(200, dtype="u1").reshape(2, 100, 1, 1), (2, 100, 300, 260))
-    sizes, steps = [], []
-
-    def fetch(block):
-        sizes.append(values[block].size)
-        return values[block]
-
-    field = ga.Field(LazyArray(values.shape, "u1", fetch), grid)
+    field, steps = ga.Field(Counted(values, (1, 1, 300, 260)), grid), []
     path = ga.write(field, tmp_path / "a.nc", progress=lambda *step: steps.append(step))
+    sizes = [values[block].size for block in field.data.reads]
     assert sum(sizes) == values.size > 3 * max(sizes)
     assert steps[-1] == (len(steps), len(steps))
     assert (xr.load_dataset(path)["data"].values == values).all()

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import gridatlas as ga
-from gridatlas.grids._lazy import LazyArray
 
 GRID = ga.get("erbe-5")
 DATES = np.array(["1985-01-01", "1985-02-01"], "M8[ns]")
@@ -93,11 +92,11 @@ def test_only_a_store_is_replaced_and_only_by_a_whole_one(cli, fields):
     cli("convert", "both.nc", "out.zarr", fails="--overwrite")
     cli("convert", "out.zarr", "out.zarr", "--overwrite", fails="an input")
 
-    def fail(block):
+    def fail(done, total):
         raise OSError("No space left on device")
 
     with pytest.raises(ga.FileAccessError, match="Nothing was changed"):
-        ga.write(ga.Field(LazyArray(GRID.shape, "f4", fail), GRID), "out.zarr", overwrite=True)
+        ga.write(ga.Field(np.ones(GRID.shape), GRID), "out.zarr", overwrite=True, progress=fail)
     assert ga.variables("out.zarr") == ["cover", "t"]
     cli("convert", "both.nc", "out.zarr", "--variable", "t", "--overwrite")
     assert ga.variables("out.zarr") == ["t"]

@@ -171,12 +171,15 @@ def test_ensembles(ctl, tmp_path):
         assert ga.read(tmp_path / name).axes["member"].tolist() == ["c", "late"]
 
 
-def test_only_what_is_indexed_is_read(ctl, tmp_path):
+def test_lazy_values_are_read_from_the_file_as_it_was(ctl, tmp_path):
     field = ga.read(ctl(), variable="t", lazy=True)
-    copy = pickle.loads(pickle.dumps(field.data))
-    (MAPS + 1).tofile(tmp_path / "d.dat")
-    for data in (field.data, copy):
-        np.testing.assert_array_equal(data[1, 1:, :2, 1:3], MAPS[1, 2:4, :0:-1, 1:3] + 1)
+    both = field.data, pickle.loads(pickle.dumps(field.data))
+    for data in both:
+        np.testing.assert_array_equal(data[1, 1:, :2, 1:3], MAPS[1, 2:4, :0:-1, 1:3])
+    (tmp_path / "d.dat").write_bytes(MAPS.tobytes() * 2)
+    for data in both:
+        with pytest.raises(FormatError, match=r"d\.dat has changed"):
+            data[0]
 
 
 def test_data_files_are_never_replaced(ctl, cli, tmp_path):

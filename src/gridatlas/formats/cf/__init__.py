@@ -1,6 +1,6 @@
 """NetCDF, Zarr and xarray, by the CF conventions."""
 
-from ..._notices import is_installed
+from ...core._notices import is_installed
 from ...errors import FormatError
 from .._request import Request
 from .._source import Source

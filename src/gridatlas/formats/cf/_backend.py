@@ -6,11 +6,11 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ...grids._lazy import LazyArray
+from ...core._sources import BlockSource
 
 
 class _Wrapped(BackendArray):
-    def __init__(self, data: LazyArray) -> None:
+    def __init__(self, data: BlockSource) -> None:
         self.data, self.shape, self.dtype = data, data.shape, data.dtype
 
     def __getitem__(self, key: Any) -> Any:
@@ -19,5 +19,5 @@ class _Wrapped(BackendArray):
         )
 
 
-def indexed(data: LazyArray) -> Any:
+def indexed(data: BlockSource) -> Any:
     return indexing.LazilyIndexedArray(_Wrapped(data))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import warn
 from ...catalog._names import all_names, get
+from ...core._arrays import Array
+from ...core._notices import warn
 from ...errors import FormatError
 from ...grids._coordinates import Coordinate
 from ...grids._grid import Grid

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, Pair
 from ...catalog._definition import from_definition
+from ...core._arrays import Array, Pair
 from ...errors import FormatError
 from ...grids._grid import Grid
 from ...grids._interface import crs_text_of, projection_of

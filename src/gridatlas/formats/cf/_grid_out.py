@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, wrap
+from ...core._arrays import Array, wrap
 from ...errors import FormatError
 from ...grids._bands import Bands
 from ...grids._grid import Grid

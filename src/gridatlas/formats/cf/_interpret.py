@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...core._arrays import Array
+from ...core._views import transpose
 from ...grids._coordinates import Coordinate
-from ...grids._indexing import transposed
 from .. import _tags
 from .._request import Request
 from .._source import Evidence, Source, Stored
@@ -84,7 +84,7 @@ def stored_of(
         evidence, dims = from_grid_header(above, variable) or (Evidence(), ())
     # Without evidence, the user's grid says how many of the last dimensions are the map's.
     lead = [dim for dim in variable.dims if dim not in dims]
-    values = transposed(variable.values, [variable.dims.index(dim) for dim in (*lead, *dims)])
+    values = transpose(variable.values, [variable.dims.index(dim) for dim in (*lead, *dims)])
     coords = _other_coordinates(survey, lead if dims else lead[:-2])
     along = {dim: coords.pop(dim, None) for dim in lead}
     mapping = survey.mapping(None)

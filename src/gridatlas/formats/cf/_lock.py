@@ -1,5 +1,6 @@
-"""The NetCDF library is not safe in threads, so every call to it is made under this lock."""
+"""What reading and writing through the NetCDF library share."""
 
 import threading
 
-LOCK = threading.RLock()
+LOCK = threading.RLock()  # the library is not safe in threads, so every call to it holds this
+CHUNK_CACHE_BYTES = 2**20  # blocks are whole chunks, so a larger cache would only take memory

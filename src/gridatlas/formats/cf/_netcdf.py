@@ -4,36 +4,63 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
-from ..._arrays import Array
-from ..._threads import Block
+from ...core._arrays import Array
+from ...core._blocks import Block
+from ...core._sources import FileSource
 from ...errors import FormatError
-from ...grids._lazy import LazyArray
-from ._lock import LOCK
+from ._lock import CHUNK_CACHE_BYTES, LOCK
 from ._model import Contents, Variable
 
 _READ_AT_ONCE = 2**20  # values of a coordinate; reading them later means opening the file again
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _guard_reading(path: Path) -> Iterator[None]:
     try:
         with LOCK, ExitStack() as stack:
             locks = sys.modules.get("xarray.backends.netCDF4_")
             if locks and threading.current_thread() is not threading.main_thread():
                 stack.enter_context(locks.NETCDF4_PYTHON_LOCK)  # dask may run xarray's reads too
-            dataset = stack.enter_context(netCDF4.Dataset(path))
-            dataset.set_auto_maskandscale(False)
-            dataset.set_auto_chartostring(False)
-            yield dataset
+            yield
     except (OSError, RuntimeError, AttributeError, KeyError, IndexError, UnicodeError) as error:
         raise FormatError(f"Cannot read {path}; it may be truncated or corrupt: {error}") from error
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with netCDF4.Dataset(path) as dataset:
+        dataset.set_auto_maskandscale(False)
+        dataset.set_auto_chartostring(False)
+        yield dataset
+
+
+class _Values(FileSource[Any]):
+    """One variable's values, as stored."""
+
+    def __init__(self, path: Path, name: str, stored: Any, dtype: np.dtype[Any]) -> None:
+        chunk = stored.chunking()
+        self.name, self.is_chunked = name, isinstance(chunk, list)
+        super().__init__(path, stored.shape, dtype, chunk if self.is_chunked else None)
+
+    def guard(self) -> AbstractContextManager[None]:
+        return _guard_reading(self.path)
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        with _opened(self.path) as dataset:
+            if self.is_chunked:
+                dataset[self.name].set_var_chunk_cache(size=CHUNK_CACHE_BYTES)
+            yield dataset[self.name]
+
+    def read_from(self, file: Any, block: Block) -> Array:
+        return np.asarray(file[block], self.dtype)
 
 
 def _check_complete(path: Path) -> None:
@@ -56,7 +83,7 @@ def _check_complete(path: Path) -> None:
 def contents_of(path: Path) -> Contents:
     _check_complete(path)
     variables, group_attrs = {}, {}
-    with _opened(path) as dataset, warnings.catch_warnings():
+    with _guard_reading(path), _opened(path) as dataset, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of types that netCDF4 skips
         groups = [dataset]
         for group in groups:
@@ -82,12 +109,8 @@ def _variable(path: Path, name: str, stored: Any) -> Variable:
         texts = letters.view(f"S{max(letters.shape[-1], 1)}").reshape(letters.shape[:-1])
         return Variable(name, dims[:-1], np.strings.decode(texts, "utf-8", "replace"), attrs)
 
-    def fetch(block: Block) -> Array:
-        with _opened(path) as dataset:
-            return np.asarray(dataset[name][block], dtype)
-
     is_small = (stored.ndim < 2 or stored.shape[-1] == 2) and stored.size <= _READ_AT_ONCE
-    values = np.asarray(stored[...]) if is_small else LazyArray(stored.shape, dtype, fetch)
+    values = np.asarray(stored[...]) if is_small else _Values(path, name, stored, dtype)
     is_prefilled = dtype.kind == "f" or (dtype.kind in "iu" and stored.get_fill_value() is not None)
     fill: Any = netCDF4.default_fillvals.get(dtype.str[1:]) if is_prefilled else None
     return Variable(name, dims, values, attrs, fill)

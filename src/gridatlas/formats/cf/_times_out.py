@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...core._arrays import Array
 
 _UNITS = {
     "D": "days",

@@ -1,28 +1,25 @@
 """Writing fields to a CF NetCDF file, a block at a time."""
 
-import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._threads import Block, tiles
+from ...core._blocks import Block, whole_block
+from ...core._reading import cut_for_writing
+from ...core._sources import Data
+from ...core._threads import Progress, with_progress
 from ...errors import GridMismatchError
 from ...grids._field import Field
 from ...grids._interface import leading_shape
-from ...grids._lazy import Data, MapByMap
 from . import _encode, _grid_out
 from ._grid_out import Variables
-from ._lock import LOCK
+from ._lock import CHUNK_CACHE_BYTES, LOCK
 
-Progress = Callable[[int, int], None]
 _CHUNK_SIDE = 256
-_BLOCK_SIDE = 1024
-_BLOCK_VALUES = 2**22  # few enough that Ctrl-C, which waits for the block, acts at once
-_CACHE_BYTES = 2**20  # blocks are whole chunks, so a cache would only put off the work
 
 
 def write(fields: Sequence[Field], path: Path, progress: Progress | None = None) -> None:
@@ -39,15 +36,13 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
             for name, length in layout.sizes.items():
                 dataset.createDimension(name, length)
             for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
-                chunk, step = chunk_and_block(dims, values, layout.grid_dims, _CHUNK_SIDE)
+                chunk, values, blocks = cut_variable(dims, values, layout.grid_dims, _CHUNK_SIDE)
                 variable = _create(dataset, name, dims, values.dtype, attrs, chunk)
-                jobs += [(variable, values, block) for block in tiles(values.shape, step)]
-        for done, (variable, values, block) in enumerate(jobs, 1):
+                jobs += [(variable, values, block) for block in blocks]
+        for variable, values, block in with_progress(jobs, len(jobs), progress):
             part = np.asarray(values[block])  # outside the lock, which a lazy field may need
             with _library():
                 variable[block or ...] = part.astype(object) if part.dtype.kind == "U" else part
-            if progress:
-                progress(done, len(jobs))
     except BaseException:
         with LOCK, suppress(RuntimeError, OSError):
             dataset.close()
@@ -217,27 +212,16 @@ def global_attributes(layout: Layout) -> dict[str, str]:
     }
 
 
-def chunk_and_block(
+def cut_variable(
     dims: tuple[str, ...], values: Data, grid_dims: Collection[str], side: int
-) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
-    """The shape of a variable's chunks, if it has any, and of the blocks that it is written in."""
-    shape = values.shape
+) -> tuple[tuple[int, ...] | None, Data, list[Block]]:
+    """The shape of a variable's chunks if it is a map, its values, and the blocks to write."""
     on_grid = [axis for axis, dim in enumerate(dims) if dim in grid_dims]
     if len(on_grid) < len(grid_dims):
-        return None, tuple(max(length, 1) for length in shape)
-    first = on_grid[0]
+        return None, values, [whole_block(values.shape)]
     side = side if len(on_grid) == 2 else side**2
-    chunk = [1] * first + [min(length, side) for length in shape[first:]]
-    block = list(chunk)
-    # Many maps go many at a time in small windows, which is how a volume lies on disk.
-    if math.prod(shape[:first]) <= 16 or isinstance(values, MapByMap):
-        for axis in on_grid:
-            block[axis] = min(shape[axis], max(side, _BLOCK_SIDE ** (3 - len(on_grid))))
-    if isinstance(values, MapByMap):
-        return tuple(chunk), tuple(block)
-    for axis in reversed(range(first)):
-        block[axis] = max(1, min(shape[axis], _BLOCK_VALUES // math.prod(block)))
-    return tuple(chunk), tuple(block)
+    tile = tuple(min(length, side) for length in values.shape[on_grid[0] :])
+    return (1,) * on_grid[0] + tile, *cut_for_writing(values, tile)
 
 
 def storable(value: Any) -> Any:
@@ -273,7 +257,7 @@ def _create(
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
     if chunk is not None:
-        variable.set_var_chunk_cache(size=_CACHE_BYTES)
+        variable.set_var_chunk_cache(size=CHUNK_CACHE_BYTES)
     for key, value in attrs.items():
         if key != "_FillValue":
             variable.setncattr(_legal_name(key) or "unnamed", storable(value))

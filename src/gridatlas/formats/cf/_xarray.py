@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import require
-from ..._threads import Block
 from ...catalog._names import get
+from ...core._arrays import Array
+from ...core._blocks import Block
+from ...core._notices import require
+from ...core._sources import BlockSource, Data, stored_tiling
+from ...core._views import DaskSource
 from ...errors import FormatError
 from ...grids._field import Field
 from ...grids._interface import has_lazy_data, leading_shape
-from ...grids._lazy import LazyArray
-from .._assemble import assemble_keeping_dask
+from .._assemble import assemble
 from .._request import Request
 from .._source import Unpacking
 from ._encode import (
@@ -38,8 +39,7 @@ _NETCDF_DEFAULT_FILLS |= {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 42
 
 
 class Described(NamedTuple):
-    field: Field  # lazy
-    data: Any  # the field's data, still as a dask array if they were one
+    field: Field  # which is lazy if the array is
     dims: tuple[Hashable, ...]  # the array's own dimensions of the map
 
 
@@ -63,19 +63,30 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     return array
 
 
-def _lazily(name: Hashable, variable: Any) -> Any:
-    if variable.chunks is not None:
-        return variable.data
-    if variable.ndim < 2 or variable.dtype.kind not in "biuf" or variable._in_memory:
-        return variable.values
+class _OnDisk(BlockSource):
+    """A variable that xarray has not loaded."""
 
-    def fetch(block: Block) -> Array:
+    def __init__(self, name: Hashable, variable: Any) -> None:
+        stored = variable.encoding.get("preferred_chunks", {})
+        chunk = [int(np.max(stored[dim])) for dim in variable.dims if dim in stored]
+        tiling = stored_tiling(variable.shape, chunk if len(chunk) == variable.ndim else None)
+        super().__init__(variable.dtype, tiling)
+        self.name, self.variable = name, variable
+
+    def read(self, block: Block) -> Array:
         try:
-            return np.asarray(variable[block])
+            return np.asarray(self.variable[block])
         except (OSError, RuntimeError) as error:
-            raise FormatError(f"Cannot read {name}; its file may be corrupt: {error}") from error
+            message = f"Cannot read {self.name}; its file may be corrupt: {error}"
+            raise FormatError(message) from error
 
-    return LazyArray(variable.shape, variable.dtype, fetch)
+
+def _values_of(name: Hashable, variable: Any) -> Data:
+    if variable.chunks is not None:
+        return DaskSource(variable.data)
+    if variable.ndim < 2 or variable.dtype.kind not in "biuf" or variable._in_memory:
+        return np.asarray(variable.values)
+    return _OnDisk(name, variable)
 
 
 def _unpacking(variable: Any) -> Unpacking | None:
@@ -105,7 +116,7 @@ def _variable(name: Hashable, variable: Any) -> Variable:
     if is_raw and variable.dtype == np.float32 and mark.dtype == float and len(mark) == 1:
         fill = mark.item()  # xarray compares in double precision, and so misses it
     dims = tuple(map(str, variable.dims))
-    return Variable(str(name), dims, _lazily(name, variable), attrs, fill, unpacking)
+    return Variable(str(name), dims, _values_of(name, variable), attrs, fill, unpacking)
 
 
 def contents_of(array: "xarray.DataArray", others: Mapping[Any, Any]) -> tuple[Contents, Variable]:
@@ -129,10 +140,10 @@ def described(
             f"{request.path} has no x and y, or longitude and latitude, coordinates along its "
             f"dimensions {array.dims}. Name its grid with --grid (grid=)."
         )
-    field, data = assemble_keeping_dask(stored, request)
+    field = assemble(stored, request)
     own = {str(dim): dim for dim in array.dims}
     return Described(
-        field, data, tuple(own[dim] for dim in dims) or array.dims[len(leading_shape(field)) :]
+        field, tuple(own[dim] for dim in dims) or array.dims[len(leading_shape(field)) :]
     )
 
 

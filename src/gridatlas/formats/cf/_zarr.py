@@ -3,20 +3,21 @@
 import base64
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import require
-from ..._threads import Block, tiles
+from ...core._arrays import Array
+from ...core._blocks import Block
+from ...core._notices import require
+from ...core._sources import Data, FileSource, FileVersion
+from ...core._threads import Progress, with_progress
 from ...errors import FormatError
 from ...grids._field import Field
-from ...grids._lazy import Data, LazyArray
 from ._model import Contents, Variable
-from ._write_netcdf import Layout, Progress, chunk_and_block, global_attributes, storable
+from ._write_netcdf import Layout, cut_variable, global_attributes, storable
 
 _DIMENSIONS = "_ARRAY_DIMENSIONS"
 _WRITTEN_FORMAT = 2  # which more programs read than 3
@@ -34,23 +35,21 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     )
     jobs: list[tuple[Any, Data, Block]] = []
     for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
-        chunk, step = chunk_and_block(dims, values, layout.grid_dims, _CHUNK_SIDE)
+        chunk, values, blocks = cut_variable(dims, values, layout.grid_dims, _CHUNK_SIDE)
         plain = {key: np.asarray(storable(value)).tolist() for key, value in attrs.items()}
         array = group.create_array(
             name,
             shape=values.shape,
             dtype=values.dtype.newbyteorder("="),
-            chunks=chunk or step,
+            chunks=chunk or tuple(max(length, 1) for length in values.shape),
             fill_value=plain.pop("_FillValue", None),
             attributes=plain | {_DIMENSIONS: list(dims)},
             # Without a fill value, a chunk that is left out has no defined content.
             config={"write_empty_chunks": "_FillValue" not in attrs},
         )
-        jobs += [(array, values, block) for block in tiles(values.shape, step)]
-    for done, (array, values, block) in enumerate(jobs, 1):
+        jobs += [(array, values, block) for block in blocks]
+    for array, values, block in with_progress(jobs, len(jobs), progress):
         array[block] = np.asarray(values[block])
-        if progress:
-            progress(done, len(jobs))
     zarr.consolidate_metadata(path)
 
 
@@ -79,6 +78,24 @@ def contents_of(path: Path) -> Contents:
     return Contents(variables, group_attrs)
 
 
+class _Values(FileSource[Any]):
+    """One array's values. A zarr array holds no file open, and pickles by its path."""
+
+    def __init__(self, path: Path, array: Any, dtype: np.dtype[Any]) -> None:
+        super().__init__(path, array.shape, dtype, array.chunks)
+        folder = path / array.path
+        self.array, self.version = array, FileVersion(folder / ".zarray", folder / "zarr.json")
+
+    def guard(self) -> AbstractContextManager[None]:
+        return _reading(self.path)
+
+    def open(self) -> AbstractContextManager[Any]:
+        return nullcontext(self.array)
+
+    def read_from(self, file: Any, block: Block) -> Array:
+        return np.asarray(file[block], self.dtype)
+
+
 def _variable(path: Path, name: str, array: Any) -> Variable:
     attrs = _attributes(array)
     named = attrs.pop(_DIMENSIONS, None) or getattr(array.metadata, "dimension_names", None)
@@ -89,14 +106,9 @@ def _variable(path: Path, name: str, array: Any) -> Variable:
     if array.dtype.kind in "OTUS":
         return Variable(name, dims, np.array(np.asarray(array[...]).tolist(), str), attrs)
     dtype = array.dtype.newbyteorder("=")
-
-    def fetch(block: Block) -> Array:
-        with _reading(path):
-            return np.asarray(array[block], dtype)
-
     if array.ndim < 2 or array.shape[-1] == 2:  # a coordinate, or its bounds
         return Variable(name, dims, np.asarray(array[...], dtype), attrs)
-    return Variable(name, dims, LazyArray(array.shape, dtype, fetch), attrs)
+    return Variable(name, dims, _Values(path, array, dtype), attrs)
 
 
 def _attributes(array: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..._files import PathLike, as_path, check_output
+from ...core._files import PathLike, as_path, check_output
 from ...errors import FileAccessError, GridAtlasError, OutputExistsError
 
 _MARKS = ("zarr.json", ".zgroup", ".zarray")

@@ -1,6 +1,6 @@
 """GeoTIFF, and whatever else GDAL opens."""
 
-from ..._files import is_file
+from ...core._files import is_file
 from .._request import Request
 from .._source import Source
 from ..headerless._text_columns import names_coordinates

@@ -11,10 +11,10 @@ import rasterio
 import rasterio.errors
 from rasterio._err import CPLE_BaseError
 
-from ... import _limits
 from ..._encodings import ignoring_named_encoding
-from ..._files import is_file, note_inputs
 from ..._text import read_text
+from ...core import _limits
+from ...core._files import is_file, note_inputs
 from ...errors import FormatError
 from .._xml import parse_xml
 
@@ -24,11 +24,16 @@ _REMOTE = {"WMS", "WMTS", "WCS", "HTTP", "PLMOSAIC", "EEDAI", "EEDA", "DAAS", "N
 _REMOTE |= {"STACIT", "STACTA", "GTI", "KMLSUPEROVERLAY", "MRF", "GDALG"}
 
 
+def settings() -> Any:
+    """For every call to GDAL: no side files, no network, and a block cache that cannot swell."""
+    limits = {"GDAL_CACHEMAX": 2**25, "CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+    return rasterio.Env(**limits, GDAL_TIFF_INTERNAL_MASK=True)
+
+
 @contextmanager
 def environment() -> Iterator[Any]:
-    """No side files, no network, and a block cache that cannot swell."""
-    settings = {"GDAL_CACHEMAX": 2**25, "CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
-    with warnings.catch_warnings(), rasterio.Env(**settings, GDAL_TIFF_INTERNAL_MASK=True) as env:
+    """The `settings`, for work that opens files which may have no georeferencing."""
+    with warnings.catch_warnings(), settings() as env:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield env
 
@@ -83,17 +88,27 @@ def files_of(dataset: Any, path: Path) -> list[str]:
 
 
 @contextmanager
-def opened(path: Path, subdataset: str = "", without: str = "", depth: int = 0) -> Iterator[Any]:
-    """The file, or a `subdataset` of it, as rasterio opens it `without` one of its drivers."""
-    _check_sources(path, depth)
+def guard_reading(path: Path) -> Iterator[None]:
+    """Surrounds calls that read a file, whose errors then name it."""
     try:
-        with environment() as env:
-            drivers = [name for name in env.drivers() if name not in _REMOTE and name != without]
-            with rasterio.io.DatasetReader(
-                subdataset or str(path.absolute()), driver=drivers
-            ) as dataset:
-                yield dataset
+        with settings():
+            yield
     except FAILURES as error:
         raise FormatError(
             f"Cannot read {path}; it may be truncated or corrupt: {error.__cause__ or error}"
         ) from error
+
+
+def open_dataset(path: Path, subdataset: str = "", without: str = "", depth: int = 0) -> Any:
+    """The file, or a `subdataset` of it, as rasterio opens it `without` one of its drivers."""
+    _check_sources(path, depth)
+    with environment() as env:
+        drivers = [name for name in env.drivers() if name not in _REMOTE and name != without]
+        return rasterio.io.DatasetReader(subdataset or str(path.absolute()), driver=drivers)
+
+
+@contextmanager
+def opened(path: Path, subdataset: str = "", without: str = "", depth: int = 0) -> Iterator[Any]:
+    """`open_dataset`, guarded and closed."""
+    with guard_reading(path), environment(), open_dataset(path, subdataset, without, depth) as file:
+        yield file

@@ -1,7 +1,8 @@
 """Writing GeoTIFF."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,7 +11,11 @@ import rasterio
 import rasterio.shutil
 import rasterio.windows
 
-from ..._threads import get_threads, tiles
+from ...core._arrays import Array
+from ...core._blocks import Block, key_of, shape_of
+from ...core._missing import is_missing
+from ...core._reading import cut_for_writing
+from ...core._threads import Progress, get_threads, with_progress
 from ...errors import FormatError
 from ...grids._field import Field
 from ...grids._interface import (
@@ -18,11 +23,9 @@ from ...grids._interface import (
     has_lazy_data,
     have_same_cells,
     leading_shape,
-    outside_mask,
     projection_of,
     raster_with,
 )
-from ...grids._missing import is_missing
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
 from ...projections._proj import proj_string
@@ -32,11 +35,8 @@ from ._gdal import FAILURES, environment
 from ._nodata import WIDE_TYPES, empty_vrt
 from ._own_tag import write_own_tag
 
-Progress = Callable[[int, int], None]
 _TILE = 256
 _HUGHES_RADIUS = 6378273  # of the ellipsoid of NSIDC's polar stereographic grids
-_CELLS_AT_ONCE = 2**24  # in one call to GDAL, over all the bands that it takes
-_FEW_BANDS = 16  # so many fit into one call in the larger windows
 _MOST_SHIFT = 1e-3  # cells, or a metre if that is less: how far storing a CRS may move the map
 _NO_PREDICTOR, _INTEGER_DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3  # TIFF's codes
 
@@ -71,26 +71,28 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
     )
 
 
-def _write_values(dataset: Any, field: Field, masked: bool, progress: Progress | None) -> None:
-    lead, shape = leading_shape(field), field.grid.shape
-    # Many bands go many at a time in small windows, which is how a volume lies on disk.
-    side = 4 * _TILE if field.count <= _FEW_BANDS else _TILE
-    group = [1] * len(lead)
-    if lead:
-        group[-1] = _CELLS_AT_ONCE // side**2
-    windows, numbers = list(tiles(shape, (side, side))), np.arange(1, field.count + 1).reshape(lead)
-    for done, place in enumerate(windows, 1):
-        window, all_missing = rasterio.windows.Window.from_slices(*place), np.array(True)
-        for bands in tiles(lead, tuple(group)):
-            values = np.asarray(field.data[(*bands, *place)])
-            values = values.reshape(-1, *values.shape[-2:])
-            dataset.write(values, np.ravel(numbers[bands]).tolist(), window=window)
-            if masked:
-                all_missing = all_missing & is_missing(values, field.nodata).all(0)
-        if masked:
-            dataset.write_mask(~(all_missing | outside_mask(field, place)), window=window)
-        if progress:
-            progress(done, len(windows))
+def _write_values(
+    dataset: Any, field: Field, blocks: Iterable[tuple[Block, Array]], masked: bool
+) -> None:
+    numbers, cells = (
+        np.arange(1, field.count + 1).reshape(leading_shape(field)),
+        cells_of(field.grid),
+    )
+    has_data: dict[Hashable, Array] = {}  # in any band so far, for the windows with bands to come
+    for block, values in blocks:
+        bands, place = np.ravel(numbers[block[:-2]]).tolist(), block[-2:]
+        window, maps = (
+            rasterio.windows.Window.from_slices(*place),
+            values.reshape(-1, *shape_of(place)),
+        )
+        dataset.write(maps, bands, window=window)
+        if not masked:
+            continue
+        shown = has_data.pop(key_of(place), False) | ~is_missing(maps, field.nodata).all(0)
+        if bands[-1] < field.count:
+            has_data[key_of(place)] = np.asarray(shown)
+        else:
+            dataset.write_mask(shown & cells.valid(*cells.of_block(place)), window=window)
 
 
 def _hides_values(field: Field) -> bool:
@@ -124,19 +126,19 @@ def _check_whole(path: Path) -> None:
             raise OSError("its tags did not reach the disk, which may be full")
 
 
-def _best_predictor(field: Field) -> int:
-    """The TIFF predictor that packs three samples smallest.
+def _best_predictor(field: Field, at_hand: Array) -> int:
+    """The TIFF predictor that packs three samples of the values `at_hand` smallest.
 
     Differences shrink a smooth map several times over, but swell classes and rounded floats.
     """
     dtype = field.data.dtype
     if dtype.kind != "f" and dtype.itemsize == 8:
         return _NO_PREDICTOR  # libtiff before 4.4 cannot read their differences
-    (rows, cols), first_band = field.grid.shape, (0,) * len(leading_shape(field))
+    (rows, cols), first_band = at_hand.shape[-2:], (0,) * (at_hand.ndim - 2)
     height, width = min(rows, _TILE // 4), min(cols, _TILE)
     corners = {((rows - height) * n // 4, (cols - width) * n // 4) for n in (1, 2, 3)}
     windows = [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
-    sample = np.concatenate([field.data[(*first_band, *window)] for window in windows])
+    sample = np.concatenate([at_hand[first_band][window] for window in windows])
 
     def packed_size(predictor: int) -> int:
         layout = {"width": width, "height": len(sample), "blockysize": len(sample), "count": 1}
@@ -197,7 +199,11 @@ def write_geotiff(field: Field, path: Path, cog: bool, progress: Progress | None
         with environment():
             crs = portable_crs(grid)
             _check_crs_survives(grid, crs)
-            options["predictor"] = predictor = _best_predictor(on_raster)
+            data, blocks = cut_for_writing(on_raster.data, (_TILE, _TILE))
+            parts = ((block, data[block]) for block in with_progress(blocks, len(blocks), progress))
+            first = next(parts)  # lazy values are judged by it, so that nothing is read twice
+            at_hand = data if isinstance(data, np.ndarray) else first[1]
+            options["predictor"] = predictor = _best_predictor(on_raster, at_hand)
             masked = _hides_values(on_raster)
             if masked and field.count > 1:
                 # GDAL's compression threads give the mask's tiles the bands' ExtraSamples tag,
@@ -206,7 +212,7 @@ def write_geotiff(field: Field, path: Path, cog: bool, progress: Progress | None
             with _create(plain, on_raster, options) as dataset:
                 dataset.crs, dataset.transform = crs, grid.transform
                 write_own_tag(dataset, field, on_raster, masked)
-                _write_values(dataset, on_raster, masked, progress)
+                _write_values(dataset, on_raster, itertools.chain([first], parts), masked)
             _check_whole(plain)
             if cog:
                 options["predictor"] = "no" if predictor == _NO_PREDICTOR else "yes"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...catalog._definition import from_definition, to_definition
+from ...core._views import with_leading_shape
 from ...grids._field import Field
 from ...grids._grid import Grid
-from ...grids._indexing import with_leading_shape
 from ...grids._raster import RasterGrid
 from .. import _tags
 from .._source import Stored
@@ -127,11 +127,11 @@ def _without_added_nodata(
     """Take back a nodata value that only filled the gaps round the boxes, and its wider type."""
     raster = RasterGrid(boxes.crs, dataset.transform, dataset.shape)
     inside = boxes.locate(*raster.center()) >= 0
-    values = np.asanyarray(values)
+    values = np.asarray(values)
     with np.errstate(invalid="ignore"):
         original = values.astype(dtype)
     kept = values[..., inside]
-    gaps_only = not np.ma.is_masked(kept) and (kept != attributes.get("_FillValue")).all()
+    gaps_only = (kept != attributes.get("_FillValue")).all()
     if not (gaps_only and np.array_equal(original[..., inside], kept)):
         return values
     attributes.pop("_FillValue", None)

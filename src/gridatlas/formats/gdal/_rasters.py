@@ -1,23 +1,22 @@
 """Reading whatever rasterio opens, GeoTIFFs of our own among them."""
 
-import math
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.windows import Window
 
-from ... import _limits
-from ..._arrays import Array
-from ..._notices import warn
-from ..._threads import Block
+from ...core._arrays import Array
+from ...core._blocks import Block
+from ...core._notices import warn
+from ...core._sources import FileSource, FileVersion
+from ...core._views import with_leading_shape
 from ...errors import FormatError
-from ...grids._indexing import with_leading_shape
-from ...grids._lazy import LazyArray
 from .._source import Evidence, Source, Stored
-from ._gdal import files_of, opened
+from ._gdal import files_of, guard_reading, open_dataset, opened
 from ._nodata import exact_nodata
 from ._own_tag import own_tag, with_own_tag
 
@@ -78,7 +77,11 @@ class RasterSource(Source):
             choices = [label or str(number) for number, label in enumerate(labels, 1)]
             bands = [1 + self.request.pick(variable, choices)]
             name = labels[bands[0] - 1]
-        values, attributes = self._values(dataset, page, bands, tag)
+        if any(dataset.dtypes[band - 1].startswith("complex") for band in bands):
+            raise FormatError(f"{self.request.path} holds complex numbers.")
+        files = files_of(dataset, self.request.path)
+        values = _Bands(self.request.path, page, dataset, bands, files)
+        attributes = _attributes_of(dataset, bands)
         is_palette = dataset.colorinterp[bands[0] - 1] == ColorInterp.palette
         palette = dataset.colormap(bands[0]) if is_palette else {}
         stored = Stored(
@@ -88,12 +91,17 @@ class RasterSource(Source):
             self._evidence(dataset),
             band_names=[labels[band - 1] for band in bands] if any(labels) else (),
             colors={code: color[:3] for code, color in palette.items()},
-            paths=files_of(dataset, self.request.path),
+            paths=files,
         )
-        if tag is not None:
-            return with_own_tag(stored, dataset, bands, tag)
-        lead = (len(bands),) if len(bands) > 1 else ()
-        return replace(stored, values=with_leading_shape(values, lead))
+        if tag is None:
+            lead = (len(bands),) if len(bands) > 1 else ()
+            stored = replace(stored, values=with_leading_shape(values, lead))
+        else:
+            stored = with_own_tag(stored, dataset, bands, tag)
+        if not _needs_mask(dataset, bands, tag):
+            return stored
+        masks = _Masks(self.request.path, page, dataset, bands, files)
+        return replace(stored, absent=with_leading_shape(masks, stored.values.shape[:-2]))
 
     def _without_alpha(self, dataset: Any) -> list[int]:
         alpha = [n for n in dataset.indexes if dataset.colorinterp[n - 1] == ColorInterp.alpha]
@@ -116,37 +124,67 @@ class RasterSource(Source):
         crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
         return Evidence(crs=crs, transform=tuple(dataset.transform)[:6])
 
-    def _values(
-        self, dataset: Any, page: str, bands: list[int], tag: dict[str, Any] | None
-    ) -> tuple[Any, dict[str, Any]]:
-        """The bands, lazy unless a mask must be merged in, and their attributes."""
-        path, at = self.request.path.absolute(), [band - 1 for band in bands]
-        if any(dataset.dtypes[n].startswith("complex") for n in at):
-            raise FormatError(f"{self.request.path} holds complex numbers.")
-        dtype = np.result_type(*(dataset.dtypes[n] for n in at))
-        shape = (len(bands), *dataset.shape)
-        units = {dataset.units[n] or "" for n in at}
-        attributes = {
-            "scale_factor": [dataset.scales[n] for n in at],
-            "add_offset": [dataset.offsets[n] for n in at],
-            "units": units.pop() if len(units) == 1 else "",
-        }
-        marks = [exact_nodata(dataset, band) for band in bands]
-        one_mark = len(set(map(repr, marks))) == 1  # by repr, since NaN does not equal itself
-        if one_mark and marks[0] is not None:
-            attributes["_FillValue"] = marks[0]
 
-        masked = any(MaskFlags.per_dataset in dataset.mask_flag_enums[n] for n in at)
-        # Our own mask only hides the cells that the tagged grid does not have.
-        if tag and tag["masked"] and tag["transform"] == list(dataset.transform)[:6]:
-            masked = False
-        if masked or not one_mark:
-            _limits.ARRAY_BYTES.check(math.prod(shape) * dtype.itemsize, str(path))
-            return dataset.read(bands, masked=True, out_dtype=dtype), attributes
+def _share_one_nodata(dataset: Any, bands: list[int]) -> bool:
+    return len({repr(exact_nodata(dataset, band)) for band in bands}) == 1  # NaN is not NaN
 
-        def fetch(block: Block) -> Array:
-            window = Window.from_slices(*block[1:])
-            with opened(path, page) as source:
-                return np.asarray(source.read(bands[block[0]], window=window, out_dtype=dtype))
 
-        return LazyArray(shape, dtype, fetch), attributes
+def _attributes_of(dataset: Any, bands: list[int]) -> dict[str, Any]:
+    units = {dataset.units[band - 1] or "" for band in bands}
+    attributes = {
+        "scale_factor": [dataset.scales[band - 1] for band in bands],
+        "add_offset": [dataset.offsets[band - 1] for band in bands],
+        "units": units.pop() if len(units) == 1 else "",
+    }
+    nodata = exact_nodata(dataset, bands[0])
+    if nodata is not None and _share_one_nodata(dataset, bands):
+        attributes["_FillValue"] = nodata
+    return attributes
+
+
+def _needs_mask(dataset: Any, bands: list[int], tag: dict[str, Any] | None) -> bool:
+    """Whether the missing cells are marked in a way that one nodata value does not tell."""
+    flags = dataset.mask_flag_enums
+    has_mask = any(MaskFlags.per_dataset in flags[band - 1] for band in bands)
+    # Our own mask only hides the cells that the tagged grid does not have.
+    is_ours = tag is not None and tag["masked"] and tag["transform"] == list(dataset.transform)[:6]
+    return (has_mask and not is_ours) or not _share_one_nodata(dataset, bands)
+
+
+class _Bands(FileSource[Any]):
+    """Some bands of a raster, or of a `page` of it. `files` are all that GDAL reads for it."""
+
+    def __init__(
+        self, path: Path, page: str, dataset: Any, bands: list[int], files: list[str]
+    ) -> None:
+        dtype = np.result_type(*{dataset.dtypes[band - 1] for band in bands})
+        together = len(bands) if dataset.interleaving == Interleaving.pixel else 1
+        chunk = (together, *dataset.block_shapes[bands[0] - 1])
+        super().__init__(path, (len(bands), *dataset.shape), dtype, chunk)
+        # Other programs rewrite the statistics in .aux.xml whenever they show the map.
+        sources = [Path(file) for file in files if not file.endswith((".aux.xml", ".ovr"))]
+        self.page, self.bands, self.version = page, bands, FileVersion(path, *sources)
+
+    def guard(self) -> AbstractContextManager[None]:
+        return guard_reading(self.path)
+
+    def open(self) -> AbstractContextManager[Any]:
+        return closing(open_dataset(self.path, self.page))
+
+    def read_from(self, file: Any, block: Block) -> Array:
+        area = Window.from_slices(*block[1:])
+        return np.asarray(file.read(self.bands[block[0]], window=area, out_dtype=self.dtype))
+
+
+class _Masks(_Bands):
+    """Which cells of the bands GDAL takes for missing."""
+
+    def __init__(
+        self, path: Path, page: str, dataset: Any, bands: list[int], files: list[str]
+    ) -> None:
+        super().__init__(path, page, dataset, bands, files)
+        self.dtype = np.dtype(bool)
+
+    def read_from(self, file: Any, block: Block) -> Array:
+        area = Window.from_slices(*block[1:])
+        return np.asarray(file.read_masks(self.bands[block[0]], window=area) == 0)

@@ -7,11 +7,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ... import _limits
-from ..._arrays import Array
-from ..._notices import warn
 from ...catalog._matching import recognise
 from ...catalog._names import get
+from ...core import _limits
+from ...core._arrays import Array
+from ...core._notices import warn
 from ...errors import FormatError, UnknownGridError
 from ...grids._boxes import BoxGrid
 from ...grids._gaussian import gaussian_latitudes, midway_edges
@@ -259,4 +259,4 @@ def _reduced(section: GridSection) -> Layout:
         if is_turned != bool(section.scan & WESTWARD):
             rows[number] = row[::-1]
     order = np.concatenate(rows[down]).reshape(grid.shape)
-    return Layout(Evidence(grid=grid), grid.shape, grid.size, lambda values: values[order])
+    return Layout(Evidence(grid=grid), grid.shape, grid.size, partial(np.take, indices=order))

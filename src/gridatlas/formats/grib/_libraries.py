@@ -13,7 +13,7 @@ from typing import Any
 from rasterio import Env
 from rasterio.io import MemoryFile
 
-from ..._notices import require
+from ...core._notices import require
 from ...errors import FormatError
 from ..gdal._gdal import FAILURES, environment
 from ._messages import Message, message_1, message_2, section_2

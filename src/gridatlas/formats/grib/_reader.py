@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, one_whole
-from ..._notices import install, is_installed, warn
-from ..._threads import Block, shape_of
+from ...core._arrays import Array, one_whole
+from ...core._blocks import Block, Tiling, shape_of
+from ...core._notices import install, is_installed, warn
+from ...core._sources import BlockSource, FileVersion
 from ...errors import DefinitionError, FormatError, InputError
-from ...grids._lazy import LazyArray
 from .._request import Request
 from .._source import Source, Stored
 from ._grid_sections import has_grid_relative_vectors
@@ -25,7 +25,6 @@ from ._values import values_of
 from ._variables import Entry, band_names, entries_of, variables_of
 
 _CELL_METHODS = ("mean", "sum", "maximum", "minimum", "standard_deviation")
-_BLOCK_VALUES = 2**25  # any part of a message costs as much as all of it, so blocks are large
 
 
 class _Inventory(NamedTuple):
@@ -121,7 +120,7 @@ class GribSource(Source):
         attributes = {"_FillValue": math.nan, "units": units.pop() if len(units) == 1 else ""}
         return Stored(
             name,
-            _lazy_values(self.request.path.absolute(), stack, layout),
+            _Maps(self.request.path, stack, layout),
             attributes | (_meaning(stack, layout, time) if name else {}),
             layout.evidence,
             axes={key: None if key == "band" else of.values for key, of in stack.axes.items()},
@@ -150,25 +149,24 @@ def _meaning(stack: Stack, layout: Layout, time: str | None) -> dict[str, Any]:
     return found
 
 
-def _lazy_values(path: Path, stack: Stack, layout: Layout) -> LazyArray:
-    """The maps, of which only those that are indexed are unpacked."""
-    lead = stack.shape
-    positions = np.arange(len(stack.entries)).reshape(lead)
+class _Maps(BlockSource):
+    """The maps of some messages. Any part of a message costs as much to unpack as all of it."""
 
-    @lru_cache(maxsize=1)
-    def map_at(position: int) -> Array:
-        entry = stack.entries[position]
-        with _blaming(f"message {entry.number} of {path}"):
-            return layout.arranged(values_of(path, entry.message, layout.points))
+    def __init__(self, path: Path, stack: Stack, layout: Layout) -> None:
+        chunk = (1,) * len(stack.shape) + layout.shape
+        super().__init__(float, Tiling.regular((*stack.shape, *layout.shape), chunk))
+        self.path, self.version, self.layout = path.absolute(), FileVersion(path), layout
+        self.messages = [(entry.number, entry.message) for entry in stack.entries]
 
-    def fetch(block: Block) -> Array:
-        result = np.empty(shape_of(block))
-        for at, position in np.ndenumerate(positions[block[: len(lead)]]):
-            result[at] = map_at(int(position))[block[len(lead) :]]
-        return result
+    def read(self, block: Block) -> Array:
+        self.version.check()
+        steps, place = block[: -len(self.layout.shape)], block[-len(self.layout.shape) :]
+        positions = np.arange(len(self.messages)).reshape(self.shape[: len(steps)])[steps]
+        maps = [self._unpack(int(position))[place] for position in np.ravel(positions)]
+        return (maps[0] if len(maps) == 1 else np.stack(maps)).reshape(shape_of(block))
 
-    chunks = None
-    if len(layout.shape) == 2:
-        rows, columns = layout.shape
-        chunks = min(rows, max(1, _BLOCK_VALUES // (positions.size * columns))), columns
-    return LazyArray((*lead, *layout.shape), float, fetch, chunks)
+    def _unpack(self, position: int) -> Array:
+        number, message = self.messages[position]
+        with _blaming(f"message {number} of {self.path}"):
+            values = values_of(self.path, message, self.layout.points)
+            return self.layout.arranged(values).astype(float, copy=False)

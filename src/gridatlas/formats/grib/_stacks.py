@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ...core._arrays import Array
 from ...grids._coordinates import Coordinate
 from ._variables import Entry
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._files import reading
+from ...core._arrays import Array
+from ...core._files import reading
 from ...errors import FormatError
 from ._libraries import NO_BITMAP, in_eccodes, in_gdal, one_row
 from ._messages import NCEP, Message, message_2, section_2

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..._arrays import checked_numbers
-from ..._notices import warn
+from ...core._arrays import checked_numbers
+from ...core._notices import warn
 from ...errors import FormatError
 from .._source import Evidence
 

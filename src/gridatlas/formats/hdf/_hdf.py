@@ -1,19 +1,20 @@
 """HDF4 and HDF5 files behind the same few calls."""
 
+import math
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import is_installed, require
-from ..._threads import Block
+from ...core._arrays import Array
+from ...core._blocks import MAX_BLOCK_VALUES, Block
+from ...core._notices import is_installed, require
+from ...core._sources import FileSource
 from ...errors import FormatError, GridAtlasError
-from ...grids._lazy import LazyArray
 
 _LOCK = threading.RLock()  # the HDF4 library is not thread-safe
 _SEARCHED_BYTES = 2**22  # for a group's name, which HDF5 writes near the file's start
@@ -48,6 +49,7 @@ class HdfArray(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     attributes: dict[str, Any]
+    chunk: tuple[int, ...] | None  # None where the values are stored plainly
 
 
 def _with_cf_names(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -61,6 +63,15 @@ def _attribute_value(value: Any) -> Any:
         value = np.squeeze(value)[()] if value.dtype.kind in "iuf" else np.squeeze(value).tolist()
     value = value.decode("latin-1") if isinstance(value, bytes) else value
     return value.partition("\0")[0] if isinstance(value, str) else value
+
+
+def _is_compressed(dataset: Any) -> bool:
+    from pyhdf.error import HDF4Error
+
+    try:
+        return bool(dataset.getcompress()[0])
+    except HDF4Error:  # which is its answer for an array that is not
+        return False
 
 
 class Hdf4:
@@ -103,8 +114,11 @@ class Hdf4:
                 )
                 for key, (value, _, code, _) in dataset.attributes(full=1).items()
             }
+            is_compressed = _is_compressed(dataset)
         shape, dtype = tuple(np.ravel(shape).tolist()), np.dtype(_HDF4_TYPES[kind])
-        return HdfArray(index, *self._index[index], shape, dtype, _with_cf_names(attributes))
+        # HDF4 unpacks from the array's start, unless it has chunks, which pyhdf cannot tell.
+        chunk = shape if is_compressed and math.prod(shape) <= MAX_BLOCK_VALUES else None
+        return HdfArray(index, *self._index[index], shape, dtype, _with_cf_names(attributes), chunk)
 
     def arrays(self) -> list[HdfArray]:
         return [self._array(index) for index in range(len(self._index))]
@@ -162,7 +176,8 @@ class Hdf5:
         dims = tuple(
             f"n{n}" + "_" * dataset.shape[:at].count(n) for at, n in enumerate(dataset.shape)
         )
-        return HdfArray(key, key, dims, dataset.shape, dataset.dtype.newbyteorder("="), attributes)
+        dtype = dataset.dtype.newbyteorder("=")
+        return HdfArray(key, key, dims, dataset.shape, dtype, attributes, dataset.chunks)
 
     def arrays(self) -> list[HdfArray]:
         members = self._members().items()
@@ -177,11 +192,11 @@ class Hdf5:
 
 
 @contextmanager
-def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
-    """The file, of HDF version 4 or 5. Whatever goes wrong in using it is reported as damage."""
+def _guard_reading(path: Path) -> Iterator[None]:
+    """Whatever goes wrong in using the file is reported as damage."""
     try:
-        with _LOCK, ExitStack() as stack:
-            yield (Hdf4 if version == 4 else Hdf5)(path, stack)
+        with _LOCK:
+            yield
     except (GridAtlasError, Warning, MemoryError):
         raise
     except Exception as error:  # neither library keeps to one class
@@ -190,14 +205,34 @@ def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
         ) from error
 
 
-def lazy_values(path: Path, version: int, array: HdfArray) -> LazyArray:
-    path = path.absolute()
+@contextmanager
+def _open(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
+    with ExitStack() as stack:
+        yield (Hdf4 if version == 4 else Hdf5)(path, stack)
 
-    def fetch(block: Block) -> Array:
-        with opened(path, version) as file:
-            return file.read(array.key, block).astype(array.dtype, copy=False)
 
-    return LazyArray(array.shape, array.dtype, fetch)
+@contextmanager
+def opened(path: Path, version: int) -> Iterator[Hdf4 | Hdf5]:
+    """The file, of HDF version 4 or 5."""
+    with _guard_reading(path), _open(path, version) as file:
+        yield file
+
+
+class HdfValues(FileSource[Hdf4 | Hdf5]):
+    """One array's values, as stored."""
+
+    def __init__(self, path: Path, version: int, array: HdfArray) -> None:
+        super().__init__(path, array.shape, array.dtype, array.chunk)
+        self.hdf_version, self.key = version, array.key
+
+    def guard(self) -> AbstractContextManager[None]:
+        return _guard_reading(self.path)
+
+    def open(self) -> AbstractContextManager[Hdf4 | Hdf5]:
+        return _open(self.path, self.hdf_version)
+
+    def read_from(self, file: Hdf4 | Hdf5, block: Block) -> Array:
+        return file.read(self.key, block).astype(self.dtype, copy=False)
 
 
 def is_hdfeos(path: Path, version: int) -> bool:

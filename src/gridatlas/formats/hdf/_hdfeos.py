@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core._views import transpose
 from ...errors import FormatError, GridAtlasError
-from ...grids._indexing import transposed
 from .._decode import KNOWN_ATTRIBUTES
 from .._odl import parse_odl
 from .._request import Request
 from .._source import Source, Stored
 from . import _gctp
-from ._hdf import lazy_values, opened
+from ._hdf import HdfValues, opened
 
 
 class _Declared(NamedTuple):
@@ -120,7 +120,7 @@ class HdfEosSource(Source):
         attributes = {k: value for k, value in array.attributes.items() if k in KNOWN_ATTRIBUTES}
         return Stored(
             field.name,
-            transposed(lazy_values(path, self._version, array), order),
+            transpose(HdfValues(path, self._version, array), order),
             attributes | self._inventory,
             evidence,
             axes={dimensions[n]: None for n in order[:-2]},

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from ..cf._model import Contents, Variable
-from ._hdf import lazy_values, opened
+from ._hdf import HdfValues, opened
 
 
 def contents_of(path: Path, version: int) -> Contents:
     with opened(path, version) as file:
         variables = {
             array.name: Variable(
-                array.name, array.dims, lazy_values(path, version, array), array.attributes
+                array.name, array.dims, HdfValues(path, version, array), array.attributes
             )
             for array in file.arrays()
         }

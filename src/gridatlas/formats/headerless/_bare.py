@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ... import _limits
-from ..._files import content_size, reading
 from ..._text import decode, read_text
+from ...core import _limits
+from ...core._files import content_size, reading
 from ...errors import InputError
 from ...grids._field import Field
 from ...grids._raster import RasterGrid
 from .._request import Request
 from .._retype import converted
 from .._source import Evidence, Source, Stored
-from .._storage import Storage
+from .._storage import Storage, absent_cells
 from ._binary import parse_dtype, read_binary, read_npy
 from ._nsidc import HEADER_BYTES, sea_ice_header
 from ._table import NAME_THEM
@@ -32,7 +32,8 @@ class NpySource(Source):
 
     def stored(self, variable: str | None) -> Stored:
         storage = self.request.storage()
-        return Stored("", read_npy(self.request.path, storage), evidence=Evidence(storage.grid))
+        values = read_npy(self.request.path, storage)
+        return Stored("", values, evidence=Evidence(storage.grid), absent=absent_cells(values))
 
 
 class BareSource(Source):
@@ -54,7 +55,8 @@ class BareSource(Source):
         values = read_binary(path, storage, layout.dtype, layout.byte_order, layout.header or 0)
         is_sea_ice = layout.header == HEADER_BYTES and sea_ice_header(self._head) is not None
         product = "NSIDC sea ice binary, as laid out by the user" if is_sea_ice else ""
-        return Stored("", values, evidence=Evidence(storage.grid), product=product)
+        evidence = Evidence(storage.grid)
+        return Stored("", values, evidence=evidence, product=product, absent=absent_cells(values))
 
     def _with_own_grid(self) -> Stored:
         path = self.request.path

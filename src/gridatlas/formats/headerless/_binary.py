@@ -7,12 +7,13 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ... import _limits
-from ..._arrays import Array
-from ..._files import content_size, reading
-from ..._notices import choose, warn
+from ...core._arrays import Array
+from ...core._files import content_size, is_compressed, reading
+from ...core._notices import choose, warn
+from ...core._sources import Data
 from ...errors import FormatError, GridMismatchError, InputError
-from .._storage import Storage
+from .._records import Extent, PlainValues
+from .._storage import Records, Storage
 
 _TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
 _ENDIAN = {"<": "little", ">": "big"}
@@ -21,22 +22,19 @@ _SHORTEST_RECORD = 12  # bytes: the markers round a shorter one could match by c
 _JUDGED_VALUES = 2**17  # from a file's middle, to judge its byte order by
 _CLEARLY_LESS = 0.9  # oddness: noise is about as odd either way round, and gets no warning
 _WILDEST_EXPONENT = 200  # so that one infinity does not outweigh all other values
-_CHUNK_BYTES = 2**24  # read at a time, so that no second copy of a large file is held
-
-Piece = tuple[int, int]  # the offset and length of some bytes
 
 
 class BinaryLayout(NamedTuple):
     dtype: np.dtype[Any]
     order_known: bool  # whether the byte order is, or else little-endian is assumed
-    pieces: list[Piece]  # the bytes that are values
+    pieces: list[Extent]  # the bytes that are values
 
 
 class MarkedRecords(NamedTuple):
     """The records that FORTRAN's markers frame."""
 
     byte_order: str  # "<" or ">", or empty where there are none
-    pieces: list[Piece]
+    pieces: list[Extent]
     fill_the_file: bool
 
 
@@ -173,9 +171,10 @@ def _oddness(values: Array) -> float:
         )
 
 
-def check_byte_order(values: Array, path: Path) -> None:
+def check_byte_order(values: Data, path: Path) -> None:
     """Warn if values that were taken as little-endian make more sense as big-endian."""
-    middle = values[max(len(values) // 2 - _JUDGED_VALUES // 2, 0) :][:_JUDGED_VALUES]
+    start = max(len(values) // 2 - _JUDGED_VALUES // 2, 0)
+    middle = values[start : start + _JUDGED_VALUES]
     if _oddness(middle.byteswap()) < _CLEARLY_LESS * _oddness(middle):
         warn(
             f"{path} was read as little-endian, since no byte order was given, but its values look "
@@ -184,34 +183,23 @@ def check_byte_order(values: Array, path: Path) -> None:
         )
 
 
-def _fill(stream: IO[bytes], buffer: Array, path: Path) -> None:
-    for start in range(0, len(buffer), _CHUNK_BYTES):
-        piece = buffer[start : start + _CHUNK_BYTES]
-        data = stream.read(len(piece))
-        if len(data) < len(piece):
-            raise FormatError(f"{path} ends early: it is truncated.")
-        piece[:] = np.frombuffer(data, np.uint8)
-
-
 def read_binary(
     path: Path, storage: Storage, dtype: Any, byte_order: str | None, header: int
-) -> Array:
+) -> Data:
     layout = survey(path, storage, dtype, byte_order, header)
-    total = sum(length for _, length in layout.pieces)
-    _limits.ARRAY_BYTES.check(total, str(path))
-    buffer, at = np.empty(total, np.uint8), 0
-    with reading(path) as stream:
-        for offset, length in layout.pieces:
-            stream.seek(offset)
-            _fill(stream, buffer[at : at + length], path)
-            at += length
-    values = buffer.view(layout.dtype)
+    count = sum(length for _, length in layout.pieces) // layout.dtype.itemsize
+    values = _loaded_if_compressed(PlainValues(path, layout.pieces, layout.dtype, (count,)))
     if not layout.order_known:
         check_byte_order(values, path)
     return storage.from_flat(values, path)
 
 
-def read_npy(path: Path, storage: Storage) -> Array:
+def _loaded_if_compressed(values: PlainValues) -> Records:
+    """gzip can go back in a file only by starting again, so such a file is read in one go."""
+    return np.asarray(values) if is_compressed(values.path) else values
+
+
+def read_npy(path: Path, storage: Storage) -> Data:
     size = content_size(path)
     with reading(path) as stream:
         try:
@@ -229,9 +217,11 @@ def read_npy(path: Path, storage: Storage) -> Array:
             raise FormatError(
                 f"{path} is truncated: it has {size - stream.tell()} bytes of {need}."
             )
-        _limits.ARRAY_BYTES.check(need, str(path))
-        buffer = np.empty(need, np.uint8)
-        _fill(stream, buffer, path)
+        extents = [(stream.tell(), need)]
+    if fortran:
+        return storage.from_shaped(
+            np.asarray(PlainValues(path, extents, dtype, shape[::-1])).T, path
+        )
     return storage.from_shaped(
-        buffer.view(dtype).reshape(shape, order="F" if fortran else "C"), path
+        _loaded_if_compressed(PlainValues(path, extents, dtype, shape)), path
     )

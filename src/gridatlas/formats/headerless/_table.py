@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
 from ..._columns import Kind, mentioning, runs_backwards, words_of
+from ...core._arrays import Array
 from ...errors import FormatError
 from .._source import Evidence, Stored
 

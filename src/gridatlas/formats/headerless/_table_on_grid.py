@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import warn
+from ...core._arrays import Array
+from ...core._notices import warn
 from ...errors import FormatError, GridMismatchError
 from ...grids._grid import Grid
 from .._source import Evidence, Stored
@@ -117,7 +117,7 @@ def _check_counted_from_a_pole(table: Columns, storage: Storage, path: Path) -> 
     """
     grid, count = storage.grid, len(table.values)
     if count in storage.lengths:
-        lines = storage.unpack(np.arange(count)).ravel()
+        lines = np.ravel(storage.unpack(np.arange(count)))
         for pair in table.named_pairs():
             lon, from_pole = table.angles(pair)
             for lat in (from_pole - 90, 90 - from_pole):

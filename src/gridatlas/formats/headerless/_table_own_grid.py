@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._notices import warn
+from ...core._arrays import Array
+from ...core._notices import warn
 from ...errors import FormatError
 from ...projections._figure import bodies
 from .._request import Request

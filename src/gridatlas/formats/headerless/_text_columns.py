@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._columns import mentioning
-from ..._notices import warn
 from ..._text import COMMENT, decode
+from ...core._notices import warn
 from ...errors import FormatError
 from .._request import Layout
 from .._storage import Storage

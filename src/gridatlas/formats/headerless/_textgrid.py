@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _limits
-from ..._arrays import Array
 from ..._text import MISSING, decode, parse_number
+from ...core import _limits
+from ...core._arrays import Array
 from ...errors import FormatError, GridMismatchError, InputError
 from .._request import Layout
 from .._storage import Storage
@@ -204,7 +204,7 @@ def text_maps(text: str, layout: Layout, storage: Storage, path: Path) -> Array:
     if not found:
         raise FormatError(f"{path} has no lines of numbers. If it is binary, give --dtype.")
     values = np.concatenate(found)
-    return storage.from_flat(values if has_floats else as_integers(values), path)
+    return np.asanyarray(storage.from_flat(values if has_floats else as_integers(values), path))
 
 
 def _count_error(

@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..._files import PathLike, existing, is_compressed, writing
 from ...catalog._names import GridLike, get
+from ...core._files import PathLike, existing, is_compressed, writing
+from ...core._missing import checked_nodata
 from ...errors import FormatError
-from ...grids._missing import checked_nodata
 from .._storage import Storage
 from ._binary import check_byte_order, survey
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...core._arrays import Array
 from ..headerless._binary import marked_records
 
 SAMPLE_SIZE = 12_000  # pairs of values: enough for a few dozen to cross a small island's coast

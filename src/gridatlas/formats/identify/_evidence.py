@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, Pair
 from ..._land import is_land
+from ...core._arrays import Array, Pair
 from ...grids._interface import cells_of
 from ._content import HUGE, Values
 from ._records import Record

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._files import PathLike, existing, is_compressed
+from ...core._files import PathLike, existing, is_compressed
 from ...errors import FormatError
 from ...grids._raster import RasterGrid
 from .._read import unpack_into

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, Pair
 from ...catalog._definition import from_definition
 from ...catalog._names import catalogue, get
+from ...core._arrays import Array, Pair
 from ...grids._grid import Grid
 from ...grids._interface import cells_of
 from ...grids._raster import RasterGrid

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ...core._arrays import Array
 from ._content import HUGE, Content, Values
 
 _TYPES = ("u1", "<i2", ">i2", "<f4", ">f4", "<i4", ">i4", "<f8", ">f8")

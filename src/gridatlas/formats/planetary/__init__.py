@@ -2,9 +2,9 @@
 
 import re
 
-from ... import _limits
-from ..._files import reading
 from ..._text import decode
+from ...core import _limits
+from ...core._files import reading
 from .._request import Request
 from .._source import Source
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._arrays import checked_numbers
+from ...core._arrays import checked_numbers
 from ...projections._figure import Figure, scale_tangent
 from ...projections._proj import latitude_ratio, proj_string
 from ...projections._select import load_crs, parse_proj

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._arrays import checked_numbers
 from ..._text import parse_number
+from ...core._arrays import checked_numbers
 from ...errors import FormatError, GridAtlasError
 from .._odl import parse_odl
 from .._xml import parse_xml

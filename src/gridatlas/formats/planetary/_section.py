@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._files import PathLike, as_path, writing
+from ...core._arrays import Array
+from ...core._files import PathLike, as_path, writing
 from ...errors import InputError
 
 NETCDF_ENDINGS = (".nc", ".nc4")

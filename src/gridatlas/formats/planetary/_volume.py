@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ... import _limits
-from ..._arrays import Array
-from ..._files import PathLike, existing
-from ..._notices import choose
+from ...core import _limits
+from ...core._arrays import Array
+from ...core._files import PathLike, existing
+from ...core._notices import choose
 from ...errors import GeometryError, InputError
 from ...grids._field import Field
 from ...grids._grid import EDGES

@@ -2,22 +2,25 @@
 
 import math
 import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from ... import _limits
-from ..._arrays import Array
-from ..._notices import warn
 from ..._text import read_text
-from ..._threads import Block, shape_of
+from ...core import _limits
+from ...core._arrays import Array
+from ...core._blocks import Block, shape_of
+from ...core._notices import warn
+from ...core._sources import FileSource
 from ...errors import FileAccessError, FormatError, MissingFileError
-from ...grids._lazy import LazyArray
 from .._source import Evidence, Source, Stored
 from ._pds import Label, parse_label
 from ._volume_grid import volume_grid
 
+_CHUNK = 256, 64, 64  # the samples of a trace lie together, so depth is the cheapest axis
 _MAPPED_BYTES = 2**25  # of the file at a time: mapped pages count as resident memory
 
 
@@ -80,7 +83,7 @@ class VolumeFile:
         axis, unit = self.label.z.name, self.label.z.unit
         return Stored(
             name=self.label.name,
-            values=LazyArray((len(self.z), *self.grid.shape), self.label.dtype[1:], self._fetch),
+            values=_Samples(self._path, self.label, self.grid.shape),
             attributes=self.label.attributes,
             evidence=Evidence(grid=self.grid),
             axes={axis: self.z},
@@ -89,32 +92,43 @@ class VolumeFile:
             paths=(str(self._label_path), str(self._path)),
         )
 
-    def _fetch(self, block: Block) -> Array:
-        """The file has a plane for each X, in it a trace for each Y, and in that the samples."""
+
+class _Samples(FileSource[IO[bytes]]):
+    """The file has a plane for each X, in it a trace for each Y, and in that the samples."""
+
+    def __init__(self, path: Path, label: Label, map_shape: tuple[int, ...]) -> None:
+        super().__init__(path, (label.items[2], *map_shape), label.dtype[1:], _CHUNK)
+        self.label = label
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            raise FileAccessError(f"Cannot read {self.path}: {error}") from error
+
+    def open(self) -> IO[bytes]:
+        return self.path.open("rb")
+
+    def read_from(self, file: IO[bytes], block: Block) -> Array:
         depth, down, across = block
         label = self.label
         _, rows, samples = label.items
-        trace_bytes = samples * np.dtype(label.dtype).itemsize
+        trace_bytes = samples * self.itemsize
         plane_bytes = rows * trace_bytes
         lines = slice(rows - down.stop, rows - down.start)  # Y grows upward
-        result = np.empty(shape_of(block), label.dtype[1:])
+        result = np.empty(shape_of(block), self.dtype)
         skips_most_pages = trace_bytes > 2 * mmap.PAGESIZE and 4 * len(result) < mmap.PAGESIZE
         step = max(_MAPPED_BYTES // plane_bytes, 1)
-        try:
-            with self._path.open("rb") as stream:
-                for x in range(across.start, across.stop, step):
-                    count = min(step, across.stop - x)
-                    pages, skip = _map_bytes(
-                        stream, label.offset + x * plane_bytes, count * plane_bytes
-                    )
-                    with pages:
-                        if skips_most_pages and hasattr(mmap, "MADV_RANDOM"):
-                            pages.madvise(mmap.MADV_RANDOM)  # so that none is read ahead
-                        part = np.ndarray((count, rows, samples), label.dtype, pages, skip)
-                        result[:, ::-1, x - across.start :][..., :count] = part[:, lines, depth].T
-                        del part  # the pages cannot close while an array uses them
-        except (OSError, ValueError) as error:
-            raise FileAccessError(f"Cannot read {self._path}: {error}") from error
+        for x in range(across.start, across.stop, step):
+            count = min(step, across.stop - x)
+            pages, skip = _map_bytes(file, label.offset + x * plane_bytes, count * plane_bytes)
+            with pages:
+                if skips_most_pages and hasattr(mmap, "MADV_RANDOM"):
+                    pages.madvise(mmap.MADV_RANDOM)  # so that none is read ahead
+                part = np.ndarray((count, rows, samples), label.dtype, pages, skip)
+                result[:, ::-1, x - across.start :][..., :count] = part[:, lines, depth].T
+                del part  # the pages cannot close while an array uses them
         return result
 
 

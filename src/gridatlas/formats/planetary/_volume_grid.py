@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from ..._notices import warn
 from ...catalog import get
+from ...core._notices import warn
 from ...errors import FormatError
 from ...grids._interface import crs_text_of, projection_of, raster_with
 from ...grids._raster import RasterGrid

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array
-from ...._notices import suggest, warn
+from ....core._arrays import Array
+from ....core._notices import suggest, warn
 from ....errors import FormatError
 from ..._decode import KNOWN_ATTRIBUTES
 from ..._source import Axis

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cftime
 import numpy as np
 
-from ...._arrays import Array
+from ....core._arrays import Array
 from ....grids._gaussian import gaussian_latitudes, midway_edges
 from ..._source import Axis
 from ..._times import decoded_times

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .... import _limits
-from ...._notices import suggest
 from ...._text import parse_number, read_text
+from ....core import _limits
+from ....core._notices import suggest
 from ....errors import FormatError, InputError
 
 _ONCE = (

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays import Array
-from ...._files import is_file, note_inputs
-from ...._notices import listing, warn
-from ...._threads import Block, shape_of
+from ....core._arrays import Array
+from ....core._blocks import Block, contiguous_chunk, shape_of
+from ....core._files import is_file, note_inputs
+from ....core._notices import listing, warn
+from ....core._sources import BlockSource, FileVersion, stored_tiling
 from ....errors import MissingFileError
-from ....grids._lazy import LazyArray
 from ....projections._figure import bodies
 from ..._attributes import held_by
 from ..._request import Request
@@ -48,7 +48,7 @@ class GradsSource(Source):
         sphere = bodies()["earth"]["sphere"]
         return Stored(
             chosen.name,
-            maps.lazy(),
+            maps,
             {**_attributes(descriptor, chosen), **maps.fill_attribute()},
             Evidence(crs=sphere, crs_is_guess=True, y=descriptor.y, x=descriptor.x),
             axes=axes,
@@ -95,7 +95,7 @@ def _remedy(descriptor: Descriptor, file: DataFile) -> str:
     return "Put them there, or correct DSET."
 
 
-class _Maps:
+class _Maps(BlockSource):
     """One variable's maps, by member, time and level."""
 
     def __init__(self, descriptor: Descriptor, variable: int, files: list[DataFile]) -> None:
@@ -106,12 +106,17 @@ class _Maps:
         self._file_numbers = np.full((members, steps), -1)
         for number, file in enumerate(files):
             self._file_numbers[np.ix_(file.members, file.steps)] = number
-        self._dtype = descriptor.dtype.newbyteorder("=")
-        self._marks = held_by(np.array([descriptor.undef]), self._dtype)
+        dtype = descriptor.dtype.newbyteorder("=")
+        self._marks = held_by(np.array([descriptor.undef]), dtype)
         if not self._marks and (self._file_numbers < 0).any():  # the gaps need a mark
-            self._dtype, self._marks = np.result_type(self._dtype, np.float32), [np.nan]
+            dtype, self._marks = np.result_type(dtype, np.float32), [np.nan]
         levels = descriptor.variables[variable].levels
         self._lengths = len(descriptor.members), steps, levels  # 0 for an axis that it lacks
+        lead, shape = [length for length in self._lengths if length], self._records.shape
+        super().__init__(
+            dtype, stored_tiling((*lead, *shape), (1,) * len(lead) + contiguous_chunk(shape))
+        )
+        self._versions = [FileVersion(file.path) for file in files]
 
     def _check_files(self) -> None:
         records, first = self._records, self.files[0]
@@ -125,22 +130,19 @@ class _Maps:
         records.check_byte_order(first.path, start)
 
     def fill_attribute(self) -> dict[str, Any]:
-        return {"_FillValue": self._dtype.type(self._marks[0])} if self._marks else {}
+        return {"_FillValue": np.array(self._marks[0], self.dtype)[()]} if self._marks else {}
 
-    def lazy(self) -> LazyArray:
-        lead = [length for length in self._lengths if length]
-        return LazyArray((*lead, *self._records.shape), self._dtype, self._fetch)
-
-    def _fetch(self, block: Block) -> Array:
+    def read(self, block: Block) -> Array:
         *lead, rows, columns = block
         asked = iter(lead)
         spans = [range(length)[next(asked)] if length else range(1) for length in self._lengths]
-        values = np.empty(shape_of(block), self._dtype)
+        values = np.empty(shape_of(block), self.dtype)
         maps = values.reshape(-1, *values.shape[-2:])
         for target, (member, step, level) in zip(maps, product(*spans), strict=True):
             if (number := self._file_numbers[member, step]) < 0:
                 target[...] = self._marks[0]
                 continue
+            self._versions[number].check()
             target[...] = self._rows(self.files[number], member, step, level, rows)[:, columns]
             if self._descriptor.dtype.kind == "f" and self._marks:
                 undef = self._marks[0]

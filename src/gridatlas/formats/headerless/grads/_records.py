@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._arrays import Array
-from ...._notices import warn
+from ....core._arrays import Array
+from ....core._notices import warn
 from ....errors import FileAccessError, FormatError
 from ._descriptor import Descriptor
 from ._templates import DataFile

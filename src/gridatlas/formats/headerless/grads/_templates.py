@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...._files import as_path, is_file
+from ....core._files import as_path, is_file
 from ._descriptor import Descriptor
 from ._dimensions import MONTHS, Member
 

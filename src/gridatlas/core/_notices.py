@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
-from .errors import GridAtlasWarning, InputError, MissingExtraError
+from ..errors import GridAtlasWarning, InputError, MissingExtraError
 
 # What each extra installs, unless it is just the package of the extra's name.
 _PACKAGES = {

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .errors import LimitError
+from ..errors import LimitError
 
 
 class Limit(NamedTuple):

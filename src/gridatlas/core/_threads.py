@@ -1,22 +1,21 @@
-"""Cache-sized blocks of work, shared among threads."""
+"""Sharing work among threads."""
 
-import itertools
-import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
-from .errors import InputError
+from ..errors import InputError
 
-Block = tuple[slice, ...]
-BLOCK = 2**17  # elements: a few arrays of so many fit the cache
-_BLOCK_ROWS = 32
+Progress = Callable[[int, int], None]  # takes the steps done, and their total
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _chosen: int | None = None
+_is_sharing = ContextVar("is_sharing", default=False)  # whether `run` has the threads at work
+_TURN_ITEMS_PER_THREAD = 8
 # Held over long runs of small NumPy calls. Each call hands the interpreter to any thread that
 # waits for it, and two threads that both make such calls take longer than one.
 SMALL_CALLS = threading.RLock()
@@ -75,35 +74,6 @@ def _positive(value: object, what: str) -> int:
     return int(str(value))
 
 
-def shape_of(block: Block) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in block)
-
-
-def blocks(shape: tuple[int, ...], size: int = BLOCK) -> Iterator[Block]:
-    """Cut `shape` into blocks of about `size` elements.
-
-    A block spans many rows, so what depends on the column alone is computed seldom.
-    """
-    steps = []
-    for axis in reversed(range(len(shape))):
-        rows = min(math.prod(shape[:axis]), _BLOCK_ROWS) if axis == len(shape) - 1 else 1
-        most = max(1, size // max(rows, 1))
-        step = math.ceil(shape[axis] / math.ceil(shape[axis] / most)) if shape[axis] else 1
-        steps.append(step)
-        size = max(1, size // step)
-    return tiles(shape, tuple(reversed(steps)))
-
-
-def tiles(shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Block]:
-    """Cut `shape` every `steps` elements."""
-    return itertools.product(
-        *(
-            [slice(start, min(start + step, length)) for start in range(0, length, step)]
-            for length, step in zip(shape, steps, strict=True)
-        )
-    )
-
-
 @cache
 def _keep_freed_blocks() -> None:
     """Allocate and free one large, untouched block.
@@ -115,10 +85,10 @@ def _keep_freed_blocks() -> None:
 
 
 def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
-    """``[work(item) for item in items]``, on the threads allowed."""
+    """``[work(item) for item in items]``, on the threads allowed. A nested call has one."""
     items = list(items)
     _keep_freed_blocks()
-    count = min(get_threads(), len(items))
+    count = 1 if _is_sharing.get() else min(get_threads(), len(items))
     if count <= 1:
         return [work(item) for item in items]
 
@@ -129,6 +99,7 @@ def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
 
     def drain() -> None:
         """Take items until none is left. A list's pop is atomic, so no lock is needed."""
+        _is_sharing.set(True)
         try:
             while True:
                 try:
@@ -139,9 +110,25 @@ def run(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
         finally:
             waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
+    # Each thread has a copy of the caller's context, and so takes part in the caller's job.
     with ThreadPoolExecutor(count - 1) as pool:
-        helpers = [pool.submit(drain) for _ in range(count - 1)]
-        drain()
+        helpers = [pool.submit(copy_context().run, drain) for _ in range(count - 1)]
+        copy_context().run(drain)
         for helper in helpers:
             helper.result()
     return [results[index] for index in range(len(items))]
+
+
+def run_in_turns(work: Callable[[_T], _R], items: Sequence[_T]) -> Iterator[_R]:
+    """Like `run`, but a few items at a time, so that few results are held at once."""
+    step = _TURN_ITEMS_PER_THREAD * get_threads()
+    for start in range(0, len(items), step):
+        yield from run(work, items[start : start + step])
+
+
+def with_progress(items: Iterable[_T], total: int, progress: Progress | None) -> Iterator[_T]:
+    """The items, with a call to `progress` after each has been dealt with."""
+    for done, item in enumerate(items, 1):
+        yield item
+        if progress:
+            progress(done, total)

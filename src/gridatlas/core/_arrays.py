@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._threads import Block, blocks, run
-from .errors import CellError, DefinitionError, InputError
+from ..errors import CellError, DefinitionError, InputError
+from ._blocks import Block, blocks
+from ._threads import run
 
 Array = NDArray[Any]
 Pair = tuple[Array, Array]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..errors import InputError
-from ._lazy import Data, LazyArray
+from ._arrays import Array
+from ._sources import BlockSource, Data
 
 
 def checked_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
@@ -47,7 +47,7 @@ def spare_value(dtype: np.dtype[Any], *data: Data) -> tuple[np.dtype[Any], float
     info = np.iinfo(dtype)
     ends = [int(info.max)] if dtype.kind == "u" else [int(info.min), int(info.max)]
     is_widest = dtype.itemsize == 8
-    if not any(isinstance(array, LazyArray) for array in data):
+    if not any(isinstance(array, BlockSource) for array in data):
         for value in ends:
             if not any(np.ma.filled(array == value, False).any() for array in data):
                 return dtype, value
@@ -66,3 +66,13 @@ def unmasked(array: Array, nodata: float | None) -> tuple[Array, float | None]:
     if nodata is None:
         dtype, nodata = spare_value(dtype, array)
     return np.ma.filled(array.astype(dtype), nodata), nodata
+
+
+def zero_unless(present: Array, values: Array) -> Array:
+    """``np.where(present, values, 0)`` for floats.
+
+    Multiplying their bits has no branch to mispredict, so it is far quicker on scattered gaps.
+    """
+    if values.itemsize > 8 or not values.dtype.isnative:
+        return np.where(present, values, 0)
+    return np.asarray((values.view(f"i{values.itemsize}") * present).view(values.dtype))

@@ -10,8 +10,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, cast
 
-from . import _limits
-from .errors import (
+from ..errors import (
     FileAccessError,
     FormatError,
     GridAtlasError,
@@ -19,12 +18,13 @@ from .errors import (
     MissingFileError,
     OutputExistsError,
 )
+from . import _limits
 
 PathLike = str | os.PathLike[str]
 _DEFLATE_RATIO = 1032  # the most that deflate can achieve
 _ANY_RATIO_BYTES = 2**27  # up to this size, a file may have been compressed by any ratio
 _GZIP_START = b"\x1f\x8b\x08"
-_HERE = Path(__file__).parent
+_HERE = Path(__file__).parents[1]
 # A wheel holds the definitions inside the package; a checkout, at its root.
 DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # only a write fails so

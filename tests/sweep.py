@@ -164,8 +164,8 @@ def check_footprints(grid):
     assert shapely.is_valid(shapes).all(), "a footprint is invalid"
     centers = shapely.points(*grid.center(cells))
     assert shapely.dwithin(shapes, centers, 2e-3).all(), "a footprint misses its centre"
-    geod, tolerance = grid.crs.get_geod(), min(100, grid._cells.metres / 1000)
-    if rim := getattr(grid._cells, "rim", None):  # the manual's blur, where PROJ is noisy at a limb
+    geod, tolerance = grid.crs.get_geod(), min(100, grid.cells.typical_size_m / 1000)
+    if rim := getattr(grid.cells, "rim", None):  # the manual's blur, where PROJ is noisy at a limb
         tolerance = max(tolerance, rim.domain.blur(grid._projection))
     for shape, ours in list(zip(shapes, area, strict=True))[::5]:
         theirs, perimeter = geod.geometry_area_perimeter(shapely.segmentize(shape, 0.05))

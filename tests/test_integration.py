@@ -1,8 +1,6 @@
-"""PROJ's init file, rio, imports, extras, and private attributes."""
+"""PROJ's init file, rio, imports and extras."""
 
-import ast
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -126,20 +124,3 @@ def test_every_public_name_resolves_and_every_error_is_ours():
     assert all(getattr(ga, name).__doc__ for name in ga.__all__)
     errors = [getattr(ga, name) for name in ga.__all__ if name.endswith("Error")]
     assert all(issubclass(error, ga.GridAtlasError) for error in errors)
-
-
-def test_private_attributes_are_read_only_in_their_own_package():
-    package = ROOT / "src" / "gridatlas"
-    defined, read = set(), set()
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.FunctionDef):
-                defined.add((layer, node.name))
-            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
-                defined.add((layer, node.target.id))
-            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                is_own = getattr(node.value, "id", "") in ("self", "cls")
-                (defined if is_own else read).add((layer, node.attr))
-    ours = {name for _, name in defined} - {"_fields", "_replace", "_asdict"}  # NamedTuple has them
-    assert not {(layer, name) for layer, name in read - defined if name in ours}

@@ -9,7 +9,6 @@ import sys
 
 import lazy_loader
 
-from . import _supplied
 from . import errors as errors
 
 __version__ = "0.2.0"
@@ -22,13 +21,6 @@ __all__.remove("accessor")  # it needs xarray, which `import *` and `help` must 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
-
-_supplied.supply("to_xarray", "gridatlas.accessor._conversions", "to_xarray")
-_supplied.supply("from_xarray", "gridatlas.formats.cf._xarray", "from_dataarray")
-_supplied.supply("grid_of_xarray", "gridatlas.accessor._conversions", "grid_of")
-_supplied.supply("read", "gridatlas.formats._read", "read")
-_supplied.supply("read_features", "gridatlas.tables._layers", "read_features")
-_supplied.supply("grid_of_file", "gridatlas.formats._read", "grid_of")
 
 if hasattr(sys.modules.get("xarray"), "register_dataarray_accessor"):
     importlib.import_module(".accessor", __name__)

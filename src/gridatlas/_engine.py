@@ -17,7 +17,6 @@ from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
 from .grids._field import Field
 from .grids._grid import Grid
-from .grids._interface import has_lazy_data, numbering_of, tile_keys_of
 from .grids._raster import RasterGrid
 
 _DECODERS = (
@@ -113,7 +112,7 @@ def _encoded(fields: dict[str, Field], is_mosaic: bool) -> xarray.Dataset:
         leading = leading_coordinates(field, encode_times=True)
         arrays[name] = to_dataarray(field).drop_vars(list(leading), errors="ignore")
         arrays[name].encoding["source"] = field.paths[0]
-        if is_mosaic and has_lazy_data(field):
+        if is_mosaic and field.is_lazy:
             arrays[name].encoding["preferred_chunks"] = _tile_lengths(field.grid, arrays[name].dims)
         coords |= leading
     return xarray.Dataset(arrays).assign_coords(coords)
@@ -121,9 +120,9 @@ def _encoded(fields: dict[str, Field], is_mosaic: bool) -> xarray.Dataset:
 
 def _tile_lengths(grid: Grid, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
     """The chunks that ``chunks={}`` gives for a mosaic: one for each tile."""
-    if not isinstance(grid, RasterGrid) or not tile_keys_of(grid):
+    if not isinstance(grid, RasterGrid) or not grid._block_keys:
         return {}
-    numbering = numbering_of(grid)
+    numbering = grid._numbering
     place = tuple(slice(at, at + n) for at, n in zip(numbering.offset, grid.shape, strict=True))
     tiling = Tiling.regular(numbering.whole_shape, numbering.block).window(place)
     return {dim: tuple(np.diff(e).tolist()) for dim, e in zip(dims[-2:], tiling.edges, strict=True)}

@@ -186,14 +186,14 @@ def test_all_other_grids_have_the_tables_shape_and_order(data, grids):
             assert grid.shape == (int(row["rows"]), int(row["cols"]))
             assert grid._numbering.storage == (row["row_order"] or "top-down")
         else:
-            (lon, lat), counts = grid.center(0), grid._cells.counts
+            (lon, lat), counts = grid.center(0), grid.cells.counts
             half = 180 / counts[0] if row["kind"] == "bands" else 0
             assert (len(counts), counts.max()) == (int(row["rows"]), int(row["cols"]))
             assert (lat > 0) == (row["first_band"] == "north")
             assert lon == pytest.approx(float(row["start_longitude"]) + half, abs=1e-9)
     for row in table(data, "gaussian_reduced_rows.csv"):
         half = [int(count) for count in row["points_per_row_pole_to_equator"].split()]
-        assert grids[row["name"]]._cells.counts.tolist() == half + half[::-1]
+        assert grids[row["name"]].cells.counts.tolist() == half + half[::-1]
 
 
 def miss(grid, check):

@@ -130,7 +130,7 @@ def test_areas_and_means_on_a_sphere_have_their_closed_forms():
 def test_fitted_areas_are_the_exact_ones(name):
     grid = FINE[name]
     cells = np.arange(0, grid.size, 11)
-    found = smooth_areas(grid._cells).area.at(*np.divmod(cells, grid.shape[1]))
+    found = smooth_areas(grid.cells).area.at(*np.divmod(cells, grid.shape[1]))
     np.testing.assert_allclose(found, grid.area(cells), rtol=4e-9)
 
 

@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..formats.cf._grid_out import dimensions
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import leading_shape
 from ..grids._statistics import warn_of_classes
 from ..regridding import _options
 from ..regridding._interface import apply_weights, check_on_source, fingerprint_of
@@ -117,7 +116,7 @@ def _by_whole_maps(field: Field, data: Any, regridder: Regridder) -> tuple[Field
     fill = _options.fill_value([field], regridder.method)
     if regridder.method in _options.AVERAGING:
         warn_of_classes(field)
-    shape, count = regridder.target.shape, len(leading_shape(field))
+    shape, count = regridder.target.shape, len(field.leading_shape)
     lead, inner, outer = range(count), range(count, data.ndim), range(-len(shape), 0)
     weights = dask.delayed(regridder, name=f"gridatlas-weights-{fingerprint_of(regridder)}")
     moved = arrays.blockwise(  # it takes each argument followed by its axes, or by None

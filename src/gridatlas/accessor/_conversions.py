@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..formats.cf._encode import GRID_TAG, attributes_of, grid_coordinates
 from ..formats.cf._evidence import Survey, role_of
 from ..formats.cf._grid_out import dimensions
-from ..formats.cf._xarray import contents_of, described, to_dataarray
+from ..formats.cf._xarray import contents_of, described
 from ..grids._field import Field
 from ..grids._grid import Grid
 
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     import xarray as xr
 else:
     xr = require("xarray", "xarray")
-
-to_xarray = to_dataarray
 
 
 def is_mapping(variable: Any) -> bool:
@@ -127,10 +125,6 @@ def split_target(target: Any) -> tuple[Any, Like | None]:
     if isinstance(target, Like):
         return target.grid, target
     return target, None
-
-
-def grid_of(target: Any) -> Grid:
-    return like(target).grid
 
 
 def _in_order_of(data: Any, target: Like) -> Any:

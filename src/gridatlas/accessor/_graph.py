@@ -17,7 +17,6 @@ from ..core._arrays import Array
 from ..core._blocks import Block, paste_into, shape_of
 from ..core._views import DaskSource
 from ..grids._cells import Cells
-from ..grids._interface import cells_of, identity_of
 from ..regridding._neighbours import Balls, balls_round, neighbours
 from ..regridding._options import BY_AREA
 from ..regridding._windows import Windowed
@@ -104,7 +103,7 @@ class _Builder:
     def __init__(self, job: Windowed, data: Any, chunks: Chunks) -> None:
         self.job, self.data, self.chunks = job, data, chunks
         options = job.method, job.min_coverage, job.totals, job.meaning, job.fill
-        token = tokenize(repr((identity_of(job.source), identity_of(job.target), options)))
+        token = tokenize(repr((job.source._key, job.target._key, options)))
         self.shared = delayed(job, name=f"gridatlas-weights-{token}", traverse=False)
         self.token = tokenize(token, data.name, chunks)
         self.name = f"gridatlas-regrid-{self.token}"
@@ -135,10 +134,10 @@ class _Builder:
         """Each piece of the target takes the source chunks near it."""
         job, name = self.job, f"gridatlas-sample-{self.token}"
         halo = 1 if job.method == "bilinear" else 0
-        balls = balls_round(cells_of(job.shifted_source), self.sources, halo)
+        balls = balls_round(job.shifted_source.cells, self.sources, halo)
         cell_bytes = math.prod(map(max, self.lead)) * self.data.dtype.itemsize
         loads = _sizes(self.sources) * cell_bytes / _MOST_READ
-        pieces = _pieces(cells_of(job.target), self.targets, balls, loads)
+        pieces = _pieces(job.target.cells, self.targets, balls, loads)
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}
         for number, (chunk, block, near) in enumerate(pieces):
@@ -157,9 +156,9 @@ class _Builder:
     def by_areas(self) -> Graph:
         """Each piece of the source gives its sums to the target chunks near it."""
         job, name = self.job, f"gridatlas-sum-{self.token}"
-        balls = balls_round(cells_of(job.target), self.targets)
+        balls = balls_round(job.target.cells, self.targets)
         loads = _sizes(self.targets) / _MOST_WEIGHED
-        pieces = _pieces(cells_of(job.shifted_source), self.sources, balls, loads)
+        pieces = _pieces(job.shifted_source.cells, self.sources, balls, loads)
         of_chunk: list[list[int]] = [[] for _ in self.targets]
         graph: Graph = {}
         for number, (chunk, block, near) in enumerate(pieces):

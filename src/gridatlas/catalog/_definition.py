@@ -11,7 +11,6 @@ from ..core._files import PathLike, writing
 from ..core._notices import suggest
 from ..errors import DefinitionError, InputError, LimitError
 from ..grids._grid import Grid
-from ..grids._interface import arguments_of, tile_at, tile_keys_of
 from ..grids._raster import RasterGrid
 from ._boxes import box_grid
 from ._parameters import checked_constants, evaluate, fill_crs, resolve_parameters
@@ -158,7 +157,7 @@ def _check_keys(keys: Mapping[str, Any], kind: str) -> None:
 
 def _tile_or_whole(grid: Grid, given: dict[str, Any], name: str, declared: list[str]) -> Grid:
     """Parameters that a definition does not declare must be the numbers of one of its tiles."""
-    tile_keys = tile_keys_of(grid) if isinstance(grid, RasterGrid) else []
+    tile_keys = grid._block_keys if isinstance(grid, RasterGrid) else []
     if unknown := given.keys() - tile_keys:
         takes = ", ".join([*declared, *tile_keys]) or "none"
         raise InputError(
@@ -166,7 +165,7 @@ def _tile_or_whole(grid: Grid, given: dict[str, Any], name: str, declared: list[
         )
     if given and isinstance(grid, RasterGrid):
         numbers, _ = resolve_parameters(str(grid), {key: {} for key in given}, given)
-        return tile_at(grid, numbers)
+        return grid._block(numbers)
     return grid
 
 
@@ -195,7 +194,7 @@ def to_definition(grid: Grid) -> dict[str, Any]:
     """
     kind = "raster" if isinstance(grid, RasterGrid) else "boxes"
     # Through JSON, tuples become lists and nothing is shared with the grid.
-    copy: dict[str, Any] = json.loads(json.dumps(arguments_of(grid)))
+    copy: dict[str, Any] = json.loads(json.dumps(grid._arguments()))
     return {"format": FORMAT, "kind": kind, **copy}
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from ..core._files import DEFINITIONS
 from ..grids._grid import Grid
-from ..grids._interface import crs_text_of, projection_of
 from ..projections._base import is_plain
 from ._definition import from_definition
 from ._names import catalogue
@@ -19,7 +18,7 @@ def projected_grids() -> dict[str, Grid]:
         if keys["kind"] == "raster":
             # No parameter that lacks a default alters a CRS, so any value serves.
             grids[name] = from_definition(keys, **dict.fromkeys(needed_parameters(keys), 1))
-    return {name: grid for name, grid in grids.items() if not is_plain(projection_of(grid))}
+    return {name: grid for name, grid in grids.items() if not is_plain(grid._projection)}
 
 
 def wkt_text(name: str, grid: Grid) -> str:
@@ -34,7 +33,7 @@ def init_text(grids: dict[str, Grid]) -> str:
     """A PROJ init file."""
     lines = ["# Generated from the definitions beside this folder by `make exports`."]
     for name, grid in grids.items():
-        lines += [f"# {grid.title}", f"<{name}> {crs_text_of(grid)} +units=m +no_defs <>"]
+        lines += [f"# {grid.title}", f"<{name}> {grid._crs} +units=m +no_defs <>"]
     return "\n".join(lines) + "\n"
 
 

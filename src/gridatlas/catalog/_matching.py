@@ -8,16 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..grids._boxes import BoxGrid
-from ..grids._grid import Grid
-from ..grids._interface import (
-    arguments_of,
-    cells_of,
-    coefficients_of,
-    have_same_cells,
-    numbering_of,
-    projection_of,
-    raster_with,
-)
+from ..grids._grid import Grid, have_same_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
 from ._boxes import band_count
@@ -31,10 +22,10 @@ _SAME_RADIUS = 1e-5  # NCEP's radii in GRIB 1 and 2 differ by half of this
 
 def offset_in(part: RasterGrid, whole: RasterGrid) -> tuple[int, int] | None:
     """The row and column of `whole` at which `part` starts, if their cells line up."""
-    step_x, skew_x, left, skew_y, step_y, top = coefficients_of(whole)
-    part_step_x, part_skew_x, part_left, part_skew_y, part_step_y, part_top = coefficients_of(part)
+    step_x, skew_x, left, skew_y, step_y, top = whole._transform
+    part_step_x, part_skew_x, part_left, part_skew_y, part_step_y, part_top = part._transform
     is_skewed = any((skew_x, skew_y, part_skew_x, part_skew_y))
-    if is_skewed or projection_of(part).key != projection_of(whole).key:
+    if is_skewed or part._projection.key != whole._projection.key:
         return None
     first = np.array([(part_top - top) / step_y, (part_left - left) / step_x])
     # The cells by which a difference in step has added up at the far side.
@@ -75,7 +66,7 @@ def _holders(grid: RasterGrid) -> Iterator[tuple[RasterGrid, int, int]]:
     alike = [
         (shape != grid.shape, -math.prod(shape), len(name), name)
         for name, width, shape in _fixed_rasters()
-        if math.isclose(width, coefficients_of(grid)[0], rel_tol=_LINED_UP)
+        if math.isclose(width, grid._transform[0], rel_tol=_LINED_UP)
         and rows <= shape[0]
         and cols <= shape[1]
     ]
@@ -106,20 +97,20 @@ def _as_window(grid: RasterGrid) -> RasterGrid | None:
     rows, cols = grid.shape
     for known, row, col in _holders(grid):
         # That a regional lon/lat raster lines up with a known one is no sign that it came from it.
-        is_whole_or_tile = grid.shape in (known.shape, numbering_of(known).block)
-        if is_whole_or_tile or not is_plain(projection_of(grid)):
+        is_whole_or_tile = grid.shape in (known.shape, known._numbering.block)
+        if is_whole_or_tile or not is_plain(grid._projection):
             return known.window(col, row, col + cols - 1, row + rows - 1)
     return None
 
 
 def _rasters_like(grid: RasterGrid) -> Iterator[Grid]:
     """The known rasters of this shape. Many lon/lat grids share cells, so the radius must agree."""
-    radius = projection_of(grid).figure.a
+    radius = grid._projection.figure.a
     for name, _, shape in _fixed_rasters():
         if shape == grid.shape:
             known = _cached_grid(name)
-            same_radius = math.isclose(projection_of(known).figure.a, radius, rel_tol=_SAME_RADIUS)
-            if same_radius or not is_plain(projection_of(known)):
+            same_radius = math.isclose(known._projection.figure.a, radius, rel_tol=_SAME_RADIUS)
+            if same_radius or not is_plain(known._projection):
                 yield known
 
 
@@ -130,7 +121,7 @@ def _band_counts() -> dict[str, int]:
 
 
 def _boxes_like(grid: BoxGrid) -> Iterator[Grid]:
-    bands = len(cells_of(grid).counts)
+    bands = len(grid.cells.counts)
     return (_cached_grid(name) for name, count in _band_counts().items() if count == bands)
 
 
@@ -145,7 +136,7 @@ def _as_namesake(grid: Grid, candidates: Iterator[Grid]) -> Grid:
             if _are_same_boxes(grid, known):
                 return known
             labels = {"name": known.name, "title": known.title, "source": known.source}
-            return type(grid)(**arguments_of(grid) | labels)
+            return type(grid)(**grid._arguments() | labels)
     return grid
 
 
@@ -154,23 +145,21 @@ def _are_same_boxes(grid: Grid, known: Grid) -> bool:
     return (
         isinstance(grid, BoxGrid)
         and isinstance(known, BoxGrid)
-        and projection_of(grid).key == projection_of(known).key
+        and grid._projection.key == known._projection.key
         and have_same_cells(known, grid, _LINED_UP)
-        and np.abs(cells_of(grid).edges - cells_of(known).edges).max()
-        < _LINED_UP * np.abs(np.diff(cells_of(known).edges)).min()
+        and np.abs(grid.cells.edges - known.cells.edges).max()
+        < _LINED_UP * np.abs(np.diff(known.cells.edges)).min()
     )
 
 
 def whole_of(grid: RasterGrid) -> RasterGrid:
     """The raster that a window or tile was cut from."""
-    (top, left), shape = numbering_of(grid).offset, numbering_of(grid).whole_shape
+    (top, left), shape = grid._numbering.offset, grid._numbering.whole_shape
     if shape == grid.shape:
         return grid
     for known, row, col in _holders(grid):
         if known.shape == shape and (row, col) == (top, left):
             return known
-    a, b, c, d, e, f = coefficients_of(grid)
+    a, b, c, d, e, f = grid._transform
     corner = a, b, c - a * left - b * top, d, e, f - d * left - e * top
-    return raster_with(
-        grid, name="", shape=shape, transform=corner, part_of=None, valid_columns=None
-    )
+    return grid._changed(name="", shape=shape, transform=corner, part_of=None, valid_columns=None)

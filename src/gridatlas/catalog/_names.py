@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .._supplied import supplied
 from ..core import _limits
 from ..core._files import DEFINITIONS, PathLike, as_path, is_file, reading
 from ..errors import GridAtlasError, InputError, UnknownGridError
@@ -74,6 +73,17 @@ def _normalised(name: str) -> str:
 def is_named(text: str) -> bool:
     """Whether text is a name in the catalogue, with or without parameters."""
     return _normalised(text.partition(":")[0]) in _index()
+
+
+def names_a_grid(text: str) -> bool:
+    """Whether text is a name in the catalogue or a definition file, with any parameters."""
+    return is_named(text) or ".toml" in text.lower()
+
+
+def names_a_file(text: str) -> bool:
+    """Whether text is the path of a file or a store that `get` would open, with any parameters."""
+    path, _ = _split_parameters(text, in_catalogue=False)
+    return is_file(path) or _holds_data(path)
 
 
 def remarks_on(grid: Grid) -> dict[str, Any]:
@@ -176,18 +186,14 @@ def _holds_data(path: str) -> bool:
 
 
 def _grid_of_file(path: str, parameters: dict[str, Any]) -> Grid:
+    from ..formats._read import grid_of, read
+
     if others := sorted(parameters.keys() - {"variable"}):
         raise InputError(f"{path} has its own grid, and takes variable=, not {others[0]}=.")
     try:
-        if parameters:
-            grid: Grid = supplied("read")(path, lazy=True, **parameters).grid
-        else:
-            grid = supplied("grid_of_file")(as_path(path))
+        return read(path, lazy=True, **parameters).grid if parameters else grid_of(as_path(path))
     except GridAtlasError as error:
-        several = "several grids" in str(error)
-        remedy = f" Or choose with {path}:variable=NAME" if several else ""
-        raise type(error)(f"Cannot take a grid from {path}: {error}{remedy}") from error.__cause__
-    return grid
+        raise type(error)(f"Cannot take a grid from {path}: {error}") from error.__cause__
 
 
 def _build(origin: str, definition: dict[str, Any], parameters: dict[str, Any]) -> Grid:

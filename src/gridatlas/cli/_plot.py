@@ -3,11 +3,11 @@ from typing import Any
 
 import click
 
-from ..catalog._names import get
+from ..catalog._names import get, names_a_grid
 from ..core._notices import choose
 from ..errors import InputError
 from ..grids._field import Field
-from ..jobs._inputs import names_a_grid, read_input, with_values_as_classes
+from ..jobs._inputs import read_input, with_values_as_classes
 from ..plotting import plot
 from . import _pictures, _regions, _shared
 from ._shared import WHOLE, Command

@@ -6,7 +6,6 @@ import click
 from ..catalog import get
 from ..errors import InputError
 from ..grids._grid import PREDICATES
-from ..grids._interface import tile_keys_of
 from ..grids._raster import RasterGrid
 from ..tables._cells import cell_table
 from ..tables._vectors import footprint_pieces, stated_crs
@@ -64,7 +63,7 @@ def command(
     if tiles:
         if not isinstance(grid, RasterGrid):
             raise InputError(f"{grid} is not made of tiles. Leave out --tiles.")
-        names = [*tile_keys_of(grid), "col0", "row0", "col1", "row1"]
+        names = [*grid._block_keys, "col0", "row0", "col1", "row1"]
         windows = [list(tile.values()) for tile in grid.tiles(geometry, crs=found.crs, edges=edges)]
         _outputs.write_rows(names, windows, output, kind, overwrite, inputs)
         return

@@ -14,7 +14,6 @@ from ..errors import FormatError
 from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, coefficients_of, crs_text_of, projection_of, with_all_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
 from ..regridding._regrid import regrid
@@ -41,20 +40,20 @@ def raster_for(grid: Grid) -> RasterGrid | None:
     """The raster on which a GIS should see a grid: within -180..180, with every edge in place."""
     if isinstance(grid, RasterGrid):
         return _from_180_west(grid)
-    return _raster_of_boxes(grid, cast(Bands, cells_of(grid)))
+    return _raster_of_boxes(grid, cast(Bands, grid.cells))
 
 
 def _from_180_west(grid: RasterGrid) -> RasterGrid:
     """An upright lon/lat raster moved into -180..180; any other as it is."""
-    a, b, c, d, e, f = coefficients_of(grid)
-    if not is_plain(projection_of(grid)) or b or d or a < 0:
+    a, b, c, d, e, f = grid._transform
+    if not is_plain(grid._projection) or b or d or a < 0:
         return grid
     left = c - 360 * math.floor((c + a / 2 + 180) / 360)
     if abs(a * grid.shape[1] - 360) < _WHOLE_TURN * a:
         left = _edge_nearest_180_west(left, a)
     if left == c:
         return grid
-    return RasterGrid(crs_text_of(grid), (a, b, left, d, e, f), grid.shape)
+    return RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
 
 
 def _edge_nearest_180_west(edge: float, step: float) -> float:
@@ -88,19 +87,19 @@ def _with_thin_rows(grid: Grid, bands: Bands, west: float) -> RasterGrid | None:
 def _raster(grid: Grid, bounds: tuple[float, ...], dx: float, dy: float) -> RasterGrid:
     left, bottom, right, top = map(float, bounds)
     shape = round((top - bottom) / dy), round((right - left) / dx)
-    return RasterGrid(crs_text_of(grid), (dx, 0, left, 0, -dy, top), shape)
+    return RasterGrid(grid._crs, (dx, 0, left, 0, -dy, top), shape)
 
 
 def columns_of(turned: Grid, grid: Grid) -> Array:
     """For two grids of the same lon/lat cells: the column of `grid` for each one of `turned`."""
     middle_row = turned.shape[0] // 2 * turned.shape[1]
-    lon, lat = with_all_cells(turned).center(middle_row + np.arange(turned.shape[1]))
-    return np.asarray(with_all_cells(grid).locate(lon, lat) % grid.shape[1])
+    lon, lat = turned._uncut().center(middle_row + np.arange(turned.shape[1]))
+    return np.asarray(grid._uncut().locate(lon, lat) % grid.shape[1])
 
 
 def _fine_enough(grid: Grid) -> float:
     """A round size in degrees for the cells of a raster that loses none of a grid's boxes."""
-    degrees = math.degrees(cells_of(grid).metres / projection_of(grid).figure.a)
+    degrees = math.degrees(grid.cells.typical_size_m / grid._projection.figure.a)
     return next((size for size in (0.25, 0.1, 0.05, 0.04, 0.02, 0.01) if size <= degrees), 0.005)
 
 
@@ -118,8 +117,8 @@ def as_raster(field: Field) -> Field:
     if isinstance(field.grid, RasterGrid):
         data = take_along(field.data, columns_of(raster, field.grid), -1)
         return field.replace(data=data, grid=raster)
-    *_, row_step, top = coefficients_of(raster)
-    rows = (cast(Bands, cells_of(field.grid)).edges - top) / row_step
+    *_, row_step, top = raster._transform
+    rows = (cast(Bands, field.grid.cells).edges - top) / row_step
     miss = np.abs(rows - np.rint(rows)).max()
     if miss > _ON_AN_EDGE:
         warn(

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core._arrays import Array, Pair
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, projection_of
 from ..projections._base import Projection
 from ._source import LabelBounds
 
@@ -39,11 +38,11 @@ def misfit_to_places(grid: Grid, lon: Array, lat: Array) -> Misfit:
     sample = np.ix_(*(pick.astype(np.int64) for pick in picks))
     cells = np.ravel_multi_index(sample, grid.shape)
     stated, centers = (lon[sample], lat[sample]), grid.center(cells)
-    radius = projection_of(grid).figure.a
+    radius = grid._projection.figure.a
     km = km_apart(stated, centers, radius)
     # Cells grow towards a map's rim, so each is measured by the distance to its own neighbour.
     beside = np.where(cells % grid.shape[-1] > 0, cells - 1, np.minimum(cells + 1, grid.size - 1))
-    size = np.fmax(km_apart(centers, grid.center(beside), radius), cells_of(grid).metres / 1000)
+    size = np.fmax(km_apart(centers, grid.center(beside), radius), grid.cells.typical_size_m / 1000)
     known = np.isfinite(km) & (np.abs(stated[1]) <= 90)
     known[known] = grid.locate(stated[0][known], stated[1][known]) != cells[known]
     if not known.any():
@@ -58,7 +57,7 @@ def misfit_between(grid: Grid, other: Grid) -> str:
     if grid.shape != other.shape:
         return f"their shapes are {grid.shape} and {other.shape}"
     cells = np.unique(np.linspace(0, grid.size - 1, _SAMPLED_SIDE**2).astype(np.int64))
-    km = km_apart(grid.center(cells), other.center(cells), projection_of(grid).figure.a)
+    km = km_apart(grid.center(cells), other.center(cells), grid._projection.figure.a)
     return f"their cells lie up to {Misfit(0, float(np.fmax.reduce(km, initial=0)))} apart"
 
 

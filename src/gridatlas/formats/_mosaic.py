@@ -15,13 +15,6 @@ from ..grids._alike import check_make_one_map, give_one_meaning, label_of
 from ..grids._crop import EmptySubsetError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import (
-    coefficients_of,
-    crs_text_of,
-    options_of,
-    projection_of,
-    tile_keys_of,
-)
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 
@@ -87,9 +80,9 @@ def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
     high = np.maximum((corners + [grid.shape for grid in grids]).max(0), whole.shape)
     if tuple(high - low) == whole.shape:
         return whole
-    a, b, c, d, e, f = coefficients_of(whole)
+    a, b, c, d, e, f = whole._transform
     return RasterGrid(
-        crs_text_of(whole), (a, b, c + a * low[1], d, e, f + e * low[0]), (high - low).tolist()
+        whole._crs, (a, b, c + a * low[1], d, e, f + e * low[0]), (high - low).tolist()
     )
 
 
@@ -117,7 +110,7 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
         )
     if subset.window is not None:
         return list(subset.window)
-    plane = Plane(projection_of(grid), coefficients_of(grid), grid.shape, None, None)
+    plane = Plane(grid._projection, grid._transform, grid.shape, None, None)
     # The nearest edges of cells, so that a cell is in the subset if its centre is.
     u, v = np.floor(np.sort(plane.from_plane(numbers[::2], numbers[1::2])) + 0.5)
     (col0, col1), (row0, row1) = np.clip(u, 0, grid.shape[1]), np.clip(v, 0, grid.shape[0])
@@ -167,14 +160,14 @@ def mosaic(fields: Sequence[Field], subset: Subset) -> Field:
         bottom, right = (corners + [grid.shape for grid in grids]).max(0)
         subset = Subset(window=(left, top, right - 1, bottom - 1))
     result = _cut(_joined(fields, whole, corners), subset)
-    if tile_keys_of(whole):
-        _report_missing_tiles(cast(RasterGrid, result.grid), subset, grids, tile_keys_of(whole))
+    if whole._block_keys:
+        _report_missing_tiles(cast(RasterGrid, result.grid), subset, grids, whole._block_keys)
     return result
 
 
 def _is_tile(grid: Grid) -> bool:
     """Whether the grid is a part of one that is divided into tiles."""
-    return isinstance(grid, RasterGrid) and bool(options_of(grid)["part_of"] and tile_keys_of(grid))
+    return isinstance(grid, RasterGrid) and bool(grid._options["part_of"] and grid._block_keys)
 
 
 def _check_no_tile_twice(fields: Sequence[Field]) -> None:
@@ -197,7 +190,7 @@ def _report_missing_tiles(
         return "".join(f"{key}{address[key]:02d}" for key in keys)
 
     if subset.region is None:
-        needed = grid.tiles(grid.outline(crs=crs_text_of(grid)), crs=crs_text_of(grid))
+        needed = grid.tiles(grid.outline(crs=grid._crs), crs=grid._crs)
     else:
         needed = grid.tiles(subset.region, crs=subset.crs, edges=subset.edges)
     held_names = {name_of(tile.address(0)) for tile in held}

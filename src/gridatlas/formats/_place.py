@@ -11,8 +11,7 @@ from ..core._missing import spare_value
 from ..core._notices import warn
 from ..core._views import as_type, flip, rearrange, swap_rows_and_columns, take_along
 from ..errors import FormatError, GridMismatchError
-from ..grids._grid import Grid
-from ..grids._interface import coefficients_of, crs_text_of, have_same_cells, with_all_cells
+from ..grids._grid import Grid, have_same_cells
 from ..grids._raster import RasterGrid
 from ..projections._figure import bodies
 from ..projections._select import crs_text, projection_for
@@ -95,7 +94,7 @@ def _with_other_crs(placed: Placed, request: Request) -> Placed:
 
 
 def _crs(evidence: Evidence, request: Request) -> str:
-    stated_grid = None if request.grid is None else crs_text_of(request.grid)
+    stated_grid = None if request.grid is None else request.grid._crs
     # A CRS that the file only implies, as bare longitudes and latitudes do, yields to the grid's.
     implied = evidence.crs == bodies()["earth"]["sphere"] and evidence.crs_is_guess
     if implied and stated_grid and projection_for(stated_grid).period == 360:
@@ -231,10 +230,10 @@ def _by_places(
         raster = grid_from_lonlat(lon, lat, crs=body)
     except FormatError as error:
         raise FormatError(f"{request.path}: {error}") from error
-    a, b, c, d, e, f = coefficients_of(raster)
+    a, b, c, d, e, f = raster._transform
     if not (a or e):
         data, (a, b, d, e) = swap_rows_and_columns(data), (b, a, e, d)
-    grid, rows, columns = _upright(crs_text_of(raster), (a, b, c, d, e, f), data.shape[-2:])
+    grid, rows, columns = _upright(raster._crs, (a, b, c, d, e, f), data.shape[-2:])
     return _arranged(Placed(data, grid, nodata), rows, columns, request)
 
 
@@ -289,7 +288,7 @@ def _on_same_cells(placed: Placed, grid: Grid) -> Placed | None:
         return None
     if isinstance(grid, RasterGrid):
         return Placed(take_along(data, columns_of(grid, own), -1), grid, nodata)
-    moved = rearrange(data, own.shape, np.maximum(own.locate(*with_all_cells(grid).center()), 0))
+    moved = rearrange(data, own.shape, np.maximum(own.locate(*grid._uncut().center()), 0))
     if own.size > grid.size:  # an edited file may no longer have one value in each box
         boxes = grid.locate(*own.center())
         again = np.asarray(rearrange(moved, grid.shape, np.maximum(boxes, 0)))

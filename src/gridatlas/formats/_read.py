@@ -1,7 +1,6 @@
 """`read` and `variables`: from paths to fields."""
 
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -20,7 +19,7 @@ from ..grids._field import Field
 from ..grids._grid import Grid
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
-from ._registry import claimed, head_of, open_source
+from ._registry import claimed, open_source
 from ._request import Layout, Request
 from ._source import Source
 from .cf import open_store
@@ -89,16 +88,11 @@ def parts_of(path: Path) -> tuple[list[str | None], list[str]]:
 
 
 def grid_of(path: Path) -> Grid:
-    """The grid of a file to match: a georeferenced one, or a definition."""
-    head = b"" if is_store(path) else head_of(Request(path)).replace(b"\0", b"")
-    if re.search(rb"(?m)^\W*format\s*=\s*\d", head):
-        return get(path)
+    """The one grid of a georeferenced file."""
     with opened(Request(path)) as source:
         grids = {assemble(source.stored(name), source.request).grid for name in source.parts()}
     if len(grids) > 1:
-        raise InputError(
-            f"{path} holds several grids, so it is no target. Convert one variable first."
-        )
+        raise InputError(f"The file holds several grids. Choose with {path}:variable=NAME")
     return grids.pop()
 
 

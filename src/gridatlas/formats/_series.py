@@ -23,7 +23,6 @@ from ..grids._alike import PACKING, check_alike, give_one_meaning
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import has_lazy_data
 from . import _dates
 from ._dates import Date, NamePattern, texts
 from ._mosaic import Subset, lattices, mosaics
@@ -154,7 +153,7 @@ def _survey(
     files = []
     for path in paths:
         field = read_file(path)
-        data = field.data if has_lazy_data(field) else _ReadAgain(path, field.data, read_file)
+        data = field.data if field.is_lazy else _ReadAgain(path, field.data, read_file)
         field = field.replace(data=data, grid=grids.setdefault(field.grid, field.grid))
         files.append(dated(path, field, pattern))
     return files

@@ -12,7 +12,6 @@ from ..core._sources import BlockSource, Data, View
 from ..core._views import flip
 from ..errors import GridMismatchError, InputError
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, numbering_of, record_lengths, unpacked
 from ..grids._raster import RasterGrid
 from ._records import PlainValues
 
@@ -45,12 +44,12 @@ class Storage:
         """The name of the order in force."""
         if not self._in_archive_order:
             return str(self.order)
-        return numbering_of(self.grid).storage if isinstance(self.grid, RasterGrid) else "top-down"
+        return self.grid._numbering.storage if isinstance(self.grid, RasterGrid) else "top-down"
 
     @property
     def lengths(self) -> tuple[int, ...]:
         """The numbers of values that one record may have."""
-        return record_lengths(self.grid) if self._in_archive_order else (self.grid.size,)
+        return self.grid._record_lengths if self._in_archive_order else (self.grid.size,)
 
     def fits(self, count: float) -> list[tuple[int, int]]:
         """The numbers and lengths of records that hold exactly `count` values."""
@@ -86,12 +85,12 @@ class Storage:
             return flip(maps, -2) if self.layout == "bottom-up" else maps
         if isinstance(values, PlainValues):
             return _Unpacked(values, self.grid)
-        return unpacked(self.grid, values)
+        return self.grid._unpack(values)
 
     def from_flat(self, values: Records, name: object) -> Data:
         """Maps from all the values of the file `name`, one after another."""
         records, length = self._only_fit(values.size, name)
-        hemispheric = getattr(cells_of(self.grid), "hemispheric", False)
+        hemispheric = getattr(self.grid.cells, "hemispheric", False)
         if hemispheric and records == 2 and self.records is None and self.layout == "top-down":
             warn(
                 f"{name} is read as two maps of {self.grid}. If it is one stacked array of both "
@@ -134,7 +133,7 @@ class _Unpacked(View):
         self.grid = grid
 
     def read(self, block: Block) -> Array:
-        maps = unpacked(self.grid, self.source[block[:-2]])
+        maps = self.grid._unpack(self.source[block[:-2]])
         return maps_in(np.ma.getdata(maps), block[-2:])
 
 
@@ -142,5 +141,5 @@ def absent_cells(maps: Data) -> Array | None:
     """Which cells of lazy maps their records lack. Floats have NaN there, and need no mask."""
     if not isinstance(maps, _Unpacked):
         return None
-    blank = unpacked(maps.grid, np.zeros(maps.source.shape[-1], maps.dtype))
+    blank = maps.grid._unpack(np.zeros(maps.source.shape[-1], maps.dtype))
     return np.ma.getmaskarray(blank) if np.ma.is_masked(blank) else None

@@ -14,7 +14,6 @@ from ..core._arrays import Array
 from ..errors import FormatError, GridAtlasError
 from ..grids._coordinates import Coordinate, at_position
 from ..grids._field import Field
-from ..grids._interface import leading_shape
 from ._times import dates_of, seconds_of
 
 FORMAT = 1
@@ -89,7 +88,7 @@ def _from_column(column: dict[str, Any]) -> Array:
 def axes(field: Field) -> dict[str, Any]:
     """The part of a tag that describes the leading axes."""
     return {
-        "leading_shape": list(leading_shape(field)),
+        "leading_shape": list(field.leading_shape),
         "axes": {
             name: None if values is None else _column(values) for name, values in field.axes.items()
         },

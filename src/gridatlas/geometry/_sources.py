@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._supplied import supplied
 from ..core._files import is_file
 from ..core._notices import warn
 from ..errors import GeometryError
@@ -19,7 +18,9 @@ _FILE_ENDINGS = (".shp", ".zip", ".gpkg", ".geojson", ".json", ".wkt")
 def with_crs(geometry: Any, crs: Any) -> tuple[Any, Any]:
     """A region and its CRS. A file, GeoDataFrame or GeoSeries comes back as a list of shapes."""
     if _is_path(geometry):
-        found = supplied("read_features")(os.fspath(geometry), crs)
+        from ..tables._layers import read_features
+
+        found = read_features(os.fspath(geometry), crs)
         return found.geometries, found.crs
     if _is_geopandas(geometry):
         try:

@@ -44,7 +44,9 @@ def check_alike(fields: Sequence[Field], traits: Sequence[Traits], remedy: str =
 def check_make_one_map(fields: Sequence[Field], *attributes: str) -> None:
     """Refuse the parts of a mosaic if they differ in bands, units, packing or these attributes."""
     names = *attributes, *PACKING
-    traits = [{"bands": field._lead} | {n: getattr(field, n) for n in names} for field in fields]
+    traits = [
+        {"bands": field.leading_shape} | {n: getattr(field, n) for n in names} for field in fields
+    ]
     check_alike(fields, traits)
     warn_if_labels_differ(fields)
 

@@ -103,7 +103,7 @@ def _fitted(cells: Cells, order: int) -> SmoothAreas | None:
 
     area = fit(exact, _MISFIT / 10 * exact.min())
     misfit = np.abs(at_nodes(area) / exact - 1).max()
-    if misfit > max(_MISFIT, _ROUNDING / cells.metres):
+    if misfit > max(_MISFIT, _ROUNDING / cells.typical_size_m):
         return None
     across, down = _differences(fit(np.log(exact), _BEND / 100))
     area_across, area_down = _differences(area)

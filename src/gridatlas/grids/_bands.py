@@ -54,7 +54,9 @@ class Bands(Cells):
         self.shape = (int(counts.sum()),) if np.ptp(counts) else (len(counts), int(counts[0]))
         self._one_start = not np.ptp(start)
         self.tallest = math.radians(np.abs(heights).max())
-        self.metres = math.radians(min(np.abs(heights).mean(), np.abs(width).min())) * figure.a
+        self.typical_size_m = (
+            math.radians(min(np.abs(heights).mean(), np.abs(width).min())) * figure.a
+        )
 
     @cached_property
     def shapes(self) -> "Shapes":

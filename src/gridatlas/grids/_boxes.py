@@ -108,14 +108,14 @@ class BoxGrid(Grid):
             if np.abs(middles - (edges[:-1] + edges[1:]) / 2).max() > SAME_DEGREES:
                 definition["centers"] = middles.tolist()
         self._set(_definition=definition)
-        self._set(shape=self._cells.shape)
+        self._set(shape=self.cells.shape)
 
     def _arguments(self) -> dict[str, Any]:
         labels = {"name": self.name, "title": self.title, "source": self.source}
         return {**labels, "crs": self._crs, **self._definition}
 
     @cached_property
-    def _cells(self) -> Bands:
+    def cells(self) -> Bands:
         edges, counts, start, width = (
             np.array(self._definition[key]) for key in ("latitudes", "counts", "start", "width")
         )
@@ -129,7 +129,7 @@ class BoxGrid(Grid):
         """From column and row to longitude and latitude, if all boxes are alike; or else None."""
         from affine import Affine
 
-        bands = self._cells
+        bands = self.cells
         heights = np.diff(bands.edges)
         if not bands.same_columns or np.ptp(heights) > EVEN_HEIGHTS:
             return None
@@ -137,7 +137,7 @@ class BoxGrid(Grid):
         return Affine(*map(float, numbers))
 
     def _address(self, cells: Array) -> dict[str, Array]:
-        row, col = self._cells.split(cells)
+        row, col = self.cells.split(cells)
         return {"box": cells + 1, "row": row + 1, "col": col + 1}
 
     def _solve(self, keys: dict[str, Array]) -> Array | None:
@@ -145,7 +145,7 @@ class BoxGrid(Grid):
             return whole(keys["box"], f"A box of {self}", 1, self.size) - 1
         if not {"row", "col"} <= keys.keys():
             return None
-        bands = self._cells
+        bands = self.cells
         row = whole(keys["row"], f"A row of {self}", 1, len(bands.counts)) - 1
         col = whole(keys["col"], f"A column of {self}", 1, bands.counts.max())
         band = np.nan_to_num(row).astype(np.int64)

@@ -25,7 +25,7 @@ class Cells(ABC):
     projection: Projection  # the plane in which the cells' edges are straight
     shape: tuple[int, ...]
     counts: Array  # cells in each row
-    metres: float  # about the shorter side of a typical cell
+    typical_size_m: float  # about the shorter side of a typical cell
     mask: Pair | None = None  # for each row, the first column in use and the one after the last
 
     is_banded = False  # whether the edges are meridians and parallels

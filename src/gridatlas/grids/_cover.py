@@ -159,7 +159,7 @@ def _cut_in_lonlat(
 ) -> Overlap:
     """The share of each cell in the polygon beside it."""
     unique, index = distinct(cell)
-    tolerance = max(_CUTTING_ACCURACY * shapes.cells.metres, _FINEST_METRES)
+    tolerance = max(_CUTTING_ACCURACY * shapes.cells.typical_size_m, _FINEST_METRES)
     footprints = shapes.footprints(*shapes.cells.split(unique), tolerance)
     shapely.prepare(polygons)
     share = shapely.intersects(polygons, footprints[index]).astype(float)

@@ -27,13 +27,13 @@ class EmptySubsetError(GeometryError):
 def _runs_met(grid: Grid, geometry: Any, crs: Any, edges: str) -> tuple[Array, Array, Array]:
     """Row, first column and stop column of runs that hold the cells a geometry meets."""
     start, count = grid._query(geometry, crs, edges).runs()
-    row, col = grid._cells.split(start)
+    row, col = grid.cells.split(start)
     return row, col, col + count
 
 
 def _rolled(field: Field, grid: RasterGrid, first: Array, stop: Array) -> Field | None:
     """A global raster, re-cut at the widest gap, if the region spans its seam."""
-    cells, cols = grid._cells, grid.shape[1]
+    cells, cols = grid.cells, grid.shape[1]
     goes_round = isinstance(cells, Bands) and cells.around[0] and cells.mask is None
     if not goes_round or first.min() > 0 or stop.max() < cols:
         return None
@@ -72,7 +72,7 @@ def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: str) -> Field
 
 def _masked_outside(field: Field, row: Array, first: Array, stop: Array) -> Field:
     """The field with nodata in every cell that is in none of the runs."""
-    cells = field.grid._cells
+    cells = field.grid.cells
     starts, stops = np.sort(cells.offsets[row] + first), np.sort(cells.offsets[row] + stop)
     dtype, nodata = field.data.dtype, field.nodata
     if nodata is None:

@@ -57,7 +57,7 @@ def axis_directions(grid: Grid, cells: ArrayLike | None = None) -> Directions:
     x, y = _in_plane(grid, np.maximum(index.ravel(), 0).astype(np.int64))
     parts = []
     for axis in _plane_axes(grid):
-        along = _tangent(grid._cells.projection, x, y, axis)
+        along = _tangent(grid.cells.projection, x, y, axis)
         eastward, northward = (along * east).sum(0), (along * north).sum(0)
         length = np.hypot(eastward, northward)
         parts += [eastward / length, northward / length]
@@ -68,7 +68,7 @@ def has_earth_axes(grid: Grid) -> bool:
     """Whether x is east and y north all over the grid."""
     if not isinstance(grid, RasterGrid):
         return True
-    projection = grid._cells.projection
+    projection = grid.cells.projection
     if not projection.cylindrical or _plane_axes(grid) != _UPRIGHT:
         return False
     x, y = projection.forward(np.array([10.0, 10.001]), np.array([10.0, 10.001]))
@@ -81,7 +81,7 @@ def have_same_axes(first: Grid, second: Grid) -> bool:
         return True
     if not isinstance(first, RasterGrid) or not isinstance(second, RasterGrid):
         return False
-    same_map = first._cells.projection.key == second._cells.projection.key
+    same_map = first.cells.projection.key == second.cells.projection.key
     return same_map and np.allclose(_plane_axes(first), _plane_axes(second))
 
 
@@ -105,7 +105,7 @@ def _plane_axes(grid: RasterGrid) -> _PlaneAxes:
 
 def _in_plane(grid: RasterGrid, index: Array) -> Pair:
     """The centres of cells, in the plane of the CRS."""
-    layout, projection = grid._cells, grid._cells.projection
+    layout, projection = grid.cells, grid.cells.projection
     row, col = layout.split(index)
     a, b, c, d, e, f = tuple(grid.transform)[:6]
     x, y = a * (col + 0.5) + b * (row + 0.5) + c, d * (col + 0.5) + e * (row + 0.5) + f

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._supplied import supplied
 from ..core._arrays import one_whole, scalar
 from ..core._blocks import whole_block
 from ..core._missing import checked_nodata, is_missing, unmasked
 from ..core._reading import take_cells
-from ..core._sources import BlockSource
+from ..core._sources import BlockSource, Data
 from ..core._views import window
 from ..errors import InputError
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
@@ -110,7 +109,9 @@ class Field:
         self._check_leading_axes()
         vars(self).update(
             axis_attrs={name: of for name, of in self.axis_attrs.items() if name in self.axes},
-            coords=still_fitting(self.coords, dict(zip(self.axes, self._lead, strict=False))),
+            coords=still_fitting(
+                self.coords, dict(zip(self.axes, self.leading_shape, strict=False))
+            ),
         )
 
     def _check_leading_axes(self) -> None:
@@ -120,11 +121,14 @@ class Field:
             )
         lengths = [None if values is None else len(values) for values in self.axes.values()]
         if self.axes and (
-            len(lengths) != len(self._lead)
-            or any(have not in (None, want) for have, want in zip(lengths, self._lead, strict=True))
+            len(lengths) != len(self.leading_shape)
+            or any(
+                have not in (None, want)
+                for have, want in zip(lengths, self.leading_shape, strict=True)
+            )
         ):
             raise InputError(
-                f"The axes {list(self.axes)} do not fit the leading shape {self._lead}."
+                f"The axes {list(self.axes)} do not fit the leading shape {self.leading_shape}."
             )
 
     def __repr__(self) -> str:
@@ -134,16 +138,18 @@ class Field:
             notes.append(f"nodata {self.nodata:g}")
         if self.units:
             notes.append(f"in {self.units}")
-        if self._is_lazy:
+        if self.is_lazy:
             notes.append("lazy")
         return f"<Field {self.name or 'unnamed'}: {', '.join(notes)}>"
 
     @property
-    def _lead(self) -> tuple[int, ...]:
+    def leading_shape(self) -> tuple[int, ...]:
+        """The lengths of the axes before those of the map, such as time and level."""
         return tuple(self.data.shape[: -len(self.grid.shape)])
 
     @property
-    def _is_lazy(self) -> bool:
+    def is_lazy(self) -> bool:
+        """Whether the values are read or computed only where they are indexed."""
         return isinstance(self.data, BlockSource)
 
     @property
@@ -156,7 +162,7 @@ class Field:
     @property
     def count(self) -> int:
         """The number of bands: of maps along all leading axes together."""
-        return math.prod(self._lead)
+        return math.prod(self.leading_shape)
 
     def replace(self, **changes: Any) -> "Field":
         """A field with some attributes changed.
@@ -195,7 +201,7 @@ class Field:
         >>> isinstance(field.load().data, np.ndarray)
         True
         """
-        return self.replace(data=np.asarray(self.data)) if self._is_lazy else self
+        return self.replace(data=np.asarray(self.data)) if self.is_lazy else self
 
     def band(self, number: int) -> "Field":
         """One map of the field.
@@ -218,7 +224,7 @@ class Field:
         [[4, 5, 6]]
         """
         index = one_whole(number, "The band", 1, self.count) - 1
-        at = [int(n) for n in np.unravel_index(index, self._lead)]
+        at = [int(n) for n in np.unravel_index(index, self.leading_shape)]
         data = window(self.data, tuple(at))
         along_axes = axis_coordinates(self.axes, self.axis_attrs)
         coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
@@ -256,7 +262,7 @@ class Field:
             raise InputError(f"{self.grid} is a box grid, and has no windows. Regrid it first.")
         grid = self.grid.window(col0, row0, col1, row1)
         block = slice(int(row0), int(row1) + 1), slice(int(col0), int(col1) + 1)
-        data = window(self.data, (*whole_block(self._lead), *block))
+        data = window(self.data, (*whole_block(self.leading_shape), *block))
         return self.replace(data=data, grid=grid)
 
     def crop(
@@ -373,8 +379,10 @@ class Field:
         >>> field.to_xarray().shape
         (18, 36)
         """
-        array: xarray.DataArray = supplied("to_xarray")(self)
-        return array
+        from .. import accessor  # noqa: F401 - it gives the array its `.gridatlas`
+        from ..formats.cf._xarray import to_dataarray
+
+        return to_dataarray(self)
 
     @staticmethod
     def from_xarray(array: "xarray.DataArray", grid: Grid | str | None = None) -> "Field":
@@ -399,11 +407,18 @@ class Field:
         >>> ga.Field.from_xarray(field.to_xarray()).grid == field.grid
         True
         """
-        field: Field = supplied("from_xarray")(array, grid)
-        return field
+        from ..formats.cf._xarray import from_dataarray
+
+        return from_dataarray(array, grid)
 
 
 def _working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The type in native byte order. Booleans become bytes, and half floats single ones."""
     code = f"{dtype.kind}{dtype.itemsize}"
     return np.dtype({"b1": "u1", "f2": "f4"}.get(code, code))
+
+
+def floats_to_average(field: Field, unpack: bool = False) -> Data:
+    """The data as floats, with NaN for all that an average must skip."""
+    meaning = field.meaning if unpack else dataclasses.replace(field.meaning, scale=1.0, offset=0.0)
+    return as_floats(field.data, field.grid, meaning)

@@ -27,14 +27,14 @@ def footprints_of(grid: "Grid", cells: ArrayLike | None, crs: Any, tolerance: fl
     """The work of `Grid.footprint`."""
     subject = f"Footprints of {grid}"
     _limits.POLYGONS.check(grid.size if cells is None else np.size(cells), subject)
-    target, metres = grid._frame(crs), _checked_tolerance(tolerance, grid._cells)
+    target, metres = grid._frame(crs), _checked_tolerance(tolerance, grid.cells)
     wanted = np.arange(grid.size).reshape(grid.shape) if cells is None else cells
     index = checked_cells(grid, wanted)
     result = np.full(index.size, None, object)
     valid, vertices = np.flatnonzero(grid.is_valid(index)), 0
     for (batch,) in blocks(valid.shape, _BATCH):
-        row, col = grid._cells.split(index.ravel()[valid[batch]].astype(np.int64))
-        drawn = _footprints(grid._cells, row, col, target, metres)
+        row, col = grid.cells.split(index.ravel()[valid[batch]].astype(np.int64))
+        drawn = _footprints(grid.cells, row, col, target, metres)
         result[valid[batch]] = drawn
         vertices += int(shapely.get_num_coordinates(drawn).sum())
         _limits.DRAWN_VERTICES.check(vertices, subject)
@@ -43,7 +43,7 @@ def footprints_of(grid: "Grid", cells: ArrayLike | None, crs: Any, tolerance: fl
 
 def _checked_tolerance(tolerance: float | None, cells: Cells) -> float:
     if tolerance is None:
-        return min(100.0, cells.metres / 1000)
+        return min(100.0, cells.typical_size_m / 1000)
     if not isinstance(tolerance, int | float | np.number) or not 1e-3 <= tolerance < math.inf:
         raise InputError(f"The tolerance is in metres, from 0.001 up, not {tolerance!r}.")
     return float(tolerance)
@@ -72,7 +72,7 @@ def _footprints(
 
 def outline_of(grid: "Grid", crs: Any, tolerance: float | None) -> shapely.Geometry:
     """The work of `Grid.outline`."""
-    cells, target = grid._cells, grid._frame(crs)
+    cells, target = grid.cells, grid._frame(crs)
     tolerance = _checked_tolerance(tolerance, cells)
     if is_plain(target):
         return polygonal(cells.shapes.outline(tolerance))

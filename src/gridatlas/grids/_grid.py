@@ -13,7 +13,7 @@ from ..core._arrays import Array, Pair, blockwise, check_latitudes, integers, nu
 from ..core._notices import choose
 from ..errors import CellError, DefinitionError, GridMismatchError, InputError
 from ..projections._base import Geographic, Projection
-from ..projections._figure import Figure
+from ..projections._figure import UNIT_SPHERE, Figure
 from ..projections._select import crs_text, load_crs, projection_for
 from ._cells import Cells
 from ._per_cell import checked_cells, per_cell
@@ -84,7 +84,7 @@ class Grid(ABC):
 
     @property
     @abstractmethod
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         """Where the cells are."""
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Grid(ABC):
     def __repr__(self) -> str:
         return (
             f"<{type(self).__name__} {self.name or 'unnamed'}: {'×'.join(map(str, self.shape))} "
-            f"cells of about {self._cells.metres / 1000:.4g} km on {self.body.title()}; "
+            f"cells of about {self.cells.typical_size_m / 1000:.4g} km on {self.body.title()}; "
             f"address {', '.join(self.address_keys)}>"
         )
 
@@ -170,7 +170,7 @@ class Grid(ABC):
         >>> ga.get("nimbus-erb").locate(-100, 40)
         1659
         """
-        layout = self._cells
+        layout = self.cells
 
         def work(lons: Array, lats: Array) -> list[Array]:
             check_latitudes(lats)
@@ -203,7 +203,7 @@ class Grid(ABC):
         """
 
         def work(row: Array, col: Array) -> Pair:
-            lon, lat = self._cells.center(row, col)
+            lon, lat = self.cells.center(row, col)
             if np.isnan(lat.min()):
                 lon = np.where(np.isnan(lat), np.nan, lon)
             return lon, lat
@@ -230,7 +230,7 @@ class Grid(ABC):
         >>> ga.get("erbe-10").is_valid([0, -1]).tolist()
         [True, False]
         """
-        return per_cell(self, cells, lambda row, col: [self._cells.valid(row, col)], False)[0]
+        return per_cell(self, cells, lambda row, col: [self.cells.valid(row, col)], False)[0]
 
     def area(self, cells: ArrayLike | None = None) -> Any:
         """True areas, on the grid's own sphere or ellipsoid.
@@ -254,7 +254,7 @@ class Grid(ABC):
         return self._area(cells, self._projection.figure)
 
     def _area(self, cells: ArrayLike | None, figure: Figure) -> Any:
-        return per_cell(self, cells, lambda r, c: [self._cells.area(r, c, figure)], math.nan)[0]
+        return per_cell(self, cells, lambda r, c: [self.cells.area(r, c, figure)], math.nan)[0]
 
     def address(self, cells: ArrayLike) -> dict[str, Any]:
         """The cells in the document's own numbering.
@@ -417,13 +417,17 @@ class Grid(ABC):
         sample = np.linspace(0, self.size - 1, _DATUM_SAMPLES).astype(np.int64)
         return projection.over(*projection.forward(*self.center(sample)))
 
+    def _steradians(self, cells: ArrayLike | None = None) -> Array:
+        """The areas of some cells, or of all, on the unit sphere."""
+        return np.asarray(self._area(cells, UNIT_SPHERE))
+
     def _on_datum_of(self, other: "Grid") -> Self:
         """The grid with another's datum shift if they share a datum, so that the two cancel."""
         projection = self._projection.with_shift_of(other._projection)
         if projection is self._projection:
             return self
         twin = type(self)(**self._arguments())
-        vars(twin).pop("_cells", None)
+        vars(twin).pop("cells", None)
         twin._set(_projection=projection)
         return twin
 
@@ -496,9 +500,9 @@ class Grid(ABC):
         geometry, crs = with_crs(geometry, crs)
         frame = self._frame(crs)
         if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
-            geometry = straightened(geometry, frame, _GEODESIC_ACCURACY * self._cells.metres)
+            geometry = straightened(geometry, frame, _GEODESIC_ACCURACY * self.cells.typical_size_m)
             frame = self._frame(None)
-        return Query(self._cells, geometry, frame)
+        return Query(self.cells, geometry, frame)
 
     def query(
         self,
@@ -579,3 +583,25 @@ class Grid(ABC):
 
 def _rebuild(kind: Callable[..., Grid], arguments: dict[str, Any]) -> Grid:
     return kind(**arguments)
+
+
+SAME_CELLS = 1e-3  # of a cell: more than the rounding of a file's coordinates
+_COMPARED_CELLS = 4099  # spread evenly through the array
+_AGREEING_SHARE = 0.95  # near a map's rim, a few centres magnify the smallest difference
+
+
+def have_same_cells(grid: Grid, other: Grid, slack: float = SAME_CELLS) -> bool:
+    """Whether arrays on the two mean the same places, to `slack` of a cell."""
+    if grid == other:
+        return True
+    if grid.shape != other.shape or grid.body != other.body:
+        return False
+    sample = np.unique(np.linspace(0, 1, _COMPARED_CELLS) * (grid.size - 1)).astype(np.int64)
+    first, second = grid._uncut(), other._uncut()
+    sample = sample[first.is_valid(sample) & second.is_valid(sample)]
+    (lon, lat), (other_lon, other_lat) = first.center(sample), second.center(sample)
+    east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+    miss = np.radians(np.hypot(east, lat - other_lat)) * grid._projection.figure.a
+    side = grid.cells.typical_size_m
+    is_close = miss < slack * side
+    return bool(len(miss) and is_close.mean() > _AGREEING_SHARE and (miss < side).all())

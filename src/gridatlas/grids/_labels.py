@@ -20,7 +20,7 @@ def band_labels(field: Field) -> dict[str, list[str]]:
     """
     along_axes = axis_coordinates(field.axes, field.axis_attrs)
     labels = {}
-    positions = dict(zip(field.axes, np.indices(field._lead), strict=False))
+    positions = dict(zip(field.axes, np.indices(field.leading_shape), strict=False))
     for name, (_, values, attrs) in along_axes.items():
         texts = texts_of(values, attrs)
         labels[name] = [texts[position] for position in positions[name].flat]

@@ -101,13 +101,13 @@ def float_type(stored: np.dtype[Any]) -> np.dtype[Any]:
 def as_floats(data: Data, grid: Grid, meaning: Meaning) -> Data:
     """`Meaning.physical` for a whole field's data, with NaN also in cells that the grid lacks."""
     is_plain = meaning.marks_gaps_with_nan and not meaning.is_packed
-    if data.dtype.kind == "f" and is_plain and grid._cells.spans is None:
+    if data.dtype.kind == "f" and is_plain and grid.cells.spans is None:
         return data
     return map_blocks(data, partial(_block_as_floats, grid, meaning), float_type(data.dtype))
 
 
 def _block_as_floats(grid: Grid, meaning: Meaning, stored: Array, block: Block) -> Array:
-    cells, values = grid._cells, meaning.physical(stored)
+    cells, values = grid.cells, meaning.physical(stored)
     if cells.spans is None:
         return values
     return np.where(cells.valid(*cells.of_block(block[-len(grid.shape) :])), values, np.nan)

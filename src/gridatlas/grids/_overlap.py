@@ -24,7 +24,7 @@ class Query:
         self.region = _region.parse(geometry, projection)
         # In the grid's own plane nothing is curved, so edges that coincide do so exactly.
         self.own = self.shapes.own_plane(projection)
-        self.tolerance = LONLAT_ACCURACY * cells.metres
+        self.tolerance = LONLAT_ACCURACY * cells.typical_size_m
         if self.own is None:
             projection = _region.with_fitting_shift(projection, self.region, cells.projection)
             self.region = _region.to_lonlat(self.region, projection, self.tolerance)
@@ -48,7 +48,7 @@ class Query:
         cells = self.cells
         pieces, _ = parts(np.array([self.region.polygon]), shapely.GeometryType.POLYGON)
         unit = cells.projection.unit if self.own else np.radians(cells.projection.figure.a)
-        pieces = pieces[shapely.length(pieces) * unit < np.sqrt(_TINY) * 4 * cells.metres]
+        pieces = pieces[shapely.length(pieces) * unit < np.sqrt(_TINY) * 4 * cells.typical_size_m]
         if not len(pieces):
             return found
         x, y = shapely.get_coordinates(shapely.point_on_surface(pieces)).T

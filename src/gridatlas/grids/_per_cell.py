@@ -30,7 +30,7 @@ def checked_cells(grid: "Grid", cells: ArrayLike) -> Array:
 
 def per_cell(grid: "Grid", cells: ArrayLike | None, work: Work, *fills: Any) -> list[Any]:
     """The results of `work` for some cells, or all. Each result has a fill, which cell -1 gets."""
-    layout = grid._cells
+    layout = grid.cells
     layout.spans  # noqa: B018 - reading it caches it, so that each thread need not search for the rim
     dtypes = [type(fill) for fill in fills]
     if cells is None:
@@ -52,7 +52,7 @@ def _for_all_cells(grid: "Grid", work: Work, dtypes: list[type]) -> list[Array]:
     outputs: list[Array] = [np.empty(grid.shape, dtype) for dtype in dtypes]
 
     def fill(block: Block) -> None:
-        for output, part in zip(outputs, work(*grid._cells.of_block(block)), strict=True):
+        for output, part in zip(outputs, work(*grid.cells.of_block(block)), strict=True):
             output[block] = part
 
     run(fill, blocks(grid.shape))

@@ -44,7 +44,7 @@ class Plane(Cells):
         self.determinant = a * e - b * d
         self.counts = np.broadcast_to(shape[1], shape[0])
         self.side = min(math.hypot(a, d), math.hypot(b, e))
-        self.metres = self.side * projection.unit
+        self.typical_size_m = self.side * projection.unit
         self.radians = (
             max(math.hypot(a, d), math.hypot(b, e)) * projection.unit / projection.figure.a
         )

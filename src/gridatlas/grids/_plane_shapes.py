@@ -49,7 +49,7 @@ class PlaneShapes(Shapes, OwnPlane):
     cells: "Plane"
 
     def __init__(self, plane: "Plane") -> None:
-        self.cells, self.rows, self.lattice_unit = plane, lattice(plane), plane.metres
+        self.cells, self.rows, self.lattice_unit = plane, lattice(plane), plane.typical_size_m
         self.handed = plane.determinant * plane.projection.handed
         method = plane.projection.method
         if method == "calcofi":
@@ -123,7 +123,7 @@ class PlaneShapes(Shapes, OwnPlane):
                 blur=plane.rim.domain.blur(plane.projection) / plane.projection.figure.a,
             )
             area[cut] = np.bincount(pieces.owner, each, cut.sum())
-        is_sound = area >= -_ROUNDED_AREA * plane.metres**2
+        is_sound = area >= -_ROUNDED_AREA * plane.typical_size_m**2
         if not is_sound.all():
             self._refuse(row[~is_sound][0], col[~is_sound][0], "has no area that PROJ can give")
         return np.maximum(area, 0)
@@ -152,7 +152,9 @@ class PlaneShapes(Shapes, OwnPlane):
         if plane.rim is not None:
             tolerance = max(tolerance, plane.rim.domain.blur(plane.projection))
         metres_round = shapely.length(polygons) * math.radians(figure.a)
-        slack = _AREA_SLACK * wanted + 2 * tolerance * np.maximum(metres_round, plane.metres)
+        slack = _AREA_SLACK * wanted + 2 * tolerance * np.maximum(
+            metres_round, plane.typical_size_m
+        )
         lon, lat = plane.center(row, col)
         held = shapely.intersects_xy(polygons, lon, lat) | (wanted < slack)
         for index in np.flatnonzero(~held):
@@ -182,7 +184,7 @@ class PlaneShapes(Shapes, OwnPlane):
     @cached_property
     def window(self) -> shapely.Geometry:
         """A simple lon/lat region round the grid."""
-        shape = self.outline(0.01 * self.cells.metres)
+        shape = self.outline(0.01 * self.cells.typical_size_m)
         margin = max(np.degrees(self.cells.radians), 1e-6)
         west, south, east, north = shapely.bounds(shapely.get_parts(shape)).T
         wider = margin / np.cos(np.radians(np.minimum(np.maximum(-south, north), 89)))

@@ -123,7 +123,7 @@ class RasterGrid(Grid):
             offset=offset,
             whole_shape=whole_shape,
             mask=mask,
-            spans=lambda: self._cells.spans,
+            spans=lambda: self.cells.spans,
             repeated_column=bool(repeated_column),
         )
         options = {
@@ -209,14 +209,14 @@ class RasterGrid(Grid):
         numbering = self._numbering
         by_rows = numbering.storage in ("top-down", "bottom-up") and numbering.mask is None
         by_position = numbering.has_position_key
-        if value is not True or by_position or not (by_rows and self._cells.goes_round):
+        if value is not True or by_position or not (by_rows and self.cells.goes_round):
             raise DefinitionError(
                 "repeated_column must be true or false. It needs whole rows that go round the "
                 "globe, stored top-down or bottom-up, and no address by position."
             )
 
     @cached_property
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         if self._is_banded:
             return self._bands()
         projection, numbering = self._projection, self._numbering
@@ -307,8 +307,8 @@ class RasterGrid(Grid):
         a, b, c, d, e, f = self._transform
         numbering = self._numbering
         top, left = numbering.offset[0] + row0, numbering.offset[1] + col0
-        if isinstance(self._cells, PolarPlane):  # from the pole, so that rounding does not build up
-            x, y = self._cells.to_plane(np.array(col0), np.array(row0))
+        if isinstance(self.cells, PolarPlane):  # from the pole, so that rounding does not build up
+            x, y = self.cells.to_plane(np.array(col0), np.array(row0))
         else:
             x, y = np.array([c + a * col0 + b * row0, f + d * col0 + e * row0])
         columns = None

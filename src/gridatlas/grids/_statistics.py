@@ -127,7 +127,7 @@ def stats(
     check_field(field)
     warn_of_vector_average(field)
     if geometry is None:
-        runs = _runs_of_grid(field.grid._cells)
+        runs = _runs_of_grid(field.grid.cells)
     else:
         runs = _runs_of_query(field.grid._query(geometry, crs, edges))
     figures = vars(_statistics_of(field, runs, 1, classes, median))
@@ -276,7 +276,7 @@ def _statistics_of(
         shares = {
             code: totals.by_class[code] / totals.coded_area for code in sorted(totals.by_class)
         }
-    shape = regions, *field._lead
+    shape = regions, *field.leading_shape
     return Statistics(
         mean=mean.reshape(shape),
         sum=np.where(totals.area > 0, totals.total, np.nan).reshape(shape),
@@ -359,7 +359,7 @@ def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
     warn_of_classes(field)
     warn_of_vector_average(field)
     if edges is None:
-        cells = field.grid._cells
+        cells = field.grid.cells
         edges = np.sort(cells.edges) if isinstance(cells, Bands) else np.linspace(-90, 90, 73)
     lat = numbers(edges, "The zones' edges").astype(float)
     if lat.ndim != 1 or len(lat) < 2 or not (np.diff(lat) * (lat[-1] - lat[0]) > 0).all():

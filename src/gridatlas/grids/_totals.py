@@ -121,8 +121,8 @@ class Totals:
         """Take in all the regions' cells. `smooth` gives their areas more quickly than the grid."""
         field, map_ndim = self.field, len(self.field.grid.shape)
         walk = tiling_of(field.data, map_ndim).for_walking(map_ndim)
-        numbers = np.arange(field.count).reshape(field._lead)
-        windows = list(_runs_by_chunk(runs, field.grid._cells, walk[-map_ndim:]))
+        numbers = np.arange(field.count).reshape(field.leading_shape)
+        windows = list(_runs_by_chunk(runs, field.grid.cells, walk[-map_ndim:]))
         batches = walk[:-map_ndim].chunks()
         with job():
             if self.median is None:
@@ -141,7 +141,7 @@ class Totals:
     ) -> None:
         grid = self.field.grid
         # At a rim, exact areas come from shapes that threads must not share.
-        share_out = run_in_turns if grid._cells.spans is None else map
+        share_out = run_in_turns if grid.cells.spans is None else map
         for window, runs in windows:
             size = max(CACHE_VALUES // max(size_of(batches[0]), 1), 1) if batches else 1
             weighers = [partial(_weigh, grid, window, part, smooth) for part in _cut(runs, size)]
@@ -263,7 +263,7 @@ def _weigh(grid: Grid, window: Block, runs: Runs, smooth: SmoothAreas | None) ->
     run_of, cells = ranges(runs.start, runs.length)
     share, weight = runs.share[run_of], runs.weight[run_of]
     if np.isnan(runs.weight).any():
-        area = grid.area(cells) if smooth is None else smooth.area.at(*grid._cells.split(cells))
+        area = grid.area(cells) if smooth is None else smooth.area.at(*grid.cells.split(cells))
         weight = np.where(np.isnan(weight), share * area, weight)
     index = cells + (indices_in(window, runs.start, grid.shape) - runs.start)[run_of]
     new_owner = np.flatnonzero(np.diff(runs.owner, prepend=-1))

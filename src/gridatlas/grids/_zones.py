@@ -36,11 +36,11 @@ class Zones:
 
     def __init__(self, grid: Grid, geometries: Sequence[Any], crs: Any, edges: str) -> None:
         self.grid, self.geometries, self.crs, self.edges = grid, geometries, crs, edges
-        self.cells, self.frame = grid._cells, grid._frame(crs)
+        self.cells, self.frame = grid.cells, grid._frame(crs)
         self.shapes = self.cells.shapes
         self.own = self.shapes.own_plane(self.frame) if edges == "straight" else None
         unit = self.frame.unit if self.own else np.radians(self.cells.projection.figure.a)
-        self.cell_size = self.cells.metres / unit  # in the coordinates that are scanned
+        self.cell_size = self.cells.typical_size_m / unit  # in the coordinates that are scanned
         self._queries: dict[int, Query] = {}
         self._points = np.flatnonzero(~shapely.is_missing(self._of_kind(shapely.Point)))
 
@@ -112,7 +112,7 @@ class Zones:
         """Each region as one valid polygon in lon/lat or the grid's own plane, or else None."""
         polygons = self._of_kind(shapely.Polygon, shapely.MultiPolygon)
         if self.own is None and not is_plain(self.frame):
-            tolerance = LONLAT_ACCURACY * self.cells.metres
+            tolerance = LONLAT_ACCURACY * self.cells.typical_size_m
             polygons = polygons_in_lonlat(polygons, self.frame, self.cells.projection, tolerance)
         polygons[self._points] = shapely.Polygon()
         for index in np.flatnonzero(shapely.is_missing(polygons)).tolist():
@@ -154,7 +154,7 @@ class Zones:
         own, figure = self.own, self.cells.projection.figure
         if own is None:
             return cover(self.shapes, polygons, figure, SCALE_ERROR)
-        tolerance = LONLAT_ACCURACY * self.cells.metres
+        tolerance = LONLAT_ACCURACY * self.cells.typical_size_m
 
         def in_lonlat(owners: Array) -> Array:
             return own.to_lonlat(_lonlat.clip(polygons[owners], own.flat_outline()), tolerance)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..catalog._names import get, remarks_on
+from ..catalog._names import get, names_a_grid, remarks_on
 from ..core._files import existing, is_file
 from ..core._notices import quietly, warn
 from ..errors import MissingFileError
@@ -14,11 +14,10 @@ from ..formats.cf._grid_out import grid_mapping
 from ..formats.cf._zarr_store import is_store
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import numbering_of
 from ..grids._labels import band_labels
 from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
-from ._inputs import expand_wildcards, names_a_grid, read_input
+from ._inputs import expand_wildcards, read_input
 
 
 def describe(subject: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
@@ -53,7 +52,7 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
         "shape": grid.shape,
         "cells": grid.size,
         "address": grid.address_keys,
-        "storage": numbering_of(grid).storage if isinstance(grid, RasterGrid) else "by box",
+        "storage": grid._numbering.storage if isinstance(grid, RasterGrid) else "by box",
         "proj": proj_string(grid.crs),
         "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
         "cf": cf,

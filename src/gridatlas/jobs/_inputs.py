@@ -7,17 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog._names import is_named
 from ..formats._read import read
 from ..formats._series import read_series
 from ..grids._field import Field
 
 _MOST_CLASSES = 256
-
-
-def names_a_grid(subject: str) -> bool:
-    """Whether text is a name in the catalogue or a definition file, with any parameters."""
-    return is_named(subject) or ".toml" in subject.lower()
 
 
 def expand_wildcards(paths: Sequence[str]) -> list[str]:

@@ -13,7 +13,6 @@ from ..grids._components import WORDS
 from ..grids._directions import axis_directions
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of
 from ..regridding._vector_pair import kind_of, matched_components
 from ._figure import POINTS_PER_INCH, plain_text
 from ._view import View
@@ -57,9 +56,7 @@ def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
     from matplotlib.quiver import Quiver
 
     grid = vectors.u.grid
-    view.projection.figure.check_same_body(
-        cells_of(grid).projection.figure, "the map", "the vectors"
-    )
+    view.projection.figure.check_same_body(grid.cells.projection.figure, "the map", "the vectors")
     cells = _spaced_cells(view, grid)
     (lon, lat), (u, v) = grid.center(cells), vectors.on_earth(cells)
     speed = np.hypot(u, v)

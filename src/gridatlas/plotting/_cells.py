@@ -12,7 +12,6 @@ from ..geometry._paths import Paths
 from ..grids._bands import Bands
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, crs_text_of, numbering_of, tile_keys_of
 from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
 from ..regridding._regrid import regrid
@@ -62,9 +61,7 @@ def _footprints(view: View) -> tuple[Array, Array]:
     """The cells within the frame, and their shapes in the plane."""
     grid = view.grid
     valid = np.flatnonzero(grid.is_valid())
-    shapes = view.repeated(
-        grid.footprint(valid, crs=None if view.crs is None else crs_text_of(grid))
-    )
+    shapes = view.repeated(grid.footprint(valid, crs=None if view.crs is None else grid._crs))
     within = shapely.intersects(view.frame, shapes)
     return np.resize(valid, len(shapes))[within], shapes[within]
 
@@ -82,7 +79,7 @@ def _as_picture(view: View, field: Field) -> Field:
     if view.crs is None:
         crs = f"+proj=longlat +R={view.projection.figure.a}"
     else:
-        crs = view.crs if view.is_cartopy else crs_text_of(grid)
+        crs = view.crs if view.is_cartopy else grid._crs
     return resampled(field, RasterGrid(crs, corner, (rows, cols)))
 
 
@@ -113,7 +110,7 @@ def draw_grid(view: View) -> str:
     shapes, across = _blocks(grid)
     if not view.is_cartopy:
         view.clip(view.draw_polygons(view.repeated(shapes), facecolors="none", **_EDGE_STYLE))
-    elif isinstance(cells_of(grid), Bands):
+    elif isinstance(grid.cells, Bands):
         _draw_lonlat_edges(view, shapes)
     else:
         _draw_plane_edges(view, shapes)
@@ -122,14 +119,14 @@ def draw_grid(view: View) -> str:
 
 def _blocks(grid: RasterGrid) -> tuple[Array, int]:
     """The grid's tiles, or some 64 by 64 blocks, in its plane; and the cells across each."""
-    if tile_keys_of(grid) and numbering_of(grid).block != grid.shape:
-        down, across = numbering_of(grid).block
+    if grid._block_keys and grid._numbering.block != grid.shape:
+        down, across = grid._numbering.block
     else:
         down = across = math.ceil(max(grid.shape) / 64)
-    (top, left), (rows, cols) = numbering_of(grid).offset, grid.shape
+    (top, left), (rows, cols) = grid._numbering.offset, grid.shape
     corners = np.mgrid[-(top % down) : rows : down, -(left % across) : cols : across]
     row, col = corners.reshape(2, -1)
-    cells = cells_of(grid)
+    cells = grid.cells
     if isinstance(cells, Plane):
         paths = Paths.of_boxes(col, row, col + across, row + down)
         return paths.moved(cells.to_plane).polygons()[1], across
@@ -147,11 +144,11 @@ def _draw_lonlat_edges(view: View, shapes: Array) -> None:
 def _draw_plane_edges(view: View, shapes: Array) -> None:
     """Draw polygons of the grid's plane on another map, as far as they are within the grid."""
     grid = view.grid
-    outline = grid.outline(crs=crs_text_of(grid))
+    outline = grid.outline(crs=grid._crs)
     edges = shapely.get_parts(shapely.intersection(shapely.boundary(shapes), outline))
     dense = shapely.segmentize(edges[shapely.length(edges) > 0], outline.length / 4000)
     lines = shapely.transform(
-        dense, lambda xy: np.stack(cells_of(grid).projection.inverse(xy[:, 0], xy[:, 1]), 1)
+        dense, lambda xy: np.stack(grid.cells.projection.inverse(xy[:, 0], xy[:, 1]), 1)
     )
     view.draw_lines(lines, **_EDGE_STYLE)
 

@@ -13,7 +13,6 @@ from ..geometry._paths import parts
 from ..geometry._region import checked_shapes, parse, to_lonlat
 from ..geometry._sources import with_crs
 from ..grids._grid import EDGES
-from ..grids._interface import projection_for_argument
 from ..projections._base import is_plain
 from ._figure import haloed_style
 from ._view import View
@@ -26,7 +25,7 @@ _MOST_POINTS = 1e6  # that a long line on a small map is divided into
 def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     """Draw a geometry whose edges are straight in `crs`, or are great circles."""
     geometry, crs = with_crs(geometry, crs)
-    frame = projection_for_argument(view.grid, crs)
+    frame = view.grid._frame(crs)
     metres = _ACCURACY * view.span * view.projection.unit
     shapes = checked_shapes(geometry, is_plain(frame))
     # Only edges are drawn, so polygons need not be valid, as coastlines seldom are.
@@ -38,7 +37,7 @@ def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
     outlines = [*rings, *others]
     if geodesic:
         outlines = [straightened(outlines, frame, metres)]
-        frame = projection_for_argument(view.grid, None)
+        frame = view.grid._frame(None)
     region = to_lonlat(parse(outlines, frame), frame, metres)
 
     lines, _ = parts(region.lines, _KINDS.LINESTRING, _KINDS.LINEARRING)

@@ -13,7 +13,6 @@ from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, checked_shapes
 from ..grids._bands import Bands
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, crs_text_of, projection_for_argument
 from ..projections._base import Projection, is_plain
 from ._figure import POINTS_PER_INCH
 
@@ -39,10 +38,10 @@ class View:
         self.ax, self.grid = ax, grid
         self.crs: Any = getattr(ax, "projection", None)
         self.is_cartopy = self.crs is not None
-        self.projection: Projection = cells_of(grid).projection
+        self.projection: Projection = grid.cells.projection
         if self.is_cartopy:
-            self.projection = projection_for_argument(grid, self.crs)
-        elif not isinstance(cells_of(grid), Bands) and not is_plain(self.projection):
+            self.projection = grid._frame(self.crs)
+        elif not isinstance(grid.cells, Bands) and not is_plain(self.projection):
             self.crs = grid.crs
         self.is_whole_grid = extent is None and not self.is_cartopy
         self.frame = self._find_frame(extent)
@@ -62,7 +61,7 @@ class View:
             return self._cartopy_frame()
         if self.crs is None:
             return _in_one_piece(self.grid.outline())
-        return self.grid.outline(crs=crs_text_of(self.grid))
+        return self.grid.outline(crs=self.grid._crs)
 
     def _cartopy_frame(self) -> shapely.Geometry:
         """The extent that the axes were given, or else as much of their map as the grid needs."""

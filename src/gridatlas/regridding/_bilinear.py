@@ -17,7 +17,6 @@ from ..core._sources import BlockSource, Data
 from ..core._views import Mosaic
 from ..grids._cells import Cells
 from ..grids._grid import Grid
-from ..grids._interface import cells_of
 from ..grids._stencils import Stencil, open_stencil
 from ._fitted import Patch, exact_centers, ranges_by_strip
 from ._lattice import Sheet, sheets
@@ -42,7 +41,7 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], min_coverage: float) 
     found = []
     for first, run in groupby(range(len(grids)), first_of_sheet):
         if first not in sheet_of:
-            cells, method = cells_of(grids[first]), partial(sample, min_coverage=min_coverage)
+            cells, method = grids[first].cells, partial(sample, min_coverage=min_coverage)
             fitted = (
                 partial(sample_patch, min_coverage=min_coverage) if cells.mask is None else None
             )
@@ -53,7 +52,7 @@ def sources(arrays: Sequence[Data], grids: Sequence[Grid], min_coverage: float) 
         (sheet, data), numbers = sheet_of[first], list(run)
         shown = Sheet(sheet.grid, [tile for tile in sheet.tiles if tile.number in numbers])
         method = partial(sample, min_coverage=min_coverage, sheet=sheet, shown=shown)
-        found.append(Source(data, cells_of(sheet.grid), method))
+        found.append(Source(data, sheet.grid.cells, method))
     return found
 
 

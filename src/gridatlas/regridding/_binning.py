@@ -45,7 +45,7 @@ class Binner:
     def __init__(self, grid: GridLike) -> None:
         self.grid = get(grid)
         self.skipped = 0
-        self._cells = np.empty(0, np.int64)
+        self.cells = np.empty(0, np.int64)
         self._state = np.empty((5, 0))  # as STATISTICS, with summed squared deviations for std
 
     def add(self, lon: ArrayLike, lat: ArrayLike, values: ArrayLike) -> "Binner":
@@ -79,14 +79,14 @@ class Binner:
 
     def _columns_for(self, cells: Array) -> Array:
         """Where some sorted cells are in the state, after making room for the new ones."""
-        at = np.searchsorted(self._cells, cells)
-        is_new = np.append(self._cells, -1)[at] != cells
+        at = np.searchsorted(self.cells, cells)
+        is_new = np.append(self.cells, -1)[at] != cells
         if not is_new.any():
             return at
         empty = np.array([[0], [0], [0], [math.inf], [-math.inf]])
         self._state = np.insert(self._state, at[is_new], empty.repeat(is_new.sum(), 1), 1)
-        self._cells = np.insert(self._cells, at[is_new], cells[is_new])
-        return np.searchsorted(self._cells, cells)
+        self.cells = np.insert(self.cells, at[is_new], cells[is_new])
+        return np.searchsorted(self.cells, cells)
 
     def _accumulate(self, at: Array, index: Array, values: Array) -> None:
         """Add each value to the column ``at[index]`` of the state."""
@@ -121,7 +121,7 @@ class Binner:
         """
         count, mean, squares, low, high = self._state.copy()
         columns = count.astype(np.int64), mean, np.sqrt(squares / count), low, high
-        return {"cell": self._cells.copy(), **dict(zip(STATISTICS, columns, strict=True))}
+        return {"cell": self.cells.copy(), **dict(zip(STATISTICS, columns, strict=True))}
 
     def field(self, statistic: str | None = None) -> Field:
         """One statistic as a field, or all five as bands.

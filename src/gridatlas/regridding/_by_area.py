@@ -13,7 +13,6 @@ from ..core._missing import is_missing
 from ..core._threads import Progress
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, has_lazy_data, leading_shape, steradians
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _options
 from ._closures import LazyArray, chunk_blocks
@@ -27,18 +26,18 @@ _BYTES_PER_VALUE = 24  # a total, a cover and a result, in doubles
 def _pieces(field: Field, data: Any, progress: Progress | None) -> Iterator[tuple[Grid, Array]]:
     """Parts of a source that have data, small enough to weigh, each shaped (bands, cells)."""
     grid = field.grid
-    is_small = grid.size <= math.prod(WEIGHED_TILE) and not has_lazy_data(field)
+    is_small = grid.size <= math.prod(WEIGHED_TILE) and not field.is_lazy
     if is_small or not isinstance(grid, RasterGrid):
         yield grid, np.asarray(data).reshape(field.count, grid.size)
         return
     nodata = field.nodata if data is field.data else None
-    chunks = chunk_blocks(data) if has_lazy_data(field) else list(tiles(grid.shape, WEIGHED_TILE))
+    chunks = chunk_blocks(data) if field.is_lazy else list(tiles(grid.shape, WEIGHED_TILE))
     for done, chunk in enumerate(chunks, 1):
         maps = np.asarray(data[..., *chunk])
         for down, across in tiles(maps.shape[-2:], WEIGHED_TILE):
             values = maps[..., down, across].reshape(field.count, -1)
             rows, cols = placed_in((down, across), chunk)
-            valid = cells_of(grid).valid(
+            valid = grid.cells.valid(
                 np.arange(rows.start, rows.stop)[:, None], np.arange(cols.start, cols.stop)
             )
             if (valid.ravel() & ~is_missing(values, nodata)).any():
@@ -66,7 +65,7 @@ def by_area(
         result = _by_mean_or_total(fields, target, min_coverage, totals, progress).astype(
             fill.dtype, copy=False
         )
-    return result.reshape(*leading_shape(fields[0]), *target.shape)
+    return result.reshape(*fields[0].leading_shape, *target.shape)
 
 
 def _by_majority(
@@ -129,13 +128,13 @@ def _by_mean_or_total(
                 np.add.at(total[band], sums.cells, sums.total[band])
                 np.add.at(cover[band], sums.cells, sums.cover[band])
     if totals:
-        total *= steradians(target, None).ravel()
+        total *= target._steradians().ravel()
     return _conservative.means_or_totals(total, cover, threshold, totals)
 
 
 def _in_chunks(field: Field) -> Field:
     """The field as a lazy one, so that only a chunk at a time is turned into floats."""
-    if has_lazy_data(field):
+    if field.is_lazy:
         return field
     data = np.asarray(field.data)
     return field.replace(data=LazyArray(data.shape, data.dtype, data.__getitem__))

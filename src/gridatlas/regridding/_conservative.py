@@ -10,7 +10,6 @@ from ..core._missing import zero_unless
 from ..core._threads import run
 from ..grids._bands import Bands
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, on_datum_of, projection_of, steradians
 from ..grids._plane import Plane
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
@@ -29,20 +28,20 @@ _MAY_BE_NOISE = 1e-7  # of a usual cell: only for lesser overlaps are the cells'
 
 def is_exact(a: Grid, b: Grid) -> bool:
     """Whether the overlaps have a closed form: bands with bands, or with a polar raster."""
-    kinds = {type(cells_of(a)), type(cells_of(b))}
+    kinds = {type(a.cells), type(b.cells)}
     return Bands in kinds and Plane not in kinds
 
 
 def _pieces(a: Grid, b: Grid) -> list[Triples]:
     """Parts of the overlaps, by the best way that the two grids allow. A pair may repeat."""
-    first, second = cells_of(a), cells_of(b)
+    first, second = a.cells, b.cells
     if isinstance(first, Bands) and isinstance(second, Bands):
         return _overlap_bands.overlaps(first, second)
     if isinstance(first, PolarPlane) and isinstance(second, Bands):
         return _overlap_polar.overlaps(first, second)
     if a == b:
         cells = np.arange(a.size)
-        return [(cells, cells, steradians(a, cells))]
+        return [(cells, cells, a._steradians(cells))]
     from ._overlap_general import overlaps  # it loads shapely
 
     return overlaps(a, b)
@@ -50,7 +49,7 @@ def _pieces(a: Grid, b: Grid) -> list[Triples]:
 
 def _rank(grid: Grid) -> tuple[bool, float]:
     """The grid that ranks higher is laid over the other: a plane over bands, coarse over fine."""
-    return isinstance(cells_of(grid), Plane), cells_of(grid).metres
+    return isinstance(grid.cells, Plane), grid.cells.typical_size_m
 
 
 def plain_overlaps(source: Grid, target: Grid) -> Triples:
@@ -65,7 +64,7 @@ def plain_overlaps(source: Grid, target: Grid) -> Triples:
 
 def overlaps(source: Grid, target: Grid) -> Triples:
     """Target cell, source cell and shared steradians, for each pair that shares any."""
-    source = on_datum_of(source, target)
+    source = source._on_datum_of(target)
     fine, coarse = sorted((source, target), key=_fineness)
     if not is_exact(source, target) and can_fit(fine, coarse):
         found = _fitted_overlaps(fine, coarse, fine is target)
@@ -77,16 +76,16 @@ def overlaps(source: Grid, target: Grid) -> Triples:
 
 def _fineness(grid: Grid) -> tuple[bool, float, int]:
     """The grid to fit sorts first."""
-    return not isinstance(cells_of(grid), Plane), cells_of(grid).metres, grid.size
+    return not isinstance(grid.cells, Plane), grid.cells.typical_size_m, grid.size
 
 
 def can_fit(fine: Grid, coarse: Grid) -> bool:
     """Whether to carry the corners of `fine` to `coarse` by polynomials."""
     return (
-        isinstance(cells_of(fine), Plane)
-        and has_lattice(cells_of(coarse))
+        isinstance(fine.cells, Plane)
+        and has_lattice(coarse.cells)
         and fine.size >= _FEWEST_FITTED
-        and cells_of(fine).metres <= 2 * cells_of(coarse).metres
+        and fine.cells.typical_size_m <= 2 * coarse.cells.typical_size_m
         and fine != coarse
     )
 
@@ -96,12 +95,12 @@ def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, shortest_side: i
     if not is_exact(fine, coarse):
         _check_has_areas(fine)
         _check_has_areas(coarse)
-    return Patcher(cast(Plane, cells_of(fine)), cells_of(coarse), fine_is_target, shortest_side)
+    return Patcher(cast(Plane, fine.cells), coarse.cells, fine_is_target, shortest_side)
 
 
 def _check_has_areas(grid: Grid) -> None:
     """Finding the cells' shapes refuses a map that has no areas."""
-    cells_of(grid).shapes  # noqa: B018
+    grid.cells.shapes  # noqa: B018
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
@@ -124,7 +123,7 @@ def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples 
 
 def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
     """The flat indices of some blocks of a raster."""
-    found = [np.ravel_multi_index(cells_of(grid).of_block(block), grid.shape) for block in blocks]
+    found = [np.ravel_multi_index(grid.cells.of_block(block), grid.shape) for block in blocks]
     return np.concatenate([np.empty(0, np.int64), *(cells.ravel() for cells in found)])
 
 
@@ -150,25 +149,25 @@ def _true_overlaps(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
     i, j, area = _summed_by_pair(i, j, area, b.size)
     keep = area > 0
     for grid, cells in ((a, i), (b, j)):
-        if cells_of(grid).spans is not None:
-            keep &= cells_of(grid).valid(*cells_of(grid).split(cells))
+        if grid.cells.spans is not None:
+            keep &= grid.cells.valid(*grid.cells.split(cells))
     # Pairs that only touch are left with rounding noise, which must not pass for cover.
     small = np.flatnonzero(keep & (area < _MAY_BE_NOISE * _usual_steradians(a, b)))
-    smaller_cell = np.minimum(steradians(a, i[small]), steradians(b, j[small]))
+    smaller_cell = np.minimum(a._steradians(i[small]), b._steradians(j[small]))
     keep[small] = area[small] > (_EXACT_NOISE if is_exact(a, b) else _DRAWN_NOISE) * smaller_cell
     return i[keep], j[keep].astype(np.int64), area[keep]
 
 
 def _usual_steradians(*grids: Grid) -> float:
     """About the area of a cell of the finest grid."""
-    return min(cells_of(grid).metres / projection_of(grid).figure.a for grid in grids) ** 2
+    return min(grid.cells.typical_size_m / grid._projection.figure.a for grid in grids) ** 2
 
 
 def target_shares(target: Grid, cells: Array, area: Array) -> tuple[Array, Array, Array]:
     """From overlaps' target cells and steradians: the distinct cells, each overlap's place among
     those, and the share of its cell that it covers."""
     hit, index = distinct(cells)
-    return hit, index, area / steradians(target, hit)[index]
+    return hit, index, area / target._steradians(hit)[index]
 
 
 def sums_skipping_nan(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:

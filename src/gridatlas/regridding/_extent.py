@@ -16,7 +16,6 @@ from ..core._arrays import Array, Pair, wrap
 from ..core._notices import warn
 from ..errors import InputError
 from ..grids._grid import Grid
-from ..grids._interface import projection_of
 from ..projections._base import Projection
 from ..projections._polar import Polar
 from ..projections._select import load_crs, projection_for
@@ -39,7 +38,7 @@ _SEARCH_SIZES = 32 * 0.5 ** np.arange(
 def extent(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
     """The sources' bounds in a CRS; of the part that it shows well, if they reach too far."""
     projection = projection_for(crs)
-    if all(projection_of(grid).key == projection.key for grid in sources):
+    if all(grid._projection.key == projection.key for grid in sources):
         return tuple(shapely.total_bounds([grid.outline(crs=crs) for grid in sources]))
     region = shapely.union_all([grid.outline() for grid in sources])
     if isinstance(projection, Polar):

@@ -11,7 +11,6 @@ from ..core._blocks import Block, maps_in, placed_in, relative_to
 from ..core._missing import zero_unless
 from ..core._threads import SMALL_CALLS, Progress, run
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, on_datum_of, steradians
 from ..projections._figure import UNIT_SPHERE
 from . import _conservative, _overlap_fitted, _weight_checks
 from ._closures import LazyArray, chunk_blocks
@@ -43,7 +42,7 @@ def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, total
     matrix = scipy.sparse.csr_array((share, (row, source_cell)), (len(hit), source.size))
     whole = matrix @ np.ones(source.size)
     if totals:
-        maps = _conservative.densities(maps, steradians(source, None).ravel())
+        maps = _conservative.densities(maps, source._steradians().ravel())
     total, cover = np.empty((2, len(maps), len(hit)))
     for band, values in enumerate(maps):
         total[band], cover[band] = _conservative.sums_skipping_nan(matrix, values, whole)
@@ -53,7 +52,7 @@ def weighted_sums(source: Grid, target: Grid, pairs: Triples, maps: Array, total
 def suits(source: Grid, target: Grid) -> bool:
     """Whether `FineSums` is the quickest way."""
     fewest = _FEWEST_IF_EXACT if _conservative.is_exact(source, target) else _FEWEST
-    is_fine = _FINER * cells_of(source).metres <= cells_of(target).metres
+    is_fine = _FINER * source.cells.typical_size_m <= target.cells.typical_size_m
     return source.size > fewest and is_fine and _conservative.can_fit(source, target)
 
 
@@ -119,11 +118,11 @@ class FineSums:
         return Sums(found.cells, found.total / whole, found.cover / whole)
 
     def _of_unfitted(self, block: Block, maps: Array) -> Sums:
-        window = on_datum_of(window_of(self.source, block), self.target)
+        window = window_of(self.source, block)._on_datum_of(self.target)
         cell, source_cell, area = _conservative.plain_overlaps(window, self.target)
         hit, index, share = _conservative.target_shares(self.target, cell, area)
         if self.totals:
-            maps = _conservative.densities(maps, steradians(window, None))
+            maps = _conservative.densities(maps, window._steradians())
         total, cover = np.empty((2, len(maps), len(hit)))
         for band, values in enumerate(maps):
             values = values.take(source_cell)

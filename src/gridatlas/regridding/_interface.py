@@ -6,7 +6,7 @@ import hashlib
 from typing import TYPE_CHECKING
 
 from ..errors import GridMismatchError
-from ..grids._interface import have_same_cells, identity_of
+from ..grids._grid import have_same_cells
 
 if TYPE_CHECKING:
     from ..core._arrays import Array
@@ -30,6 +30,6 @@ def check_on_source(regridder: Regridder, field: Field) -> None:
 
 def fingerprint_of(regridder: Regridder) -> str:
     """Text that is equal for equal weights and options, in every process."""
-    grids = identity_of(regridder.source), identity_of(regridder.target)
+    grids = regridder.source._key, regridder.target._key
     described = repr((*grids, regridder.method, regridder.min_coverage, regridder.totals))
     return hashlib.sha256(described.encode()).hexdigest()[:32]

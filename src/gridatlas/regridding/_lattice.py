@@ -8,7 +8,6 @@ import numpy as np
 from ..core._arrays import Array
 from ..errors import DefinitionError
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, coefficients_of, crs_text_of, options_of, projection_of
 from ..grids._raster import RasterGrid
 from ..grids._stencils import SLACK
 
@@ -36,8 +35,8 @@ class Sheet(NamedTuple):
         for _, grid, top, left in self.tiles:
             height, width = grid.shape
             within = (rows >= top) & (rows < top + height) & (cols >= left) & (cols < left + width)
-            if cells_of(grid).mask is not None:
-                within[within] = cells_of(grid).valid(rows[within] - top, cols[within] - left)
+            if grid.cells.mask is not None:
+                within[within] = grid.cells.valid(rows[within] - top, cols[within] - left)
             held |= within
         return held
 
@@ -61,7 +60,7 @@ def sheets(grids: Sequence[Grid]) -> Iterator[Sheet]:
 
 def _steps(grid: RasterGrid) -> Array:
     """The matrix from rows and columns to x and y."""
-    a, b, _, d, e, _ = coefficients_of(grid)
+    a, b, _, d, e, _ = grid._transform
     return np.array([[b, a], [e, d]])
 
 
@@ -69,13 +68,13 @@ def _corner(grid: RasterGrid, first: RasterGrid) -> list[int] | None:
     """The row and column of `first` at which `grid` starts, if their cells line up."""
     if grid is first:
         return [0, 0]
-    if projection_of(grid).key != projection_of(first).key:
+    if grid._projection.key != first._projection.key:
         return None
     to_cells = np.linalg.inv(_steps(first))
     if np.abs((to_cells @ _steps(grid) - np.eye(2)) * grid.shape).max() > SLACK:
         return None
-    dx, dy = np.subtract(coefficients_of(grid)[2::3], coefficients_of(first)[2::3])
-    period = projection_of(first).period or 0
+    dx, dy = np.subtract(grid._transform[2::3], first._transform[2::3])
+    period = first._projection.period or 0
     for shift in (0, -period, period):
         corner = to_cells @ [dx + shift, dy]
         if np.abs(corner - np.rint(corner)).max() <= SLACK:
@@ -85,7 +84,7 @@ def _corner(grid: RasterGrid, first: RasterGrid) -> list[int] | None:
 
 def _turn(grid: RasterGrid) -> Array:
     """The rows and columns after which the lattice has gone round the globe; 0 if it does not."""
-    turn = np.abs(np.linalg.solve(_steps(grid), [projection_of(grid).period or 0, 0]))
+    turn = np.abs(np.linalg.solve(_steps(grid), [grid._projection.period or 0, 0]))
     whole = np.rint(turn).astype(np.int64)
     if np.abs(turn - whole).max() > SLACK or whole.all():
         return np.zeros(2, np.int64)
@@ -116,13 +115,11 @@ def _sheet(tiles: list[Tile], turn: Array) -> Sheet | None:
     shape = (corners + [tile.grid.shape for tile in tiles]).max(0)
     shape = np.where(turn > 0, np.minimum(shape, turn), shape)
     first = tiles[0].grid
-    a, b, c, d, e, f = coefficients_of(first)
+    a, b, c, d, e, f = first._transform
     x, y = ([c, f] - _steps(first) @ corners[0]).tolist()
-    hemispheric = any(options_of(tile.grid)["hemispheric"] for tile in tiles)
+    hemispheric = any(tile.grid._options["hemispheric"] for tile in tiles)
     try:
-        grid = RasterGrid(
-            crs_text_of(first), (a, b, x, d, e, y), shape.tolist(), hemispheric=hemispheric
-        )
+        grid = RasterGrid(first._crs, (a, b, x, d, e, y), shape.tolist(), hemispheric=hemispheric)
     except DefinitionError:  # they lap the globe, and their cells do not line up where they do
         return None
     placed = []

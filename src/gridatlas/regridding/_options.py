@@ -11,9 +11,8 @@ from ..core._missing import is_missing, spare_value
 from ..core._notices import choose, warn
 from ..errors import InputError
 from ..grids._components import warn_of_direction, warn_of_lone_component
-from ..grids._field import Field
+from ..grids._field import Field, floats_to_average
 from ..grids._grid import Grid
-from ..grids._interface import floats_to_average
 from ..grids._statistics import warn_of_classes
 from ._conservative import is_exact
 

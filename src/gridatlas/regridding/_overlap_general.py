@@ -10,7 +10,6 @@ from ..core._threads import run
 from ..geometry._lonlat import WORLD, areas
 from ..grids._cover import cover, scan
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, steradians
 from ..grids._shapes import ACCURACY
 from ..projections._figure import UNIT_SPHERE
 from ._overlap_bands import Triples
@@ -23,11 +22,11 @@ _LARGEST_BATCH = 4096  # cells; fewer where each one meets many cells under it
 
 def _batch_overlaps(drawn: Grid, under: Grid, candidates: Array, span: Block) -> Triples:
     """The overlaps of the cells ``candidates[span]``."""
-    chosen, shapes, below = candidates[span], cells_of(drawn).shapes, cells_of(under).shapes
-    row, col = cells_of(drawn).split(chosen)
-    finest = min(cells_of(drawn).metres, cells_of(under).metres)
+    chosen, shapes, below = candidates[span], drawn.cells.shapes, under.cells.shapes
+    row, col = drawn.cells.split(chosen)
+    finest = min(drawn.cells.typical_size_m, under.cells.typical_size_m)
     chord_metres = max(
-        min(0.3 * ACCURACY * cells_of(drawn).metres, 3 * ACCURACY * finest), _FINEST_CHORD
+        min(0.3 * ACCURACY * drawn.cells.typical_size_m, 3 * ACCURACY * finest), _FINEST_CHORD
     )
 
     def footprints(owners: Array) -> Array:
@@ -44,16 +43,16 @@ def _batch_overlaps(drawn: Grid, under: Grid, candidates: Array, span: Block) ->
         which, more_cells, more = cover(below, polygons, UNIT_SPHERE, _ERROR).expanded()
         # Chords have taken a little from each footprint, or added it. Its shares make up for that.
         drawn_area = np.maximum(areas(polygons, UNIT_SPHERE), _TINY)
-        more *= (steradians(drawn, chosen[owners]) / drawn_area)[which]
+        more *= (drawn._steradians(chosen[owners]) / drawn_area)[which]
         owner, cell = np.append(owner, owners[which]), np.append(cell, more_cells)
         share = np.append(share, more)
     unique, index = distinct(cell)
-    return chosen[owner], cell, share * steradians(under, unique)[index]
+    return chosen[owner], cell, share * under._steradians(unique)[index]
 
 
 def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triples]:
     """`drawn` must be a raster in a plane. `only` chooses some of its cells."""
-    window = cells_of(under).shapes.window
+    window = under.cells.shapes.window
     if not window.equals(WORLD):
         candidates = drawn.query(window)
         candidates = candidates if only is None else candidates[np.isin(candidates, only)]
@@ -62,6 +61,10 @@ def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triple
     else:
         candidates = only[drawn.is_valid(only)]
     batch = int(
-        np.clip(_LARGEST_BATCH * cells_of(under).metres / cells_of(drawn).metres, 1, _LARGEST_BATCH)
+        np.clip(
+            _LARGEST_BATCH * under.cells.typical_size_m / drawn.cells.typical_size_m,
+            1,
+            _LARGEST_BATCH,
+        )
     )
     return run(partial(_batch_overlaps, drawn, under, candidates), blocks(candidates.shape, batch))

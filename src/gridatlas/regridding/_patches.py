@@ -115,7 +115,7 @@ class Patcher:
         self.shortest_side = shortest_side
         self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
         self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
-        self._radius = fine.projection.figure.a / fine.metres  # in cells
+        self._radius = fine.projection.figure.a / fine.typical_size_m  # in cells
         fine.spans, coarse.spans  # noqa: B018 - cached here, so that no thread finds them again
 
     def split(self, block: Block) -> tuple[list[Patch], list[Block]]:

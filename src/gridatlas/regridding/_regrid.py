@@ -12,7 +12,6 @@ from ..errors import InputError
 from ..grids._alike import check_make_one_map, give_one_meaning
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, has_lazy_data, on_datum_of, raster_with
 from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
 from ..grids._statistics import check_field
@@ -88,7 +87,7 @@ def regrid(
     if method not in _options.AVERAGING:  # the result holds stored values
         fields = give_one_meaning(fields)
     grid = resolve(target, [each.grid for each in fields], res, bounds)
-    fields = [each.replace(grid=on_datum_of(each.grid, grid)) for each in fields]
+    fields = [each.replace(grid=each.grid._on_datum_of(grid)) for each in fields]
     fill = _options.fill_value(fields, method)
     data: Data
     if any(is_series(each.data) and each.count > 1 for each in fields):
@@ -109,14 +108,12 @@ def _regridded_data(
     lazy: bool,
     progress: Progress | None = None,
 ) -> Data:
-    lazy = lazy or any(has_lazy_data(each) for each in fields)
+    lazy = lazy or any(each.is_lazy for each in fields)
     if method == "nearest":
         nearest = partial(_nearest.sample, fill=fill)
         in_patch = partial(_nearest.sample_patch, fill=fill)
         sources = [
-            Source(
-                each.data, cells_of(each.grid), nearest, each.nodata, in_patch, _nearest.TOLERANCE
-            )
+            Source(each.data, each.grid.cells, nearest, each.nodata, in_patch, _nearest.TOLERANCE)
             for each in fields
         ]
         return sampled(sources, grid, fill, lazy)
@@ -168,7 +165,7 @@ def _cut_at_equator(fields: list[Field]) -> list[Field]:
     if 1 not in poles or -1 not in poles:
         return fields
     return [
-        each.replace(grid=raster_with(each.grid, hemispheric=True))
+        each.replace(grid=each.grid._changed(hemispheric=True))
         if pole and isinstance(each.grid, RasterGrid)
         else each
         for each, pole in zip(fields, poles, strict=True)
@@ -177,5 +174,5 @@ def _cut_at_equator(fields: list[Field]) -> list[Field]:
 
 def _pole_held(grid: Grid) -> int:
     """1 or -1 for a polar raster that holds the north or south pole, and 0 for any other grid."""
-    cells = cells_of(grid)
+    cells = grid.cells
     return cells.projection.pole if isinstance(cells, PolarPlane) and cells.nearest == 0 else 0

@@ -17,14 +17,8 @@ from ..core._files import PathLike, existing, writing
 from ..core._missing import is_missing
 from ..core._threads import run
 from ..errors import FormatError, GridAtlasError, InputError
-from ..grids._field import Field
+from ..grids._field import Field, floats_to_average
 from ..grids._grid import Grid
-from ..grids._interface import (
-    cells_of,
-    floats_to_average,
-    leading_shape,
-    steradians,
-)
 from . import _bilinear, _conservative, _majority, _options
 from ._interface import check_on_source
 from ._target import as_grid, resolve
@@ -109,8 +103,8 @@ class Regridder:
     @cached_property
     def _areas(self) -> tuple[Array, Array]:
         """The steradians of the source's cells, and of the target's."""
-        source = steradians(self.source, None).ravel()
-        return source, steradians(self.target, None).ravel()
+        source = self.source._steradians().ravel()
+        return source, self.target._steradians().ravel()
 
     @cached_property
     def _cover(self) -> Array:
@@ -131,12 +125,12 @@ class Regridder:
         check_on_source(self, data)
         return data if nodata is None else data.replace(nodata=nodata)
 
-    def _flat_maps(self, field: Field, whole: Array) -> Array:
+    def _flat_maps(self, field: Field, whole: Any) -> Array:
         """A field's values, shaped (maps, the matrix's columns)."""
         maps = np.asarray(whole).reshape(field.count, self.source.size)
         if self.method != "bilinear":
             return maps
-        poles = _bilinear.pole_values(np.asarray(whole), cells_of(self.source))
+        poles = _bilinear.pole_values(np.asarray(whole), self.source.cells)
         return np.concatenate([maps, poles.reshape(field.count, 2)], 1)
 
     def coverage(self, data: Any = None, nodata: float | None = None) -> Array:
@@ -168,7 +162,7 @@ class Regridder:
         if self.method not in _options.AVERAGING:
             field = field.replace(valid_range=None)
         cover = ~np.isnan(self._flat_maps(field, floats_to_average(field))) @ self._matrix.T
-        return np.asarray(np.minimum(cover, 1).reshape(*leading_shape(field), *self.target.shape))
+        return np.asarray(np.minimum(cover, 1).reshape(*field.leading_shape, *self.target.shape))
 
     def __call__(self, data: Any, nodata: float | None = None) -> Any:
         """Regrid an array or a field.
@@ -219,7 +213,7 @@ class Regridder:
             )
         else:
             self._choose(self._flat_maps(field, field.data), field.nodata, threshold, out)
-        return out.reshape(*leading_shape(field), *self.target.shape)
+        return out.reshape(*field.leading_shape, *self.target.shape)
 
     def _choose(self, maps: Array, nodata: float | None, threshold: float, out: Array) -> None:
         """Nearest and majority: each target cell takes one of the source's own values."""

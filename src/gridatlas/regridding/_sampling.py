@@ -25,7 +25,6 @@ from ..core._threads import SMALL_CALLS, run
 from ..core._views import window
 from ..grids._cells import Cells
 from ..grids._grid import Grid
-from ..grids._interface import cells_of
 from ._closures import LazyArray
 from ._fitted import Patch, can_fit, patches
 
@@ -50,7 +49,7 @@ class Source(NamedTuple):
 
 def sampled(sources: Sequence[Source], target: Grid, fill: Array, defer: bool) -> Data:
     """The first source with data wins. With `defer`, the result is lazy."""
-    lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], cells_of(target)
+    lead, cells = sources[0].data.shape[: -len(sources[0].cells.shape)], target.cells
     lazy = any(isinstance(source.data, BlockSource) for source in sources)
     fitting = any(source.patch_method and can_fit(source.cells, cells) for source in sources)
     sources = [

@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._supplied import supplied
-from ..catalog._names import get, is_named
+from ..catalog._names import get, names_a_file, names_a_grid
 from ..core import _limits
 from ..core._arrays import Array, floats
-from ..core._files import as_path, is_file
 from ..errors import InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, projection_of
 from ..grids._raster import RasterGrid
 from ..projections._base import Projection
 from ..projections._select import crs_text, projection_for
@@ -31,16 +28,14 @@ def as_grid(target: Any) -> Grid | None:
     if isinstance(target, Grid | Field):
         return target.grid if isinstance(target, Field) else target
     if hasattr(target, "coords") and hasattr(target, "dims"):
-        described: Grid = supplied("grid_of_xarray")(target)
-        return described
+        from ..accessor._conversions import like
+
+        return like(target).grid
     if not isinstance(target, str | os.PathLike):
         return None
     text = os.fspath(target)
-    if is_named(text) or ".toml" in text.lower():
+    if names_a_grid(text) or names_a_file(text):
         return get(target)
-    if is_file(text):
-        grid: Grid = supplied("grid_of_file")(as_path(text))
-        return grid
     if text.strip().isdecimal() or any(mark in text for mark in ":+[{") or "WGS" in text.upper():
         return None
     return get(target)
@@ -57,9 +52,9 @@ def resolve(
     elif res is not None or bounds is not None:
         raise InputError(f"--res and --bounds go with a CRS. {grid} has its own cells.")
     else:
-        projection = projection_of(grid)
+        projection = grid._projection
     for source in sources:
-        projection_of(source).figure.check_same_body(projection.figure, str(source), "the target")
+        source._projection.figure.check_same_body(projection.figure, str(source), "the target")
     grid = grid or _raster_in_crs(crs, sources, res, bounds)
     _limits.OUTPUT_CELLS.check(grid.size, f"The target, {grid}")
     return grid
@@ -87,7 +82,9 @@ def _raster_in_crs(
     projection = projection_for(crs)
     degrees = _is_in_degrees(projection)
     if res is None:
-        res = _round_size(min(cells_of(grid).metres for grid in sources) / projection.unit, degrees)
+        res = _round_size(
+            min(grid.cells.typical_size_m for grid in sources) / projection.unit, degrees
+        )
     dx, dy = _checked_cell_size(res)
     if bounds is None:
         box, dx = _default_box(crs, sources, dx, dy)

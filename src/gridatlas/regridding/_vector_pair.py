@@ -9,7 +9,7 @@ from ..errors import GridMismatchError, InputError
 from ..grids._components import WORDS, component_of, named_by_bands
 from ..grids._directions import has_earth_axes
 from ..grids._field import Field
-from ..grids._interface import have_same_cells
+from ..grids._grid import have_same_cells
 from ..grids._statistics import check_field
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from ..core._arrays import Array, distinct
 from ..errors import GeometryError
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, projection_of, steradians
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
 _SAMPLE = 2**12  # about how many fitted cells are measured again
@@ -37,17 +36,17 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     `area` is the steradians that each of `cells` shares with the one of `others` beside it.
     """
     hit, index = distinct(cells)
-    covered, whole = np.bincount(index, area, len(hit)), steradians(grid, hit)
+    covered, whole = np.bincount(index, area, len(hit)), grid._steradians(hit)
     at_edge = np.zeros(len(hit), bool)
     pairs = np.flatnonzero((covered < whole - _slack(grid, whole))[index])
     if len(pairs):
-        outer = cells_of(other).is_at_edge(*cells_of(other).split(others[pairs]))
+        outer = other.cells.is_at_edge(*other.cells.split(others[pairs]))
         at_edge[index[pairs[outer]]] = True
     check_covered(grid, other, hit, covered, whole, at_edge)
 
 
 def _slack(grid: Grid, whole: Array) -> Array:
-    usual = (cells_of(grid).metres / projection_of(grid).figure.a) ** 2
+    usual = (grid.cells.typical_size_m / grid._projection.figure.a) ** 2
     return np.asarray(_SLACK * np.maximum(whole, usual))
 
 
@@ -70,9 +69,9 @@ def check_none_missed(grid: Grid, other: Grid, cells: Array) -> None:
     sample = sample[~np.isin(sample, cells)]
     found = other.locate(*grid.center(sample))
     sample, found = sample[found >= 0], found[found >= 0]
-    missed = ~cells_of(other).is_at_edge(*cells_of(other).split(found))
+    missed = ~other.cells.is_at_edge(*other.cells.split(found))
     # A cell that the rim cuts may be a sliver, too thin to weigh.
-    missed &= ~cells_of(grid).is_cut(*cells_of(grid).split(sample))
+    missed &= ~grid.cells.is_cut(*grid.cells.split(sample))
     if missed.any():
         _refuse(grid, other, sample[missed][0], 0)
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..core._arrays import Array
 from ..grids._grid import Grid
-from ..grids._interface import cells_of, on_datum_of
 from . import _bilinear, _conservative
 
 Entries = tuple[Array, Array, Array]
@@ -29,7 +28,7 @@ def matrix_entries(source: Grid, target: Grid, method: str) -> Entries:
 
 def _nearest_entries(source: Grid, target: Grid) -> Entries:
     lon, lat = (angle.ravel() for angle in target.center())
-    cells = on_datum_of(source, target).locate(lon, lat)
+    cells = source._on_datum_of(target).locate(lon, lat)
     row = np.flatnonzero(cells >= 0)
     return row, cells[row], np.ones(len(row))
 
@@ -37,8 +36,8 @@ def _nearest_entries(source: Grid, target: Grid) -> Entries:
 def _bilinear_entries(source: Grid, target: Grid) -> Entries:
     lon, lat = (angle.ravel() for angle in target.center())
     with np.errstate(invalid="ignore"):
-        stencil = cells_of(on_datum_of(source, target)).stencil(lon, lat)
-    column, weight = _bilinear.weights(cells_of(source), stencil, stencil.inside)
+        stencil = source._on_datum_of(target).cells.stencil(lon, lat)
+    column, weight = _bilinear.weights(source.cells, stencil, stencil.inside)
     row = np.broadcast_to(np.flatnonzero(stencil.inside), weight.shape)
     used = weight > 0
     return row[used], column[used], weight[used]

@@ -31,7 +31,6 @@ from ..errors import GeometryError
 from ..grids._boxes import BoxGrid
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import arguments_of, cells_of, on_datum_of, steradians
 from ..grids._raster import RasterGrid
 from . import _conservative, _fine_sums, _majority, _options
 from ._by_area import FITTED_SLACK, WEIGHED_TILE
@@ -71,7 +70,7 @@ class Windowed:
 
     @cached_property
     def shifted_source(self) -> Grid:
-        return on_datum_of(self.source, self.target)
+        return self.source._on_datum_of(self.target)
 
     def _values(self, windows: Sequence[Block], arrays: Sequence[Array]) -> Data:
         """Whole source maps along one axis, as the method takes them; arbitrary off the windows."""
@@ -161,7 +160,7 @@ class Windowed:
         if isinstance(self.source, BoxGrid):
             yield window
             return
-        cells = cells_of(self.source)
+        cells = self.source.cells
         for tile in tiles(shape_of(window), WEIGHED_TILE):
             part = placed_in(tile, window)
             if cells.valid(*cells.of_block(part)).any():
@@ -171,10 +170,10 @@ class Windowed:
         if isinstance(self.source, RasterGrid):
             cell, column, area = _conservative.overlaps(window_of(self.source, block), self.target)
         else:
-            rows = rows_of(cells_of(self.source), block)
+            rows = rows_of(self.source.cells, block)
             cell, column, area = _conservative.overlaps(_bands_of(self.source, rows), self.target)
             column = indices_in(
-                block, column + cells_of(self.source).offsets[rows.start], self.source.shape
+                block, column + self.source.cells.offsets[rows.start], self.source.shape
             )
             cell, column, area = (each[column >= 0] for each in (cell, column, area))
         hit, row, share = _conservative.target_shares(self.target, cell, area)
@@ -243,7 +242,7 @@ class Windowed:
         block, hit, matrix = weights
         whole = matrix @ np.ones(matrix.shape[1])
         if self.totals:
-            areas = steradians(self.source, flat_indices(block, self.source.shape).ravel())
+            areas = self.source._steradians(flat_indices(block, self.source.shape).ravel())
             maps = _conservative.densities(maps, areas)
         return [Sums(hit, *_conservative.sums_skipping_nan(matrix, flat, whole)) for flat in maps]
 
@@ -265,7 +264,7 @@ class Windowed:
         if not self.needs_weights:
             threshold = min(threshold, self.min_coverage - FITTED_SLACK)
         areas = (
-            steradians(self.target, flat_indices(block, self.target.shape).ravel())
+            self.target._steradians(flat_indices(block, self.target.shape).ravel())
             if self.totals
             else 1
         )
@@ -284,7 +283,7 @@ class Windowed:
 
 def _bands_of(boxes: Grid, rows: slice) -> BoxGrid:
     """Some bands of a box grid, as a grid of their own."""
-    arguments: dict[str, Any] = arguments_of(boxes) | {"name": ""}
+    arguments: dict[str, Any] = boxes._arguments() | {"name": ""}
     arguments["latitudes"] = arguments["latitudes"][rows.start : rows.stop + 1]
     for key in arguments.keys() & {"counts", "start", "width", "centers"}:
         arguments[key] = arguments[key][rows]

@@ -15,7 +15,6 @@ from ..core._sources import LAZY_CELLS, BlockSource
 from ..errors import BodyMismatchError, InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import cells_of
 from ..projections._figure import bodies
 from ._angles import SOLAR_CONSTANT, insolation, zenith
 from ._orbit import subsolar_point
@@ -33,7 +32,7 @@ class _AtCenters(BlockSource):
         self.work, self.times, self.grid = work, times, grid
 
     def read(self, block: Block) -> Array:
-        cells, when = cells_of(self.grid), np.asarray(self.times[block[: self.times.ndim]])
+        cells, when = self.grid.cells, np.asarray(self.times[block[: self.times.ndim]])
         lon, lat = cells.center(*cells.of_block(block[self.times.ndim :]))
         return np.asarray(self.work(when.reshape(when.shape + (1,) * len(cells.shape)), lon, lat))
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ..catalog import get
 from ..core._notices import choose
 from ..grids._grid import Grid
-from ..grids._interface import cells_of
 from ..grids._polar import PolarPlane
 
 
@@ -57,4 +56,4 @@ def north_or_south(hemisphere: str) -> str:
 
 def plane_of(grid: Grid) -> PolarPlane:
     """The cells of a raster that is known to be polar."""
-    return cast(PolarPlane, cells_of(grid))
+    return cast(PolarPlane, grid.cells)

@@ -6,7 +6,6 @@ from ..catalog import get
 from ..errors import InputError
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._interface import raster_with
 from ..grids._raster import RasterGrid
 from .nesdis import split
 
@@ -14,11 +13,8 @@ from .nesdis import split
 def stacked_grid(grid: Grid) -> Grid:
     """A grid to read a stacked file by: twice as tall as `grid`, which is one hemisphere's."""
     north = cast(RasterGrid, get("nesdis-north", **_parameters_of(grid)))
-    return raster_with(
-        north,
-        name=f"a stack of two {grid}",
-        shape=(2 * grid.shape[0], grid.shape[1]),
-        hemispheric=False,
+    return north._changed(
+        name=f"a stack of two {grid}", shape=(2 * grid.shape[0], grid.shape[1]), hemispheric=False
     )
 
 

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from ..catalog import get
 from ..core._arrays import floats, numbers
 from ..errors import InputError
-from ..grids._interface import raster_with
 from ..grids._raster import RasterGrid
 from ._common import grid_named, north_or_south, plane_of
 
@@ -273,7 +272,7 @@ def tiles_of_region(
     [(8, 11), (8, 12)]
     """
     if hemisphere is None:
-        grids = [raster_with(_grid(name), hemispheric=True) for name in ("north", "south")]
+        grids = [_grid(name)._changed(hemispheric=True) for name in ("north", "south")]
     else:
         grids = [_grid(hemisphere)]
     return [

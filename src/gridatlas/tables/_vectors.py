@@ -15,7 +15,6 @@ from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, shape_of
 from ..geometry._sources import geojson_crs
 from ..grids._grid import Grid
-from ..grids._interface import projection_of
 from ..projections._base import is_plain
 from ..projections._figure import bodies
 from ..projections._select import crs_text, load_crs, projection_for
@@ -172,7 +171,7 @@ def stated_crs(grid: Grid, crs: Any) -> str | None:
         return ":".join(code) if code else loaded.to_wkt()
     if grid.body == "earth":
         return None
-    sphere = f"+proj=longlat +R={projection_of(grid).figure.a}"
+    sphere = f"+proj=longlat +R={grid._projection.figure.a}"
     return str(bodies().get(grid.body, {}).get("lonlat") or load_crs(sphere).to_wkt())
 
 

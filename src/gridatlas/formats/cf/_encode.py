@@ -9,7 +9,6 @@ import numpy as np
 from ...catalog._definition import to_definition
 from ...grids._field import Field
 from ...grids._grid import Grid
-from ...grids._interface import leading_shape
 from .. import _tags
 from . import _grid_out, _times_out
 from ._grid_out import Variables
@@ -52,7 +51,7 @@ def grid_coordinates(grid: Grid, bounds: bool = False) -> dict[str, Any]:
 
 
 def leading_dimensions(field: Field) -> tuple[str, ...]:
-    return tuple(field.axes) or tuple(f"band{n or ''}" for n in range(len(leading_shape(field))))
+    return tuple(field.axes) or tuple(f"band{n or ''}" for n in range(len(field.leading_shape)))
 
 
 def _still_true(attrs: Mapping[str, Any]) -> dict[str, Any]:

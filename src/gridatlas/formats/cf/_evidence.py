@@ -11,7 +11,6 @@ from ...catalog._definition import from_definition
 from ...core._arrays import Array, Pair
 from ...errors import FormatError
 from ...grids._grid import Grid
-from ...grids._interface import crs_text_of, projection_of
 from ...grids._meaning import Meaning
 from ...projections._figure import bodies
 from ...projections._select import crs_text, load_crs, projection_for
@@ -179,8 +178,8 @@ class Survey:
             stored = np.asarray(found.values).transpose([found.dims.index(dim) for dim in dims])
             if not np.allclose(stored, values, rtol=_SINGLE_PRECISION, atol=_NEAR_ZERO):
                 return False
-        stated = mapping.attrs.get("crs_wkt", crs_text_of(grid))
-        same = projection_for(crs_text(stated)).key == projection_of(grid).key
+        stated = mapping.attrs.get("crs_wkt", grid._crs)
+        same = projection_for(crs_text(stated)).key == grid._projection.key
         return same or stated == grid_mapping(grid)["crs_wkt"]
 
     def evidence(self, overridden: bool) -> tuple[Evidence, tuple[str, ...]]:

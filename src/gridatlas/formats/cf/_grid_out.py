@@ -10,7 +10,6 @@ from ...core._arrays import Array, wrap
 from ...errors import FormatError
 from ...grids._bands import Bands
 from ...grids._grid import Grid
-from ...grids._interface import cells_of, coefficients_of, projection_of
 from ...grids._plane import Plane
 from ...grids._raster import RasterGrid
 from ...projections._base import is_plain
@@ -25,8 +24,8 @@ _MOST_CELLS_WITH_POSITIONS = 2**22
 
 
 def _bands_in_degrees(grid: Grid) -> Bands | None:
-    cells = cells_of(grid)
-    return cells if isinstance(cells, Bands) and is_plain(projection_of(grid)) else None
+    cells = grid.cells
+    return cells if isinstance(cells, Bands) and is_plain(grid._projection) else None
 
 
 def dimensions(grid: Grid) -> tuple[str, ...]:
@@ -50,7 +49,7 @@ def coordinates(grid: Grid, bounds: bool) -> Variables:
     bands = _bands_in_degrees(grid)
     if bands is not None:
         return _of_bands(bands, dimensions(grid), bounds)
-    if not isinstance(grid, RasterGrid) or coefficients_of(grid)[1] or coefficients_of(grid)[3]:
+    if not isinstance(grid, RasterGrid) or grid._transform[1] or grid._transform[3]:
         raise FormatError(
             "CF coordinates cannot describe a rotated raster. Regrid it, or write a GeoTIFF."
         )
@@ -107,7 +106,7 @@ def _plane_attributes(grid: RasterGrid, name: str) -> dict[str, Any]:
 
 
 def _of_plane(grid: RasterGrid, bounds: bool) -> Variables:
-    width, _, left, _, height, top = coefficients_of(grid)
+    width, _, left, _, height, top = grid._transform
     rows, columns = grid.shape
     found: Variables = {}
     for name, start, step, count in (("y", top, height, rows), ("x", left, width, columns)):
@@ -118,9 +117,9 @@ def _of_plane(grid: RasterGrid, bounds: bool) -> Variables:
 
 def _positions(grid: RasterGrid) -> Variables:
     """Each cell's longitude and latitude, with its corners anticlockwise."""
-    plane = Plane(projection_of(grid), coefficients_of(grid), grid.shape, None, None)
+    plane = Plane(grid._projection, grid._transform, grid.shape, None, None)
     row, col = plane.of_block((slice(0, grid.shape[0]), slice(0, grid.shape[1])))
-    up = int(plane.determinant * projection_of(grid).handed > 0)
+    up = int(plane.determinant * grid._projection.handed > 0)
     places = [(0.5, 0.5), (0, 1 - up), (1, 1 - up), (1, up), (0, up)]
     points = [plane.inverse(*plane.to_plane(col + u, row + v)) for u, v in places]
     found: Variables = {}

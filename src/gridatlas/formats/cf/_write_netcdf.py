@@ -14,7 +14,6 @@ from ...core._sources import Data
 from ...core._threads import Progress, with_progress
 from ...errors import GridMismatchError
 from ...grids._field import Field
-from ...grids._interface import leading_shape
 from . import _encode, _grid_out
 from ._grid_out import Variables
 from ._lock import CHUNK_CACHE_BYTES, LOCK
@@ -102,7 +101,7 @@ class Layout:
     def _add(self, field: Field) -> None:
         lead = _encode.leading_dimensions(field)
         coordinates = _encode.leading_coordinates(field, encode_times=True)
-        sizes = dict(zip(lead, leading_shape(field), strict=True))
+        sizes = dict(zip(lead, field.leading_shape, strict=True))
         for dims, values, _ in coordinates.values():
             sizes.update(zip(dims, values.shape, strict=True))
         names = self._names_for(sizes, coordinates)

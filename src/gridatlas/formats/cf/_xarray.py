@@ -15,7 +15,6 @@ from ...core._sources import BlockSource, Data, stored_tiling
 from ...core._views import DaskSource
 from ...errors import FormatError
 from ...grids._field import Field
-from ...grids._interface import has_lazy_data, leading_shape
 from .._assemble import assemble
 from .._request import Request
 from .._source import Unpacking
@@ -49,7 +48,7 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     from ._backend import indexed  # it loads xarray
 
     dims = (*leading_dimensions(field), *dimensions(field.grid))
-    values = indexed(field.data) if has_lazy_data(field) else field.data
+    values = indexed(field.data) if field.is_lazy else field.data
     variable = xr.Variable(dims, values, attributes_of(field))
     coords = leading_coordinates(field, encode_times=False)
     # An array cannot hold bounds, which have a dimension of their own.
@@ -143,7 +142,7 @@ def described(
     field = assemble(stored, request)
     own = {str(dim): dim for dim in array.dims}
     return Described(
-        field, tuple(own[dim] for dim in dims) or array.dims[len(leading_shape(field)) :]
+        field, tuple(own[dim] for dim in dims) or array.dims[len(field.leading_shape) :]
     )
 
 

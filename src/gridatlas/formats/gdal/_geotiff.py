@@ -18,14 +18,7 @@ from ...core._reading import cut_for_writing
 from ...core._threads import Progress, get_threads, with_progress
 from ...errors import FormatError
 from ...grids._field import Field
-from ...grids._interface import (
-    cells_of,
-    has_lazy_data,
-    have_same_cells,
-    leading_shape,
-    projection_of,
-    raster_with,
-)
+from ...grids._grid import have_same_cells
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
 from ...projections._proj import proj_string
@@ -44,7 +37,7 @@ _NO_PREDICTOR, _INTEGER_DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3  # TIFF's code
 def portable_crs(grid: RasterGrid) -> Any:
     """A rasterio CRS that any GDAL reads as we mean it."""
     crs = grid.crs
-    figure = projection_of(grid).figure
+    figure = grid._projection.figure
     superseded = figure.e2 == 0 or round(figure.a) == _HUGHES_RADIUS
     spelled = proj_string(crs) if grid.body == "earth" and superseded else ""
     if spelled:
@@ -60,8 +53,8 @@ def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
         with memory.open() as probe:
             kept = probe.crs
     if kept:
-        reread = raster_with(grid, crs=kept.to_wkt(version="WKT2_2019"))
-        if have_same_cells(grid, reread, slack=min(1 / cells_of(grid).metres, _MOST_SHIFT)):
+        reread = grid._changed(crs=kept.to_wkt(version="WKT2_2019"))
+        if have_same_cells(grid, reread, slack=min(1 / grid.cells.typical_size_m, _MOST_SHIFT)):
             return
     safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
     polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" if grid.body == "mars" else ""
@@ -75,8 +68,8 @@ def _write_values(
     dataset: Any, field: Field, blocks: Iterable[tuple[Block, Array]], masked: bool
 ) -> None:
     numbers, cells = (
-        np.arange(1, field.count + 1).reshape(leading_shape(field)),
-        cells_of(field.grid),
+        np.arange(1, field.count + 1).reshape(field.leading_shape),
+        field.grid.cells,
     )
     has_data: dict[Hashable, Array] = {}  # in any band so far, for the windows with bands to come
     for block, values in blocks:
@@ -97,9 +90,9 @@ def _write_values(
 
 def _hides_values(field: Field) -> bool:
     """Whether cells that the grid does not have hold anything but nodata."""
-    if cells_of(field.grid).spans is None:
+    if field.grid.cells.spans is None:
         return False
-    if has_lazy_data(field):
+    if field.is_lazy:
         return field.nodata is None
     outside = field.data[..., ~field.grid.is_valid()]
     return bool(outside.size) and (
@@ -182,7 +175,7 @@ def _with_nan_declared(field: Field) -> Field:
     """Floats that may hold NaN get it as their nodata, so that a GIS leaves those cells out."""
     if field.nodata is not None or field.data.dtype.kind != "f":
         return field
-    if has_lazy_data(field) or np.isnan(field.data).any():
+    if field.is_lazy or np.isnan(field.data).any():
         return field.replace(nodata=math.nan)
     return field
 

@@ -16,7 +16,6 @@ from ...errors import FormatError, UnknownGridError
 from ...grids._boxes import BoxGrid
 from ...grids._gaussian import gaussian_latitudes, midway_edges
 from ...grids._grid import Grid
-from ...grids._interface import record_lengths
 from ...projections._select import crs_text
 from .._source import Evidence
 from ._grid_sections import ALTERNATING, BY_COLUMNS, NORTHWARD, WESTWARD, GridSection, grid_section
@@ -74,7 +73,7 @@ def _numbered(message: Message, stated: Grid | None) -> Layout:
             f"it has no grid section, and grid {number} of centre {message.center} is not in the "
             "catalogue. Name its grid with --grid (grid=)."
         )
-    lengths, held = record_lengths(grid), points_in_1(message)
+    lengths, held = grid._record_lengths, points_in_1(message)
     if held is not None and not any(0 <= held - length < 16 for length in lengths):  # padding
         raise FormatError(f"it has {held} values, which do not fit {grid}.")
     points = max(length for length in lengths if held is None or length <= held)

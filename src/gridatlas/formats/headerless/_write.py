@@ -15,7 +15,6 @@ from ...core._reading import cut_for_writing
 from ...core._threads import Progress, with_progress
 from ...core._views import flip
 from ...grids._field import Field
-from ...grids._interface import leading_shape
 from .._storage import Storage
 
 
@@ -35,7 +34,7 @@ def write_bare(
     plain = path.with_name(f"plain-{len(path.name)}") if path.suffix.lower() == ".gz" else path
     with plain.open("wb") as stream:
         if as_npy:  # not by np.save, which can miss a full disk
-            shape = (*leading_shape(field), storage.lengths[0])
+            shape = (*field.leading_shape, storage.lengths[0])
             header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
             np.lib.format.write_array_header_1_0(stream, header)
         _write_records(stream, field, storage, dtype, progress)
@@ -62,7 +61,7 @@ def _write_records(
         if not storage.is_by_rows:
             values = field.grid.pack(values)
             place = (*block[: -len(shape)], slice(0, values.shape[-1]))
-            file_shape = (*leading_shape(field), values.shape[-1])
+            file_shape = (*field.leading_shape, values.shape[-1])
         for first, run in _runs_in_file(np.ascontiguousarray(values, dtype), place, file_shape):
             stream.seek(start + first * dtype.itemsize)
             stream.write(run.data)

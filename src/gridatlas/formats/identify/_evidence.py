@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._land import is_land
 from ...core._arrays import Array, Pair
-from ...grids._interface import cells_of
 from ._content import HUGE, Values
 from ._records import Record
 
@@ -94,7 +93,7 @@ def land_likeness(fit: Fit, order: str, index: Array | None = None) -> float | N
 def near_pairs(fit: Fit, index: Array) -> Pair:
     """The positions and values of pairs of cells, half along rows and half along columns."""
     record = fit.record
-    reach = max(1, min(round(_COAST_METRES / cells_of(record.grid).metres), record.side // 8))
+    reach = max(1, min(round(_COAST_METRES / record.grid.cells.typical_size_m), record.side // 8))
     index, positions = fit.positions(index)
     moved = np.empty_like(positions)
     moved[::2] = record.moved(positions[::2], reach, 0)

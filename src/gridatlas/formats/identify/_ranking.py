@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grids._interface import cells_of, projection_of
 from ._content import Content
 from ._evidence import Fit, Smoothness, land_likeness
 from ._records import records
@@ -59,7 +58,7 @@ class Ranked:
         east = ((lon - other_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
         degrees = np.hypot(east, lat - other_lat)
         degrees = degrees[np.isfinite(degrees)]
-        cell = math.degrees(cells_of(record.grid).metres / projection_of(record.grid).figure.a)
+        cell = math.degrees(record.grid.cells.typical_size_m / record.grid._projection.figure.a)
         return bool(len(degrees) and np.quantile(degrees, 0.95) < _SAME_PLACE * cell)
 
 

@@ -10,7 +10,6 @@ from ...catalog._definition import from_definition
 from ...catalog._names import catalogue, get
 from ...core._arrays import Array, Pair
 from ...grids._grid import Grid
-from ...grids._interface import cells_of
 from ...grids._raster import RasterGrid
 from .._storage import Storage
 
@@ -123,7 +122,7 @@ def _records_of(name: str) -> list[Record]:
         return [Record(name, rows * cols, np.full(rows, cols))]
     grid = _with_equal_bands(keys) if "gaussian" in keys else get(name)
     storage = Storage(grid)
-    whole_rows = Record(name, grid.size, cells_of(grid).counts)
+    whole_rows = Record(name, grid.size, grid.cells.counts)
     if storage.layout in _BY_ROWS and storage.lengths == (grid.size,):
         return [whole_rows]
     return [*(Record(name, length, None) for length in storage.lengths), whole_rows]

@@ -12,7 +12,6 @@ from ...core._notices import choose
 from ...errors import GeometryError, InputError
 from ...grids._field import Field
 from ...grids._grid import EDGES
-from ...grids._interface import projection_for_argument
 from ...grids._raster import RasterGrid
 from .._assemble import assemble
 from .._request import Request
@@ -236,10 +235,10 @@ def _lonlat_along(line: Any, grid: RasterGrid, crs: Any, edges: str) -> "Paths":
     from ...geometry._paths import Paths
     from ...geometry._region import parse
 
-    frame = projection_for_argument(grid, crs)
+    frame = grid._frame(crs)
     geodesic = choose(edges, EDGES, "kind of edges") == "geodesic"
     if geodesic and isinstance(line, shapely.LineString):
-        line, frame = route(line, frame, _LINE_TOLERANCE), projection_for_argument(grid, None)
+        line, frame = route(line, frame, _LINE_TOLERANCE), grid._frame(None)
     if not isinstance(line, shapely.LineString) or not len(parse(line, frame).lines):
         raise GeometryError("A section needs one shapely LineString of some length.")
     fine = shapely.segmentize(line, line.length / _LINE_PIECES)

@@ -9,7 +9,6 @@ import numpy as np
 from ...catalog import get
 from ...core._notices import warn
 from ...errors import FormatError
-from ...grids._interface import crs_text_of, projection_of, raster_with
 from ...grids._raster import RasterGrid
 from ...projections._figure import Figure
 from ._pds import Label
@@ -27,10 +26,10 @@ def volume_grid(label: Label, path: Path) -> RasterGrid:
         )
     name = "sharad-north" if lat > 0 else "sharad-south"
     polar = cast(RasterGrid, get(name, size=cols, scale=label.scale))
-    figure = projection_of(polar).figure
+    figure = polar._projection.figure
     kind = " ".join(label.projection.upper().replace("_", " ").split())
     if kind == "POLAR STEREOGRAPHIC":
-        grid = _raster(label, polar, crs_text_of(polar), _centred_start(label))
+        grid = _raster(label, polar, polar._crs, _centred_start(label))
         faults = _polar_faults(label) + _length_faults(label, figure)
     elif kind == "TRANSVERSE MERCATOR" and lon is not None:
         crs = f"+proj=tmerc +lat_0={lat} +lon_0={lon} +k={label.scale_factor or 1}"
@@ -59,11 +58,11 @@ def _centred_start(label: Label) -> tuple[float, float]:
 def _raster(label: Label, polar: RasterGrid, crs: str, start: tuple[float, float]) -> RasterGrid:
     """The catalogue's `polar` grid if it is that one, and otherwise one named for the product."""
     (cols, rows, _), scale = label.items, label.scale
-    if crs == crs_text_of(polar) and rows == cols:
+    if crs == polar._crs and rows == cols:
         return polar
     transform = scale, 0, start[0] - scale / 2, 0, -scale, start[1] + (rows - 0.5) * scale
-    return raster_with(
-        polar, name="", title=label.name, crs=crs, transform=transform, shape=(rows, cols)
+    return polar._changed(
+        name="", title=label.name, crs=crs, transform=transform, shape=(rows, cols)
     )
 
 

@@ -5,7 +5,7 @@ import sys
 
 import gridatlas as ga
 
-from . import identify, points, regridding, scaling, weights, zones
+from . import identify, memory, points, regridding, scaling, weights, zones
 from .measure import THREADS, seconds, working_memory
 
 RACES = [
@@ -22,7 +22,7 @@ RACES = [
     points.start,
 ]
 LIMITS = [scaling.growth, scaling.hemisphere, scaling.cluster, scaling.volume, scaling.series]
-LIMITS += [scaling.archive, identify.identify]
+LIMITS += [scaling.archive, memory.memory, identify.identify]
 
 
 def main(wanted: list[str]) -> None:

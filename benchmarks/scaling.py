@@ -18,11 +18,11 @@ from .points import scattered
 from .regridding import polar
 
 Row = tuple[str, float, float, str]
-_COMMAND = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=False)"
+COMMAND = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=False)"
 
 
 def _command(name: str, *words: object) -> Row:
-    megabytes, taken = resident(_COMMAND, *words)
+    megabytes, taken = resident(COMMAND, *words)
     return f"{name} ({taken:.0f} s)", megabytes, 500, " MB"
 
 
@@ -185,7 +185,7 @@ def series() -> Iterator[Row]:
             )
             peaks.append(
                 resident(
-                    _COMMAND,
+                    COMMAND,
                     "locate",
                     "nimbus-erb",
                     "--points",
@@ -203,7 +203,7 @@ def series() -> Iterator[Row]:
 
 
 # With room for so few open files, a job that kept each of its inputs open would fail.
-_FEW_FILES = "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); " + _COMMAND
+_FEW_FILES = "import resource; resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); " + COMMAND
 _ARCHIVE_JOBS = {
     "to NetCDF": ("out.nc",),
     "bilinear to 0.5°, Zarr": ("out.zarr", "--to", "lonlat:res=0.5", "--method", "bilinear"),

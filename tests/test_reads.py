@@ -63,6 +63,14 @@ JOBS = {
     "regions": lambda field: ga.stats_by_region(field, REGIONS),
     "zonal": ga.zonal_mean,
     "sample": lambda field: field.sample(np.arange(-179, 180), np.arange(-179, 180) / 2.1),
+    **{
+        f"{method} to {name}": lambda field, target=target, method=method: ga.regrid(
+            field, target, method
+        ).load()
+        for method in ("nearest", "bilinear", "conservative", "majority")
+        for name, target in (("lon/lat", "lonlat:res=1.5"), ("polar", "nsidc-north-25km"))
+        if name == "lon/lat" or method in ("nearest", "bilinear")
+    },
     "tif": lambda field: ga.write(field, "out.tif"),
     "nc": lambda field: ga.write(field, "out.nc"),
     "bin": lambda field: ga.write(field, "out.bin"),

@@ -139,7 +139,7 @@ def test_a_closed_pipe_ends_quietly_and_footprints_stream():
         "convert in.tif out.tif --to lonlat:res=0.000001",
         "convert in.tif out.tif --to lonlat:res=0.001",
         "convert in.tif out.tif --to EPSG:3413 --res 0.01",
-        "convert in.tif out.tif --to lonlat:res=0.01 --method conservative",
+        "convert in.tif out.tif --to lonlat:res=0.001 --method conservative",
         "convert huge.lbl out.tif --band 1",
         "convert long.lbl out.tif",
         "convert bomb.gz out.tif --grid erbe-5 --dtype u1",

@@ -9,8 +9,7 @@ from archives import write_tile
 
 import gridatlas as ga
 import gridatlas.accessor
-from gridatlas.accessor import _graph
-from gridatlas.regridding import _neighbours
+from gridatlas.regridding import _dask, _neighbours
 
 METHODS = ["nearest", "bilinear", "conservative", "majority"]
 DISK = "+proj=geos +h=35785831 +lon_0=140 +R=6371000"
@@ -153,9 +152,9 @@ def test_the_graph_grows_as_the_chunks_do(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_task_that_would_hold_too_much_is_cut_up(method, monkeypatch):
-    monkeypatch.setattr(_graph, "_MOST_READ", 1)
-    monkeypatch.setattr(_graph, "_MOST_WEIGHED", 1)
-    monkeypatch.setattr(_graph, "_MOST_HALVINGS", 1)
+    monkeypatch.setattr(_dask, "_MAX_READ_BYTES", 1)
+    monkeypatch.setattr(_dask, "_MAX_WEIGHED_CELLS", 1)
+    monkeypatch.setattr(_dask, "_MAX_HALVINGS", 1)
     array = speckled(GRIDS["lonlat"])
     source, chunks = (in_chunks(array), -1) if method in METHODS[:2] else (array.chunk(), 6)
     lazy = source.gridatlas.regrid("erbe-10", method, chunks=chunks)
@@ -170,7 +169,7 @@ def test_a_plan_that_misses_a_chunk_is_an_error(method, monkeypatch):
     def all_but_one(these, those):
         return [near[1:] for near in _neighbours.neighbours(these, those)]
 
-    monkeypatch.setattr(_graph, "neighbours", all_but_one)
+    monkeypatch.setattr(_dask, "neighbours", all_but_one)
     lazy = in_chunks(speckled(GRIDS["lonlat"]), 2).gridatlas.regrid("erbe-10", method)
     with pytest.raises(ga.GridAtlasError, match="whole maps"):
         lazy.compute()

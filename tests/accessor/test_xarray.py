@@ -4,6 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 import rioxarray  # noqa: F401
+import scipy.sparse
 import shapely
 import xarray as xr
 from archives import position_code, write_tile, write_volume
@@ -148,7 +149,7 @@ def test_worker_processes_regrid_tiles_that_the_engine_opened(client, tmp_path, 
     xr.testing.assert_allclose(client.compute(lazy).result(), eager, rtol=1e-9)
 
 
-class Counted(ga.Regridder):
+class Counted(scipy.sparse.csr_array):
     arrivals = 0
 
     def __setstate__(self, state):
@@ -163,7 +164,9 @@ def arrivals():
 def test_weights_reach_each_worker_once(client):
     array = series()
     long = xr.concat([array] * 10, "time").chunk(time=1)
-    client.compute(long.gridatlas.regrid(Counted(array.gridatlas.grid, "erbe-5"))).result()
+    regridder = ga.Regridder(array.gridatlas.grid, "erbe-5")
+    regridder._matrix = Counted(regridder._matrix)
+    client.compute(long.gridatlas.regrid(regridder)).result()
     assert 1 <= max(client.run(arrivals).values()) <= 2  # a sender may also unpack its own copy
 
 

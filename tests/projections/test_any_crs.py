@@ -10,7 +10,7 @@ from pytest import approx
 from samples import metres_apart
 
 import gridatlas as ga
-from gridatlas.regridding import _overlap_general
+from gridatlas.regridding.overlaps import _general
 
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=40 +lon_0=10 +R=6371000"
 GLOBE = 4 * np.pi * 6371e3**2
@@ -162,11 +162,11 @@ def test_an_interrupted_map_is_refused_by_the_area_methods(name):
 
 @pytest.mark.parametrize(("factor", "times"), [(1.5, "1.500"), (0.5, "0.500"), (0, "0.000")])
 def test_spoiled_weights_are_an_error_that_names_the_cell(monkeypatch, factor, times):
-    def spoiled(*arguments, sound=_overlap_general._batch_overlaps):
+    def spoiled(*arguments, sound=_general._batch_overlaps):
         drawn, under, area = sound(*arguments)
         return drawn, under, np.where(drawn == 210, factor * area, area)
 
-    monkeypatch.setattr(_overlap_general, "_batch_overlaps", spoiled)
+    monkeypatch.setattr(_general, "_batch_overlaps", spoiled)
     with pytest.raises(ga.GeometryError, match=f"Cell 210 .* covered {times} times"):
         ga.Regridder(raster("EPSG:3035", 3e6, 2e6, 5e6, 4e6), "erbe-10")
 

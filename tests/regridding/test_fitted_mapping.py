@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridatlas as ga
-from gridatlas.regridding import _fitted
+from gridatlas.regridding.points import _fitted
 
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=40 +lon_0=10 +R=6371000"
 # Each has a seam, a pole, a rim or a mask in it, or has edges that another's centres fall on.
@@ -72,6 +72,6 @@ def test_a_small_source_is_found_in_a_large_block(name, target, top, left):
 def test_most_cells_of_an_ordinary_pair_are_fitted():
     source, target = grid_of("polar", 500, 500), grid_of("cone", 1000, 1000)
     block = slice(0, 1000), slice(0, 1000)
-    found = list(_fitted.patches(source.cells, target.cells, block, 1e-4))
+    found = list(_fitted.fit_blocks(source.cells, target.cells, block, 1e-4))
     plain = [patch.block for patch in found if patch.fit is None and not patch.is_outside]
     assert 0 < sum((a.stop - a.start) * (b.stop - b.start) for a, b in plain) < 0.2 * target.size

@@ -7,7 +7,7 @@ from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import gridatlas as ga
-from gridatlas.regridding import _conservative, _fine_sums, _overlap_fitted, _overlap_general
+from gridatlas.regridding.overlaps import _find, _fitted, _general, _plan
 
 MAPS = {
     "lambert": "+proj=lcc +lat_1=30 +lat_2=60 +lat_0=45 +lon_0={lon} +ellps=WGS84",
@@ -33,18 +33,18 @@ def noise(grid, *lead):
 @pytest.fixture
 def fitted(monkeypatch):
     """Fits however small a grid, and lists the patches that were cut."""
-    patches, cut = [], _overlap_fitted.cut
-    monkeypatch.setattr(_overlap_fitted, "cut", lambda patch: patches.append(patch) or cut(patch))
-    monkeypatch.setattr(_conservative, "_FEWEST_FITTED", 0)
-    monkeypatch.setattr(_fine_sums, "_FEWEST", 0)
-    monkeypatch.setattr(_fine_sums, "_FEWEST_IF_EXACT", 0)
+    patches, cut = [], _fitted.cut
+    monkeypatch.setattr(_fitted, "cut", lambda patch: patches.append(patch) or cut(patch))
+    monkeypatch.setattr(_find, "_MIN_FITTED_CELLS", 0)
+    monkeypatch.setattr(_plan, "MIN_CELLS_FOR_PATCH_SUMS", 0)
+    monkeypatch.setattr(_plan, "MIN_CELLS_FOR_PATCH_SUMS_IF_EXACT", 0)
     return patches
 
 
 def plain(job, *arguments, **options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_conservative, "_FEWEST_FITTED", np.inf)
-        patch.setattr(_overlap_general, "ACCURACY", 1e-5)
+        patch.setattr(_find, "_MIN_FITTED_CELLS", np.inf)
+        patch.setattr(_general, "ACCURACY", 1e-5)
         return job(*arguments, **options)
 
 
@@ -69,7 +69,7 @@ def test_fitted_weights_equal_plain_ones(names, lon, lat, metres, ratio, turn, b
         coarse = around(MAPS[names[1]].format(lon=lon - 9), lon, lat, metres * ratio, (12, 14))
     ends = (coarse, fine) if backwards else (fine, coarse)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_conservative, "_FEWEST_FITTED", 0)
+        patch.setattr(_find, "_MIN_FITTED_CELLS", 0)
         ours = ga.Regridder(*ends).weights
     assert abs(ours - plain(ga.Regridder, *ends).weights).max() < 1e-4
 
@@ -137,11 +137,11 @@ def test_one_column_round_the_globe_gets_every_part(fitted):
 @pytest.mark.parametrize("factor", [0.5, 1.5])
 @pytest.mark.parametrize("keeps_weights", [True, False])
 def test_spoiled_patches_are_refused(fitted, monkeypatch, factor, keeps_weights):
-    def spoiled(patch, sound=_overlap_fitted.cut):
+    def spoiled(patch, sound=_fitted.cut):
         found = sound(patch)
         return found._replace(area=factor * found.area)
 
-    monkeypatch.setattr(_overlap_fitted, "cut", spoiled)
+    monkeypatch.setattr(_fitted, "cut", spoiled)
     source = around("EPSG:3035", 10, 50, 2e3, (150, 150))
     job, first = ga.Regridder, source
     if not keeps_weights:

@@ -1,6 +1,6 @@
 """The accessor of a DataArray."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,22 +8,19 @@ import numpy as np
 from ..core._arrays import places
 from ..core._files import PathLike
 from ..core._notices import require
-from ..core._views import DaskSource
 from ..formats._write import write
 from ..formats.cf._encode import MAPPING
 from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import Described, described
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..regridding._regrid import regrid
-from ._conversions import as_result, split_target
+from ._conversions import as_result
+from ._regridding import XarrayRegridding
 
 if TYPE_CHECKING:
     import xarray as xr
 else:
     xr = require("xarray", "xarray")
-
-LARGE_MAP = 2**24  # cells; a map with more is regridded from disk
 
 
 @xr.register_dataarray_accessor("gridatlas")  # type: ignore[no-untyped-call]
@@ -83,7 +80,7 @@ class DataArrayAccessor:
     def regrid(
         self,
         target: Any,
-        method: str = "nearest",
+        method: str | None = None,
         *,
         grid: Any = None,
         chunks: Any = None,
@@ -100,7 +97,7 @@ class DataArrayAccessor:
             As in `gridatlas.regrid`, or a `Regridder` to apply. With a DataArray or Dataset, the
             result takes its coordinates, in their order.
         method
-            ``"nearest"``, ``"bilinear"``, ``"conservative"`` or ``"majority"``.
+            As in `gridatlas.regrid`. By default it is a `Regridder`'s own, or else nearest.
         grid
             A grid or its name, where the coordinates do not describe one.
         chunks
@@ -122,24 +119,11 @@ class DataArrayAccessor:
         >>> array.gridatlas.regrid("erbe-5", "bilinear").shape
         (36, 72)
         """
-        from ..regridding._regridder import Regridder  # it loads SciPy
-        from ._chunked import has_whole_maps, in_chunks, regrid_lazily  # likewise
-
-        array = self._array if chunks is None else in_chunks(self._array)
-        field, dims = described(array, grid, self._others)
-        target, template = split_target(target)
-        if isinstance(field.data, DaskSource):
-            whole = has_whole_maps(array, dims)
-            lazy = regrid_lazily(
-                field, field.data.array, whole, target, template, method, chunks, options
-            )
-            return lazy.as_array(array, dims, template)
-        field = field if field.grid.size > LARGE_MAP else field.load()
-        if isinstance(target, Regridder):
-            moved = target(field)
-        else:
-            moved = regrid(field, target, method, **options)
-        return as_result(self._array, dims, moved, np.asarray(moved.data), template)
+        arrays: dict[Hashable, xr.DataArray] = {"": self._array}
+        call = XarrayRegridding(
+            arrays, self._others, target, method, grid=grid, chunks=chunks, **options
+        )
+        return call.move_array("")
 
     def sel_points(self, lon: Any, lat: Any, *, grid: Any = None) -> "xr.DataArray":
         """The values of the cells that hold some points.

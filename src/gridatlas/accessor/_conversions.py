@@ -120,11 +120,10 @@ def _fill_repeated_columns(cells: Array, turn: int) -> None:
 
 def split_target(target: Any) -> tuple[Any, Like | None]:
     """What to regrid to, and for an xarray target, the layout that the result is to have."""
-    if isinstance(target, xr.DataArray | xr.Dataset):
-        target = like(target)
-    if isinstance(target, Like):
-        return target.grid, target
-    return target, None
+    if not isinstance(target, xr.DataArray | xr.Dataset):
+        return target, None
+    layout = like(target)
+    return layout.grid, layout
 
 
 def _in_order_of(data: Any, target: Like) -> Any:

@@ -9,7 +9,8 @@ from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
 from ..grids._components import WORDS
 from ._array import DataArrayAccessor
-from ._conversions import is_mapping, like, maps_of
+from ._conversions import is_mapping, maps_of
+from ._regridding import XarrayRegridding
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,11 +85,13 @@ class DatasetAccessor:
             warn(f"These variables lie along the old grid, and are left out: {', '.join(lost)}.")
 
     def regrid(
-        self, target: Any, method: str = "nearest", *, vectors: str = "earth", **options: Any
+        self, target: Any, method: str | None = None, *, vectors: str = "earth", **options: Any
     ) -> "xr.Dataset":
         """Regrid each variable, as the array accessor does.
 
         Two whose CF standard names make them a vector go together, as in `regrid_vectors`.
+        A map of class codes goes by nearest in place of bilinear, and by majority in place of
+        conservative.
 
         Parameters
         ----------
@@ -113,19 +116,14 @@ class DatasetAccessor:
         >>> dataset.gridatlas.regrid("erbe-5", "conservative")["flux"].shape
         (36, 72)
         """
-        from ._vectors import regrid_pairs  # it loads SciPy
-
-        if isinstance(target, xr.DataArray | xr.Dataset):
-            target = like(target)
-        maps, kind = self._maps(options.get("grid")), choose(vectors, WORDS, "kind of vectors")
-        turned = regrid_pairs(self._dataset, maps, target, method, kind, options)
-
-        def regridded(name: Hashable) -> "xr.DataArray":
-            if name in turned:
-                return turned[name]
-            return self._accessor(name).regrid(target, method, **options)
-
-        return self._with_maps(maps, regridded)
+        dataset, grid = self._dataset, options.get("grid")
+        kind = choose(vectors, WORDS, "kind of vectors")
+        arrays = {n: dataset[n] for n in maps_of(dataset, None if grid is None else get(grid))}
+        if not arrays:
+            return self._with_maps({}, arrays.__getitem__)
+        call = XarrayRegridding(arrays, dataset.variables, target, method, **options)
+        maps = {name: dims for name, (_, dims) in call.described.items()}
+        return self._with_maps(maps, call.move_variables(kind).__getitem__)
 
     def sel_points(self, lon: Any, lat: Any, **options: Any) -> "xr.Dataset":
         """Each variable's values in the cells that hold some points.

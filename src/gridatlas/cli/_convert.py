@@ -7,7 +7,7 @@ from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of
 from ..jobs._convert import Inputs, Target, convert, labelled
 from ..jobs._inputs import expand_wildcards
 from ..jobs._vectors import as_bands, convert_vector
-from ..regridding._options import METHODS
+from ..regridding._methods import METHODS
 from . import _regions, _shared
 from ._saving import progress_bar, save
 from ._shared import NUMBER, WHOLE, Command
@@ -91,7 +91,7 @@ def _check_usage(inputs: Inputs) -> None:
 )
 @click.option(
     "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
+    type=click.Choice(list(METHODS), case_sensitive=False),
     help="How to regrid; by default nearest.",
 )
 @click.option("--res", type=NUMBER, help="The cell size, if --to is a CRS.")

@@ -56,10 +56,13 @@ def tiles(shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Block]:
     )
 
 
+def _even_sides(shape: Sequence[int], largest: Sequence[int]) -> tuple[int, ...]:
+    return tuple(math.ceil(n / math.ceil(n / most)) for n, most in zip(shape, largest, strict=True))
+
+
 def even_tiles(shape: tuple[int, ...], largest: tuple[int, ...]) -> list[Block]:
     """An array in blocks of about one size, with no side longer than in `largest`."""
-    sides = (math.ceil(n / math.ceil(n / most)) for n, most in zip(shape, largest, strict=True))
-    return list(tiles(shape, tuple(sides)))
+    return list(tiles(shape, _even_sides(shape, largest)))
 
 
 def size_of(block: Block) -> int:
@@ -162,7 +165,8 @@ class Tiling:
     def of_maps(cls, shape: Sequence[int], map_ndim: int) -> "Tiling":
         """For an array of which any block is cheap: one map at a time, in squares."""
         side = round(CHUNK_VALUES ** (1 / map_ndim))
-        return cls.regular(shape, (1,) * (len(shape) - map_ndim) + (side,) * map_ndim)
+        sides = _even_sides(shape[-map_ndim:], (side,) * map_ndim)
+        return cls.regular(shape, (1,) * (len(shape) - map_ndim) + sides)
 
     def __getitem__(self, axes: slice) -> "Tiling":
         return Tiling(self.edges[axes])
@@ -182,6 +186,10 @@ class Tiling:
     @property
     def chunk_size(self) -> int:
         return math.prod(self.chunk_shape)
+
+    @property
+    def count(self) -> int:
+        return math.prod(len(edges) - 1 for edges in self.edges)
 
     def chunks(self, meeting: Block | None = None) -> list[Block]:
         """The chunks, or those that meet a block, with the last axis running fastest."""

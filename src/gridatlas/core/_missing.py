@@ -9,6 +9,8 @@ from ..errors import InputError
 from ._arrays import Array
 from ._sources import BlockSource, Data
 
+PROBE_STRIDE = 251  # for a quick look at an array; a prime, so that the columns vary
+
 
 def checked_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
     """`nodata` as a Python number that `dtype` holds exactly."""
@@ -76,3 +78,9 @@ def zero_unless(present: Array, values: Array) -> Array:
     if values.itemsize > 8 or not values.dtype.isnative:
         return np.where(present, values, 0)
     return np.asarray((values.view(f"i{values.itemsize}") * present).view(values.dtype))
+
+
+def is_all_missing(array: Array, nodata: float | None) -> bool:
+    """Whether no value is data. A sparse sample usually shows at once that one is."""
+    sample = array.flat[::PROBE_STRIDE]
+    return bool(is_missing(sample, nodata).all() and is_missing(array, nodata).all())

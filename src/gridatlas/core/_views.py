@@ -19,6 +19,7 @@ from ._reading import take_cells
 from ._sources import BlockSource, Data, View, as_source, is_series, tiling_of
 
 WindowKey = tuple[int | slice | None, ...]
+Chunks = tuple[tuple[int, ...], ...]  # as dask has them: the lengths along each axis
 _Arguments = ParamSpec("_Arguments")
 
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from ..core._arrays import Array
 from ..core._notices import warn
-from ..core._sources import LAZY_BYTES
 from ..core._views import take_along
 from ..errors import FormatError
 from ..grids._bands import Bands
-from ..grids._field import Field
+from ..grids._field import Field, load_if_small
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
@@ -125,4 +124,4 @@ def as_raster(field: Field) -> Field:
             f"A GeoTIFF has even rows, so it has the edges of {field.grid} only to "
             f"{miss * abs(row_step):.2g}°. NetCDF holds them as they are."
         )
-    return regrid(field if field.data.nbytes > LAZY_BYTES else field.load(), raster)
+    return regrid(load_if_small(field), raster)

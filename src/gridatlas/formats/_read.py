@@ -13,9 +13,9 @@ from .._encodings import assuming
 from ..catalog._names import GridLike, get
 from ..core._files import PathLike, content_size, existing, is_compressed, reading
 from ..core._notices import warn
-from ..core._sources import LAZY_BYTES, job
+from ..core._sources import job
 from ..errors import GridMismatchError, InputError
-from ..grids._field import Field
+from ..grids._field import Field, load_if_small
 from ..grids._grid import Grid
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
@@ -175,13 +175,6 @@ def read_lattices(
     return mosaics(fields, subset)
 
 
-def loaded_if_small(field: Field, lazy: bool | None, max_bytes: int = LAZY_BYTES) -> Field:
-    """In memory, unless `lazy` or, by default, larger than `max_bytes`."""
-    if lazy is None:
-        lazy = field.data.nbytes > max_bytes
-    return field if lazy else field.load()
-
-
 def read(
     path: PathLike | Sequence[PathLike],
     grid: GridLike | None = None,
@@ -290,7 +283,7 @@ def read(
         crs=crs,
     )
     field = only_lattice(lattices, "Read them apart")
-    return loaded_if_small(field.physical() if physical else field, lazy)
+    return load_if_small(field.physical() if physical else field, lazy)
 
 
 def only_lattice(fields: Sequence[Field], remedy: str) -> Field:

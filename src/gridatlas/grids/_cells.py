@@ -120,6 +120,14 @@ class Cells(ABC):
         """
         return self.mask
 
+    def find_spans(self) -> Pair | None:
+        """Call this before threads share the cells, or each would search for the rim itself."""
+        return self.spans
+
+    def check_has_areas(self) -> "Shapes":
+        """Refuse a map on which cells have no areas. Finding their shapes shows that."""
+        return self.shapes
+
     @cached_property
     def offsets(self) -> Array:
         """Each row's first cell, and last the size."""
@@ -143,6 +151,13 @@ class Cells(ABC):
         """The rows and columns of a block of an array of this shape."""
         index = [np.arange(part.start, part.stop) for part in block]
         return (index[0][:, None], index[1][None]) if len(block) == 2 else self.split(index[0])
+
+    def rows_of(self, block: Block) -> slice:
+        """The rows in which a block has cells."""
+        if len(block) == 2:
+            return block[0]
+        first, last = self.split(np.array([block[0].start, block[0].stop - 1]))[0].tolist()
+        return slice(first, last + 1)
 
     def masked(self, cells: Array) -> Array:
         """Flat indices, with those of masked cells changed to -1 in place."""

@@ -12,7 +12,7 @@ from ..core._arrays import one_whole, scalar
 from ..core._blocks import whole_block
 from ..core._missing import checked_nodata, is_missing, unmasked
 from ..core._reading import take_cells
-from ..core._sources import BlockSource, Data
+from ..core._sources import LAZY_BYTES, BlockSource
 from ..core._views import window
 from ..errors import InputError
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
@@ -418,7 +418,8 @@ def _working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype({"b1": "u1", "f2": "f4"}.get(code, code))
 
 
-def floats_to_average(field: Field, unpack: bool = False) -> Data:
-    """The data as floats, with NaN for all that an average must skip."""
-    meaning = field.meaning if unpack else dataclasses.replace(field.meaning, scale=1.0, offset=0.0)
-    return as_floats(field.data, field.grid, meaning)
+def load_if_small(field: Field, lazy: bool | None = None) -> Field:
+    """In memory, unless `lazy` or, by default, too large."""
+    if lazy is None:
+        lazy = field.data.nbytes > LAZY_BYTES
+    return field if lazy else field.load()

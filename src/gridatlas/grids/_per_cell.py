@@ -31,7 +31,7 @@ def checked_cells(grid: "Grid", cells: ArrayLike) -> Array:
 def per_cell(grid: "Grid", cells: ArrayLike | None, work: Work, *fills: Any) -> list[Any]:
     """The results of `work` for some cells, or all. Each result has a fill, which cell -1 gets."""
     layout = grid.cells
-    layout.spans  # noqa: B018 - reading it caches it, so that each thread need not search for the rim
+    layout.find_spans()
     dtypes = [type(fill) for fill in fills]
     if cells is None:
         return _for_all_cells(grid, work, dtypes)

@@ -296,8 +296,13 @@ def check_field(field: object) -> None:
         raise InputError(f"Expected a Field, not {type(field).__name__}. Use ga.Field(data, grid).")
 
 
+def holds_codes(field: Field) -> bool:
+    """Whether the values are classes or bit flags, which cannot be averaged."""
+    return field.meaning.holds_classes or ("flag_masks" in field.attrs and field.scale == 1)
+
+
 def warn_of_classes(field: Field) -> None:
-    if field.meaning.holds_classes or ("flag_masks" in field.attrs and field.scale == 1):
+    if holds_codes(field):
         warn(
             f"{field.name or 'The field'} holds class codes, whose average means nothing. "
             "Use the method majority or nearest, or class shares."

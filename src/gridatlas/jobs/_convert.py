@@ -1,28 +1,30 @@
 """The steps of a conversion: read, mosaic and regrid."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ..catalog import get
 from ..core._notices import quietly, warn
+from ..core._sources import LAZY_BYTES, is_series
 from ..core._threads import Progress
 from ..errors import GridMismatchError, InputError
 from ..formats._dates import NamePattern
 from ..formats._mosaic import Subset
-from ..formats._read import loaded_if_small, parts_of, paths_of, read_lattices
+from ..formats._read import parts_of, paths_of, read_lattices
 from ..formats._series import series_lattices
 from ..formats._series_files import series_paths
 from ..grids._field import Field
 from ..grids._grid import Grid
-from ..regridding._regrid import regrid
-from ..regridding._target import resolve
+from ..regridding._execute import execute
+from ..regridding._plan import Plan
+from ..regridding._regrid import result_bytes
+from ..regridding._variables import Planner
+from ..regridding._vectors import move_vectors
 from ..systems._stacked import hemispheres_of, stacked_grid
-from ._pairs import turned_pairs
-from ._sizes import is_too_large
 
-_METHOD_FOR_CLASSES = {"bilinear": "nearest", "conservative": "majority"}
-_LOADED_BYTES = 2**27  # of all inputs together; larger ones are read a block at a time
+_HELD_BYTES = 2**25  # larger inputs and results pass through memory a block at a time
 
 
 @dataclass(frozen=True)
@@ -50,15 +52,9 @@ class Target:
     min_coverage: float | None = None
     totals: bool = False
 
-    def grid_for(self, pieces: Sequence[Field]) -> Grid:
-        return resolve(self.grid, [piece.grid for piece in pieces], self.res, self.bounds)
-
-    def suited_to(self, variable: Field) -> "Target":
-        """With the like method for class codes, which cannot be averaged."""
-        is_codes = variable.meaning.holds_classes or "flag_masks" in variable.attrs
-        if not is_codes or self.method not in _METHOD_FOR_CLASSES:
-            return self
-        return replace(self, method=_METHOD_FOR_CLASSES[self.method], totals=False)
+    def planner_for(self, pieces: Sequence[Field], is_shared: bool = False) -> Planner:
+        options = {key: value for key, value in vars(self).items() if key != "grid"}
+        return Planner([piece.grid for piece in pieces], self.grid, is_shared=is_shared, **options)
 
 
 def convert(
@@ -80,7 +76,10 @@ def convert(
     share_grids = len({piece.grid for piece in pieces}) < len(pieces)
     if keeps_several and len(names) > 1 and (share_grids or not variables):
         return _each_on_target(names, groups, inputs, target, progress)
-    return [on_target(_as_mosaic(pieces, inputs), target, progress)]
+    pieces = _as_mosaic(pieces, inputs)
+    if target is None:
+        return [only_piece(pieces)]
+    return [move(target.planner_for(pieces).plan_for(pieces), pieces, progress)]
 
 
 def read_pieces(inputs: Inputs, variables: Sequence[str | None]) -> list[Field]:
@@ -129,8 +128,34 @@ def _as_mosaic(pieces: Sequence[Field], inputs: Inputs, share: float = 1) -> lis
             "Several variables or inputs make a mosaic, so they must lie on different grids. "
             "Variables stay apart in a .nc or .zarr output, and dated files with --series."
         )
-    most = int(share * _LOADED_BYTES) // len(pieces)
-    return [loaded_if_small(piece, inputs.series or None, most) for piece in pieces]
+    share /= len(pieces)
+    return [
+        piece if inputs.series or piece.data.nbytes > share * _most_held(piece) else piece.load()
+        for piece in pieces
+    ]
+
+
+def _most_held(field: Field) -> int:
+    """Integers without nodata are held if they can be, so that a gap need not widen their type."""
+    return LAZY_BYTES if field.nodata is None and field.data.dtype.kind != "f" else _HELD_BYTES
+
+
+def move(
+    plan: Plan, pieces: Sequence[Field], progress: Progress | None = None, share: float = 1
+) -> Field:
+    """`execute`. A result that outgrows its `share` of memory is computed as it is written."""
+    most = _HELD_BYTES if plan.method.averages else _most_held(pieces[0])
+    lazy = is_series(*(piece.data for piece in pieces)) or result_bytes(plan, pieces) > share * most
+    return execute(plan, pieces, lazy=lazy, progress=progress)
+
+
+def only_piece(pieces: Sequence[Field]) -> Field:
+    """Without a target, the inputs must lie on one lattice."""
+    if len(pieces) > 1:
+        raise GridMismatchError(
+            f"{pieces[0].grid} and {pieces[1].grid} do not line up. Give a target with --to."
+        )
+    return pieces[0]
 
 
 def _each_on_target(
@@ -141,24 +166,27 @@ def _each_on_target(
     progress: Progress | None,
 ) -> list[Field]:
     """Several variables on one grid. Those whose names repeat take their group's too."""
-    vectors: dict[str | None, Field] = {}
-    if target is not None:
-        grid = target.grid_for([piece for group in groups for piece in group])
-        target = replace(target, grid=grid, res=None, bounds=None)
-        if target.method != "majority" and not target.totals:
-            vectors = turned_pairs(names, groups, grid, target.method, target.min_coverage)
+    share = 1 / len(groups)
+    variables = {
+        n: _as_mosaic(group, inputs, share) for n, group in zip(names, groups, strict=True)
+    }
+    if target is None:
+        moved = {name: only_piece(pieces) for name, pieces in variables.items()}
+    else:
+        planner, moved = target.planner_for([p for group in groups for p in group], True), {}
+        for u, v in planner.vector_pairs({name: pieces[0] for name, pieces in variables.items()}):
+            scalars = partial(move, planner.plan_for(variables[u]), progress=progress, share=share)
+            moved[u], moved[v] = move_vectors(variables[u], variables[v], scalars, target.method)
+        for name, pieces in variables.items():
+            if name not in moved:
+                moved[name] = move(planner.plan_for_variable(pieces), pieces, progress, share)
     short_names = [group[0].name for group in groups]
-    fields = []
-    for name, group in zip(names, groups, strict=True):
-        if name in vectors:
-            moved = vectors[name]
-        else:
-            pieces = _as_mosaic(group, inputs, 1 / len(groups))
-            suited = None if target is None else target.suited_to(group[0])
-            moved = on_target(pieces, suited, progress)
-        is_repeated = short_names.count(moved.name) > 1
-        fields.append(moved.replace(name=str(name).replace("/", "_")) if is_repeated else moved)
-    return fields
+    return [
+        moved[name].replace(name=str(name).replace("/", "_"))
+        if short_names.count(moved[name].name) > 1
+        else moved[name]
+        for name in names
+    ]
 
 
 def labelled(fields: Sequence[Field], name: str | None, units: str | None) -> list[Field]:
@@ -186,23 +214,3 @@ def _hemispheres(inputs: Inputs) -> list[Field]:
     north = get(inputs.grids[0])
     (both,) = read_lattices(inputs.paths, stacked_grid(north), None, Subset(), **inputs.options)
     return [half.replace(paths=both.paths) for half in hemispheres_of(both, north)]
-
-
-def on_target(pieces: Sequence[Field], target: Target | None, progress: Progress | None) -> Field:
-    """The pieces as one field: on the target, or else where they are."""
-    if target is None:
-        if len(pieces) > 1:
-            raise GridMismatchError(
-                f"{pieces[0].grid} and {pieces[1].grid} do not line up. Give a target with --to."
-            )
-        return pieces[0]
-    grid = target.grid_for(pieces)
-    return regrid(
-        pieces,
-        grid,
-        target.method,
-        min_coverage=target.min_coverage,
-        totals=target.totals,
-        lazy=is_too_large(grid, pieces[0].count),
-        progress=progress,
-    )

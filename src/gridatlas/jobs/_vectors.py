@@ -3,19 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core._threads import Progress
 from ..core._views import stack
-from ..errors import GridMismatchError, InputError
+from ..errors import InputError
 from ..grids._components import band_name_of
 from ..grids._field import Field
 from ..grids._labels import band_labels
-from ..regridding._vectors import regrid_vectors
-from ._convert import Inputs, Target, read_pieces
-from ._sizes import VECTOR_MAPS, is_too_large
+from ..regridding._vectors import move_vectors
+from ._convert import Inputs, Target, move, only_piece, read_pieces
 
 
 @dataclass(frozen=True)
@@ -63,24 +63,11 @@ def _turned_pair(
     progress: Progress | None,
 ) -> list[Field]:
     """The pieces of both components as two fields: on the target, or else where they are."""
-    if target is None and len(us) > 1:
-        raise GridMismatchError(
-            f"{us[0].grid} and {us[1].grid} do not line up. Give a target with --to."
-        )
-    if target is not None and target.totals:
+    target = target or Target(only_piece(us).grid)
+    if target.totals:
         raise InputError("Vectors are averaged, not shared out. Leave --totals out.")
-    grid = us[0].grid if target is None else target.grid_for(us)
-    pair = regrid_vectors(
-        us,
-        vs,
-        grid,
-        "nearest" if target is None else target.method,
-        source=vector.source,
-        result=vector.result,
-        min_coverage=None if target is None else target.min_coverage,
-        lazy=is_too_large(grid, VECTOR_MAPS * us[0].count),
-        progress=progress,
-    )
+    scalars = partial(move, target.planner_for(us).plan_for(us), progress=progress)
+    pair = move_vectors(us, vs, scalars, target.method, vector.source, vector.result)
     if pair[0].name != pair[1].name:
         return list(pair)
     return [  # two bands of one variable

@@ -13,16 +13,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..core._arrays import Array, Pair
-from ..core._blocks import Block, blocks
+from ..core._blocks import Block, blocks, flat_indices, indices_in
+from ..errors import GeometryError
 from ..geometry._sphere import directions
 from ..grids._bands import Bands
 from ..grids._cells import Cells
+from ..grids._grid import Grid
 from ..grids._plane import Plane
 from ..projections._figure import UNIT_SPHERE
 
 _PATCHES = 6  # across a block's shorter side; more give a tighter answer, more slowly
 _MOST_PATCHES = 48  # along its longer side
 _NODES = np.linspace(0, 1, 5)  # where a patch is sampled, each way
+_TRIED_CENTERS = 251  # of each block, to check the answer
 _GLOBE = 2.0  # the radius of a ball that holds the whole unit sphere
 _PLACED_AT_ONCE, _SOUGHT_AT_ONCE = 2**12, 2**8  # balls; the batches bound the memory in use
 
@@ -79,21 +82,13 @@ def _meeting_pairs(large: Balls, small: Balls) -> Pair:
     return np.divmod(np.concatenate(found), small.block_count)
 
 
-def rows_of(cells: Cells, block: Block) -> slice:
-    """The rows in which a block has cells."""
-    if len(block) == 2:
-        return block[0]
-    first, last = cells.split(np.array([block[0].start, block[0].stop - 1]))[0].tolist()
-    return slice(first, last + 1)
-
-
 def _has_uneven_rows(cells: Cells) -> bool:
     return isinstance(cells, Bands) and not cells.same_columns
 
 
 def _patches(cells: Cells, block: Block) -> Array:
     """Top, bottom, left and right of the nearly square parts of a block that may have cells."""
-    rows = rows_of(cells, block)
+    rows = cells.rows_of(block)
     cols = slice(0, cells.counts.max()) if _has_uneven_rows(cells) else block[1]
     lengths = rows.stop - rows.start, cols.stop - cols.start
     side = max(min(lengths) / _PATCHES, max(lengths) / _MOST_PATCHES, 1)
@@ -134,3 +129,23 @@ def _places(cells: Cells, u: Array, v: Array) -> Pair:
     if cells.same_columns:
         return bands.start[0] + u * bands.width[0], lat
     return 360 * u / cells.counts.max(), lat  # such rows are taken whole, right round the globe
+
+
+def check_neighbours(grid: Grid, block: Block, other: Grid, near: Sequence[Block]) -> None:
+    """Try some centres of a block: those that lie in `other` must lie in its blocks `near`."""
+    cells = flat_indices(block, grid.shape).ravel()
+    found = other.locate(*grid.center(cells[:: len(cells) // _TRIED_CENTERS + 1]))
+    check_among(found[found >= 0], other, near, grid)
+
+
+def check_among(cells: Array, grid: Grid, near: Sequence[Block], other: Grid) -> None:
+    """Refuse cells of `grid` that a block of `other` needs, and that are in no block near it."""
+    if sum((indices_in(block, cells, grid.shape) >= 0).sum() for block in near) < len(cells):
+        raise unmatched(grid, other)
+
+
+def unmatched(grid: Grid, other: Grid) -> GeometryError:
+    return GeometryError(
+        f"The blocks of {grid} cannot be matched with those of {other}: a projection is too "
+        "irregular there. Use a Regridder, which takes whole maps."
+    )

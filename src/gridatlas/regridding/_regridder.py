@@ -3,29 +3,26 @@
 import json
 import zipfile
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
 from ..catalog._definition import check_format, from_definition, to_definition
 from ..core import _limits
 from ..core._arrays import Array
-from ..core._blocks import blocks
+from ..core._blocks import whole_block
 from ..core._files import PathLike, existing, writing
-from ..core._missing import is_missing
-from ..core._threads import run
-from ..errors import FormatError, GridAtlasError, InputError
-from ..grids._field import Field, floats_to_average
-from ..grids._grid import Grid
-from . import _bilinear, _conservative, _majority, _options
-from ._interface import check_on_source
+from ..errors import FormatError, GridAtlasError, GridMismatchError, InputError
+from ..grids._field import Field
+from ..grids._grid import Grid, have_same_cells
+from ..grids._meaning import as_floats
+from ._execute import Regridded, execute
+from ._matrix import MatrixPlan, matrix_entries, matrix_shape
+from ._methods import check_options
 from ._target import as_grid, resolve
-from ._weights import matrix_entries, matrix_shape
+from .overlaps._weights import sparse_matrix
 
 FORMAT = 1
-_PRODUCTS_PER_JOB = 2**22  # weights times maps: enough work to be worth a thread's while
 
 
 class Regridder:
@@ -81,35 +78,46 @@ class Regridder:
         min_coverage: float | None = None,
         totals: bool = False,
     ) -> None:
-        self.method, self.min_coverage = _options.checked_options(method, min_coverage, totals)
+        self._set_options(method, min_coverage, totals)
         grid = as_grid(source)
         if grid is None:
             raise InputError(f"The source must be a grid, or name one, not {source!r:.60}.")
-        self.source, self.target, self.totals = grid, resolve(target, [grid], res, bounds), totals
+        self.source, self.target = grid, resolve(target, [grid], res, bounds)
         for end in (self.source, self.target):
             _limits.WEIGHT_CELLS.check(end.size, f"Weights for {end}")
-        row, column, weight = matrix_entries(self.source, self.target, self.method)
-        index_type = np.int32 if len(weight) < 2**31 else np.int64
-        self._matrix = scipy.sparse.csr_array(
-            (weight, (row.astype(index_type), column.astype(index_type))),
-            matrix_shape(self.source, self.target, self.method),
-        )
+        ends = self.source, self.target, self.method
+        self._matrix = sparse_matrix(*matrix_entries(*ends), matrix_shape(*ends))
+
+    def _set_options(self, method: str, min_coverage: float | None, totals: bool) -> None:
+        checked, self.min_coverage = check_options(method, min_coverage, totals)
+        self.method, self.totals = checked.name, totals
+        self._plans: dict[tuple[str, float, bool], MatrixPlan] = {}
+
+    def _plan_with(self, method: str, min_coverage: float, totals: bool) -> MatrixPlan:
+        """A plan that applies these weights, for a method that has the same ones."""
+        key = method, min_coverage, totals
+        if key not in self._plans:
+            options = *check_options(*key), totals
+            self._plans[key] = MatrixPlan(
+                (self.source,), self.target, *options, matrix=self._matrix
+            )
+        return self._plans[key]
+
+    @property
+    def _plan(self) -> MatrixPlan:
+        return self._plan_with(self.method, self.min_coverage, self.totals)
+
+    def _check_source(self, field: Field) -> None:
+        if not have_same_cells(field.grid, self.source):
+            raise GridMismatchError(
+                f"These weights are for data on {self.source}, and the field is on {field.grid}. "
+                "Build a Regridder for that grid."
+            )
 
     def __repr__(self) -> str:
         return (
             f"<Regridder {self.method}: {self.source} to {self.target}, {self._matrix.nnz} weights>"
         )
-
-    @cached_property
-    def _areas(self) -> tuple[Array, Array]:
-        """The steradians of the source's cells, and of the target's."""
-        source = self.source._steradians().ravel()
-        return source, self.target._steradians().ravel()
-
-    @cached_property
-    def _cover(self) -> Array:
-        """Each target cell's share that the source covers."""
-        return np.asarray(self._matrix @ np.ones(self._matrix.shape[1]))
 
     @property
     def weights(self) -> Any:
@@ -122,16 +130,8 @@ class Regridder:
     def _as_field(self, data: Any, nodata: float | None) -> Field:
         if not isinstance(data, Field):
             return Field(data, self.source, nodata)
-        check_on_source(self, data)
+        self._check_source(data)
         return data if nodata is None else data.replace(nodata=nodata)
-
-    def _flat_maps(self, field: Field, whole: Any) -> Array:
-        """A field's values, shaped (maps, the matrix's columns)."""
-        maps = np.asarray(whole).reshape(field.count, self.source.size)
-        if self.method != "bilinear":
-            return maps
-        poles = _bilinear.pole_values(np.asarray(whole), self.source.cells)
-        return np.concatenate([maps, poles.reshape(field.count, 2)], 1)
 
     def coverage(self, data: Any = None, nodata: float | None = None) -> Array:
         """Each target cell's share that has valid data.
@@ -157,12 +157,14 @@ class Regridder:
         0.5
         """
         if data is None:
-            return np.minimum(self._cover, 1).reshape(self.target.shape)
+            return np.minimum(self._plan.weights.cover, 1).reshape(self.target.shape)
         field = self._as_field(data, nodata)
-        if self.method not in _options.AVERAGING:
+        if not self._plan.method.averages:  # a code is then a value like any other
             field = field.replace(valid_range=None)
-        cover = ~np.isnan(self._flat_maps(field, floats_to_average(field))) @ self._matrix.T
-        return np.asarray(np.minimum(cover, 1).reshape(*field.leading_shape, *self.target.shape))
+        maps = np.asarray(as_floats(field.data, field.grid, field.meaning))
+        columns = self._plan.as_columns(maps.reshape(field.count, *self.source.shape))
+        cover = np.minimum(~np.isnan(columns) @ self._matrix.T, 1)
+        return np.asarray(cover.reshape(*field.leading_shape, *self.target.shape))
 
     def __call__(self, data: Any, nodata: float | None = None) -> Any:
         """Regrid an array or a field.
@@ -189,66 +191,15 @@ class Regridder:
         7.0
         """
         field = self._as_field(data, nodata)
-        fill = _options.fill_value([field], self.method)
-        out = self._apply(field, fill)
         if isinstance(data, Field):
-            return _options.result_field([field], out, self.target, fill, self.method, self.totals)
+            return execute(self._plan, [field])
+        result = Regridded(self._plan, [field])
+        out = result.compute(whole_block(result.shape))
         if nodata is not None or out.dtype.kind == "f":
             return out
-        gaps = out == fill
+        gaps = out == result.nodata
         out = out.astype(np.asarray(data).dtype)
         return np.ma.MaskedArray(out, gaps) if gaps.any() else out
-
-    def _apply(self, field: Field, fill: Array) -> Array:
-        _limits.ARRAY_BYTES.check(field.count * self.target.size * fill.itemsize, "The result")
-        out = np.full((field.count, self.target.size), fill)
-        threshold = _options.coverage_threshold(
-            self.min_coverage, self.method, self.source, self.target
-        )
-        if self.method in _options.AVERAGING:
-            self._average(
-                self._flat_maps(field, _options.values_to_average(field, self.totals)),
-                threshold,
-                out,
-            )
-        else:
-            self._choose(self._flat_maps(field, field.data), field.nodata, threshold, out)
-        return out.reshape(*field.leading_shape, *self.target.shape)
-
-    def _choose(self, maps: Array, nodata: float | None, threshold: float, out: Array) -> None:
-        """Nearest and majority: each target cell takes one of the source's own values."""
-        row = np.repeat(np.arange(self.target.size), np.diff(self._matrix.indptr))
-        for values, result in zip(maps, out, strict=True):
-            codes = values[self._matrix.indices]
-            valid = ~is_missing(codes, nodata)
-            if self.method == "nearest":
-                result[row[valid]] = codes[valid]
-            else:
-                shares = self._matrix.data[valid]
-                _majority.fill_with_winners(row[valid], codes[valid], shares, threshold, result)
-
-    def _average(self, maps: Array, threshold: float, out: Array) -> None:
-        whole = self._cover
-        source_area, target_area = self._areas if self.totals else (whole, whole)
-        factor_without_gaps = _conservative.means_or_totals(
-            np.ones(len(whole)), whole, threshold, self.totals
-        )
-
-        def average_block(block: tuple[slice, ...]) -> None:
-            for values, result in zip(maps[block], out[block], strict=True):
-                if self.totals:
-                    values = _conservative.densities(values, source_area)
-                total, cover = _conservative.sums_skipping_nan(self._matrix, values, whole)
-                total = total * target_area if self.totals else total
-                if cover is whole:
-                    np.multiply(total, factor_without_gaps, out=result)
-                else:
-                    result[:] = _conservative.means_or_totals(total, cover, threshold, self.totals)
-
-        run(
-            average_block,
-            blocks((len(maps),), max(_PRODUCTS_PER_JOB // max(self._matrix.nnz, 1), 1)),
-        )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive, which holds both grids and no pickle.
@@ -299,6 +250,8 @@ class Regridder:
         >>> ga.Regridder.load("weights.npz").method
         'bilinear'
         """
+        import scipy.sparse  # slow to load
+
         self = cls.__new__(cls)
         try:
             with zipfile.ZipFile(existing(path)) as archive:
@@ -310,10 +263,7 @@ class Regridder:
                 self.source, self.target = (
                     from_definition(header[end]) for end in ("source", "target")
                 )
-                self.totals = bool(header["totals"])
-                self.method, self.min_coverage = _options.checked_options(
-                    header["method"], header["min_coverage"], self.totals
-                )
+                self._set_options(header["method"], header["min_coverage"], bool(header["totals"]))
                 arrays = saved["data"].astype(float), saved["indices"], saved["indptr"]
             shape = matrix_shape(self.source, self.target, self.method)
             self._matrix = scipy.sparse.csr_array(arrays, shape)

@@ -26,6 +26,8 @@ from ..grids._grid import Grid
 from ._regrid import regrid
 from ._vector_pair import kind_of, matched_components
 
+VECTOR_METHODS = ("nearest", "bilinear", "conservative")
+
 
 def regrid_vectors(
     u: Field | Sequence[Field],
@@ -76,51 +78,49 @@ def regrid_vectors(
     >>> east.sample([-80, 100], 60).round(1).tolist()
     [10.0, -10.0]
     """
-    method, source, result = _checked_choices(method, source, result)
     us, vs = (list(each) if isinstance(each, Sequence) else [each] for each in (u, v))
-    if not us or len(us) != len(vs):
-        raise InputError(f"Give a v for each u, and at least one, not {len(vs)} for {len(us)}.")
-    pairs = [matched_components(first, second) for first, second in zip(us, vs, strict=True)]
-    kinds = [kind_of(*pair, source) for pair in pairs]
-    moved = regrid(
-        [in_space(*pair, kind) for pair, kind in zip(pairs, kinds, strict=True)],
-        target,
-        method,
+    move = partial(
+        regrid,
+        target=target,
+        method=method,
         res=res,
         bounds=bounds,
         min_coverage=min_coverage,
         lazy=lazy,
         progress=progress,
     )
-    arrays = on_ground(moved, result, method)
-    first, second = as_components(pairs[0], arrays, moved, kinds[0], result)
+    return move_vectors(us, vs, move, method, source, result)
+
+
+def move_vectors(
+    us: Sequence[Field],
+    vs: Sequence[Field],
+    move: Callable[[list[Field]], Field],
+    method: str,
+    source: str | None = None,
+    result: str = "earth",
+) -> tuple[Field, Field]:
+    """`regrid_vectors`, with a function that regrids a mosaic of scalars by `method`."""
+    method = choose(method, VECTOR_METHODS, "method for vectors")
+    source = None if source is None else choose(source, WORDS, "source of components")
+    result = choose(result, WORDS, "result for components")
+    if not us or len(us) != len(vs):
+        raise InputError(f"Give a v for each u, and at least one, not {len(vs)} for {len(us)}.")
+    pairs = [matched_components(first, second) for first, second in zip(us, vs, strict=True)]
+    kinds = [kind_of(*pair, source) for pair in pairs]
+    moved = move([_to_space(*pair, kind) for pair, kind in zip(pairs, kinds, strict=True)])
+    first, second = (
+        pairs[0][axis].replace(
+            data=data,
+            grid=moved.grid,
+            attrs=component_attrs(pairs[0][axis].attrs, kinds[0], result, axis),
+            paths=moved.paths,
+        )
+        for axis, data in enumerate(_to_ground(moved, result, method))
+    )
     if first.axes:  # one vector has one set of axes, though GRIB may name them twice
         second = second.replace(axes=first.axes, axis_attrs=first.axis_attrs, coords=first.coords)
     return first, second
-
-
-def _checked_choices(method: str, source: str | None, result: str) -> tuple[str, str | None, str]:
-    """The three choices, as they are spelled here."""
-    return (
-        choose(method, ("nearest", "bilinear", "conservative"), "method for vectors"),
-        None if source is None else choose(source, WORDS, "source of components"),
-        choose(result, WORDS, "result for components"),
-    )
-
-
-def as_components(
-    pair: Sequence[Field], arrays: Sequence[Any], moved: Field, was: str, kind: str
-) -> list[Field]:
-    """The `pair` of the kind `was`, with `arrays` of `kind` on the grid of the `moved` vectors."""
-    return [
-        field.replace(
-            data=data,
-            grid=moved.grid,
-            attrs=component_attrs(field.attrs, was, kind, axis),
-            paths=moved.paths,
-        )
-        for axis, (field, data) in enumerate(zip(pair, arrays, strict=True))
-    ]
 
 
 def _to_body_axes(grid: Grid, kind: str, pair: Array, block: Block) -> Array:
@@ -150,15 +150,15 @@ def _from_body_axes(grid: Grid, kind: str, method: str, vectors: Array, block: B
     return np.stack(pair, dtype=vectors.dtype)
 
 
-def in_space(u: Field, v: Field, kind: str) -> Field:
+def _to_space(u: Field, v: Field, kind: str) -> Field:
     """One field whose first axis holds the three components along the body's axes."""
     pair = stack([u.data, v.data], len(u.grid.shape))
     data = _map_components(pair, u.grid, partial(_to_body_axes, u.grid, kind), 3)
     return Field(data, u.grid, math.nan, units=u.units, paths=(*u.paths, *v.paths))
 
 
-def on_ground(vectors: Field, kind: str, method: str) -> list[Data]:
-    """The two components of what `in_space` gives, as arrays that are lazy if it is."""
+def _to_ground(vectors: Field, kind: str, method: str) -> list[Data]:
+    """The two components of what `_to_space` gives, as arrays that are lazy if it is."""
     turn = partial(_from_body_axes, vectors.grid, kind, method)
     pair = _map_components(vectors.data, vectors.grid, turn, 2)
     return [window(pair, (0,)), window(pair, (1,))]

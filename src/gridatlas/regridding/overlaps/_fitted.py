@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._arrays import Array
-from ..core._missing import zero_unless
-from ._overlap_bands import Triples
+from ...core._arrays import Array, distinct
+from ...core._missing import zero_unless
+from ...grids._grid import Grid
+from ...projections._figure import UNIT_SPHERE
+from ._bands import Triples
+from ._checks import check_covered
+from ._partials import Sums
 from ._patches import Patch
 
 _TINY = 1e-300  # makes 0 of 0 / 0, for a side that lies along a line
@@ -24,16 +28,6 @@ class Cut(NamedTuple):
     crossed: Array  # the parts that a coarse line crosses, and the first of each row
     pieces: Triples  # of those: the part, the coarse cell and the steradians
     home: Array  # for each of those, the coarse cell that holds the parts up to the next
-
-
-class PatchSums(NamedTuple):
-    """For each coarse cell under a patch. One may come twice where the bands go round."""
-
-    cells: Array
-    area: Array  # the steradians that the patch covers
-    at_edge: Array  # whether it may reach beyond the patch
-    total: Array  # for each band, the sum of value times steradians
-    cover: Array  # for each band, the steradians that have a value
 
 
 def _beyond(start: Array, end: Array, rise: Array) -> Array:
@@ -160,32 +154,50 @@ def _at_edge(patch: Patch, found: Cut) -> Array:
     return at_edge
 
 
-def sums(patch: Patch, maps: Array) -> PatchSums:
-    """For maps shaped (bands, rows, columns), with NaN for what is missing."""
-    found = cut(patch)
-    area, crossed, (part, coarse, piece_area), home = found
-    size = patch.coarse_cells.size
-    area[crossed] = 0
+class PatchPiece:
+    """A patch as a piece of a plan. It adds up runs of whole parts, and lists no weights."""
 
-    def added(of_parts: Array, of_pieces: Array) -> Array:
-        whole = np.bincount(home, np.add.reduceat(of_parts, crossed), size)
-        return whole + np.bincount(coarse, of_pieces, size)
+    def __init__(self, patch: Patch, source: Grid, target: Grid, totals: bool) -> None:
+        found = cut(patch)
+        self.window, self.parts, self.size = patch.block, patch.parts, patch.coarse_cells.size
+        self.area, self.crossed, self.cut_parts, self.home = found
+        self.area[self.crossed] = 0
+        covered = self._add_up(self.area, self.cut_parts[2])
+        self.used = np.flatnonzero((patch.coarse_cells.ravel() >= 0) & (covered > 0))
+        cells, covered = patch.coarse_cells.take(self.used), covered[self.used]
+        whole = target.cells.area(*target.cells.split(cells), UNIT_SPHERE)
+        check_covered(target, source, cells, covered, whole, _at_edge(patch, found)[self.used])
+        # Where bands go round, one target cell may lie under both ends of the patch.
+        self.cells, self.index = distinct(cells)
+        self.whole, self.cover = whole, np.bincount(self.index, covered / whole)
+        self.source_areas = patch.cell_areas() if totals else None
 
-    def integral(values: Array) -> Array:
+    @property
+    def nbytes(self) -> int:
+        arrays = self.area, self.crossed, *self.cut_parts, self.home, self.source_areas
+        return sum(array.nbytes for array in arrays if array is not None)
+
+    def _add_up(self, of_parts: Array, of_cut_parts: Array) -> Array:
+        in_runs = np.bincount(self.home, np.add.reduceat(of_parts, self.crossed), self.size)
+        return in_runs + np.bincount(self.cut_parts[1], of_cut_parts, self.size)
+
+    def _integrate(self, values: Array, per_area: bool) -> Array:
+        part, _, area = self.cut_parts
         with np.errstate(invalid="ignore"):
-            weighted = values * area
-            weighted[crossed] = 0  # an infinite value has given NaN
-            return added(weighted, values.take(part) * piece_area)
+            weighted = values * self.area
+            weighted[self.crossed] = 0  # an infinite value has given NaN
+            found = self._add_up(weighted, values.take(part) * area)[self.used]
+        return np.bincount(self.index, found / self.whole if per_area else found)
 
-    everything = added(area, piece_area)
-    total, cover = np.empty((2, len(maps), size))
-    for band, values in enumerate(maps):
-        values = _spread(values, patch.parts).ravel()
-        present = ~np.isnan(values)
-        if not present.all():
-            total[band], cover[band] = integral(zero_unless(present, values)), integral(present)
-        else:
-            total[band], cover[band] = integral(values), everything
-    used = np.flatnonzero((patch.coarse_cells.ravel() >= 0) & (everything > 0))
-    cells, at_edge = patch.coarse_cells.take(used), _at_edge(patch, found)[used]
-    return PatchSums(cells, everything[used], at_edge, total[:, used], cover[:, used])
+    def sums(self, maps: Array) -> Sums:
+        """For maps shaped (maps, rows, columns), with NaN for what is missing."""
+        total, cover = np.empty((2, len(maps), len(self.cells)))
+        for n, values in enumerate(maps):
+            if self.source_areas is not None:
+                values = values / self.source_areas
+            values, cover[n] = _spread(values, self.parts).ravel(), self.cover
+            present = ~np.isnan(values)
+            if not present.all():
+                values, cover[n] = zero_unless(present, values), self._integrate(present, True)
+            total[n] = self._integrate(values, per_area=self.source_areas is None)
+        return Sums(self.cells, total, cover)

@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..core._arrays import EDGE, Array, Pair, gauss, wrap
-from ..core._blocks import Block, even_tiles, shape_of
-from ..core._fit import ORDER, Fit, fit_to, probe, product
-from ..grids._bands import Bands
-from ..grids._cells import Cells
-from ..grids._plane import Plane
+from ...core._arrays import EDGE, Array, Pair, gauss, wrap
+from ...core._blocks import Block, even_tiles, shape_of
+from ...core._fit import ORDER, Fit, fit_to, probe, product
+from ...grids._bands import Bands
+from ...grids._cells import Cells
+from ...grids._plane import Plane
 
 _SIDE = 512  # of the largest patch, in parts of cells
 _MOST_PARTS = 4  # along each side of a cell
@@ -116,7 +116,8 @@ class Patcher:
         self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
         self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
         self._radius = fine.projection.figure.a / fine.typical_size_m  # in cells
-        fine.spans, coarse.spans  # noqa: B018 - cached here, so that no thread finds them again
+        fine.find_spans()
+        coarse.find_spans()
 
     def split(self, block: Block) -> tuple[list[Patch], list[Block]]:
         """The patches of a block, and what is left beside poles, seams and rims."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..core._arrays import Array, distinct
-from ..errors import GeometryError
-from ..grids._grid import Grid
+from ...core._arrays import Array, distinct
+from ...errors import GeometryError
+from ...grids._grid import Grid
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
 _SAMPLE = 2**12  # about how many fitted cells are measured again

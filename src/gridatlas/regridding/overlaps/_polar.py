@@ -8,13 +8,13 @@ other, and each band's far parallel. Every crossing of lines, circles and rays h
 
 import numpy as np
 
-from ..core._arrays import Array, Pair, ranges
-from ..core._blocks import blocks
-from ..core._threads import run
-from ..grids._bands import Bands
-from ..grids._polar import PolarPlane
-from ..projections._figure import UNIT_SPHERE
-from ._overlap_bands import Triples
+from ...core._arrays import Array, Pair, ranges
+from ...core._blocks import blocks
+from ...core._threads import run
+from ...grids._bands import Bands
+from ...grids._polar import PolarPlane
+from ...projections._figure import UNIT_SPHERE
+from ._bands import Triples
 
 _TOUCHING = 1e-13  # of a squared radius: a squared half chord below this is rounding
 _BREAKS_PER_JOB = 2**16  # so that a job's arrays stay in the cache

@@ -5,22 +5,26 @@ polynomial follows, at a seam, pole or rim, is left to the exact mapping in smal
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..core._arrays import Array, Pair
-from ..core._blocks import Block, shape_of
-from ..core._fit import INNER_POINTS, Fit, fit_to, probe
-from ..grids._cells import Cells
+from ...core._arrays import Array, Pair
+from ...core._blocks import Block, intersection, shape_of, whole_block
+from ...core._fit import INNER_POINTS, Fit, fit_to, probe
+from ...core._sources import Data
+from ...grids._cells import Cells
 
-_SMALLEST = 2**14  # cells: to map fewer one by one costs less than to fit them
-_SAME = 1e-10  # of a cell: a position that varies less along a row is the same all along it
+MIN_FITTED_CELLS = 2**14  # cells: to map fewer one by one costs less than to fit them
+_CONSTANT_ALONG_ROW = (
+    1e-10  # of a cell: a position that varies less along a row is the same all along it
+)
 _ROUNDING = 1e-14  # of a position's size: what the fit's own arithmetic leaves in its terms
 
 
-class Patch(NamedTuple):
+class FittedBlock(NamedTuple):
     """A block of the target, and the source's columns and rows over it."""
 
     block: Block
@@ -39,29 +43,31 @@ def positions(source: Cells, target: Cells, y: Array, x: Array) -> Pair:
     return source.position(*target.place(y, x))
 
 
-def patches(source: Cells, target: Cells, block: Block, tolerance: float) -> Iterator[Patch]:
+def fit_blocks(
+    source: Cells, target: Cells, block: Block, tolerance: float
+) -> Iterator[FittedBlock]:
     """The parts of a block: fitted to `tolerance` of a cell, outside, or left to be mapped."""
-    if math.prod(shape_of(block)) < _SMALLEST:
-        yield Patch(block, None)
+    if math.prod(shape_of(block)) < MIN_FITTED_CELLS:
+        yield FittedBlock(block, None)
         return
     share_in_grid = target.share_of(block)
     if share_in_grid == "none":
-        yield Patch(block, None, is_outside=True)
+        yield FittedBlock(block, None, is_outside=True)
         return
     if share_in_grid == "all":
         row, col, found = probe(lambda y, x: positions(source, target, y, x), *target.axes(block))
         if _lies_outside(source, target, block, found):
-            yield Patch(block, None, is_outside=True)
+            yield FittedBlock(block, None, is_outside=True)
             return
         fit = fit_to(row, col, found)
         if fit is not None and _misses(fit, source):
-            yield Patch(block, None, is_outside=True)
+            yield FittedBlock(block, None, is_outside=True)
             return
         if fit is not None and fit.error <= tolerance:
-            yield Patch(block, fit)
+            yield FittedBlock(block, fit)
             return
     for half in _halves(block):
-        yield from patches(source, target, half, tolerance)
+        yield from fit_blocks(source, target, half, tolerance)
 
 
 def _halves(block: Block) -> tuple[Block, Block]:
@@ -115,7 +121,7 @@ def _holds(target: Cells, block: Block, place: Pair) -> bool:
 def only_varying_axis(fit: Fit, output: int) -> int | None:
     """The one axis of the target along which a position changes, if it changes along just one."""
     terms = np.abs(fit.coefficients[output])
-    noise = _SAME + _ROUNDING * terms.sum()
+    noise = _CONSTANT_ALONG_ROW + _ROUNDING * terms.sum()
     if terms[:, 1:].max() < noise:
         return 0
     return 1 if terms[1:].max() < noise else None
@@ -130,8 +136,53 @@ def ranges_by_strip(terms: Array, strips: list[slice]) -> tuple[Any, Any]:
     return low.tolist(), high.tolist()
 
 
-def exact_centers(target: Cells, patch: Patch, flat: Array) -> tuple[Array, Array, Pair]:
-    """The rows, columns and exact centres of a patch's cells, counted along its rows."""
-    y, x = target.axes(patch.block)
+def exact_centers(target: Cells, fitted: FittedBlock, flat: Array) -> tuple[Array, Array, Pair]:
+    """The rows, columns and exact centres of a fitted's cells, counted along its rows."""
+    y, x = target.axes(fitted.block)
     row, col = np.divmod(flat, len(x))
     return row, col, target.place(y[row], x[col])
+
+
+class Sampler(ABC):
+    """A point method on one source. Each `data` has the source's maps on its last axes."""
+
+    reach = 0  # how many cells beyond the one under a point it may take a value from
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+
+    @abstractmethod
+    def tolerance(self, dtype: np.dtype[Any]) -> float | None:
+        """By how much of a cell a fit may miss; None if the method can use no fit here."""
+
+    @abstractmethod
+    def at_points(self, data: Data, lon: Array, lat: Array, nodata: Array) -> Array:
+        """The values at any points, and `nodata`, which also gives their type, outside the grid."""
+
+    @abstractmethod
+    def over_fit(
+        self,
+        data: Data,
+        window: Block,
+        target: Cells,
+        fitted: FittedBlock,
+        strips: list[slice],
+        nodata: Array,
+        out: Array,
+    ) -> list[Array]:
+        """Fill `out`, a strip of rows at a time, from `data`, which are a `window` of the source.
+
+        It returns the cells, counted along the block's rows, that the fit leaves in doubt.
+        """
+
+
+def window_under(sampler: Sampler, target: Cells, fitted: FittedBlock) -> Block | None:
+    """The block of the source that a fitted block takes its values from, if any."""
+    rows = target.axes(fitted.block)[0]
+    lows, highs = ranges_by_strip(cast(Fit, fitted.fit).row_terms(rows), [slice(0, len(rows))])
+    margin = sampler.reach + 2
+    spans = [
+        slice(math.floor(low) - margin, math.ceil(high) + margin)
+        for (low,), (high,) in zip(lows, highs, strict=True)
+    ]
+    return intersection(tuple(spans[::-1]), whole_block(sampler.cells.shape))

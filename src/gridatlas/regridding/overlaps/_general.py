@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from ..core._arrays import Array, distinct
-from ..core._blocks import Block, blocks
-from ..core._threads import run
-from ..geometry._lonlat import WORLD, areas
-from ..grids._cover import cover, scan
-from ..grids._grid import Grid
-from ..grids._shapes import ACCURACY
-from ..projections._figure import UNIT_SPHERE
-from ._overlap_bands import Triples
+from ...core._arrays import Array, distinct
+from ...core._blocks import Block, blocks
+from ...core._threads import run
+from ...geometry._lonlat import WORLD, areas
+from ...grids._cover import cover, scan
+from ...grids._grid import Grid
+from ...grids._shapes import ACCURACY
+from ...projections._figure import UNIT_SPHERE
+from ._bands import Triples
 
 _ERROR = 1e-7  # to which the scale is followed within a cell
 _FINEST_CHORD = 1e-3  # metres: no outline is drawn closer to its true edge than a millimetre

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._arrays import Array
-from ..errors import DefinitionError
-from ..grids._grid import Grid
-from ..grids._raster import RasterGrid
-from ..grids._stencils import SLACK
+from ...core._arrays import Array
+from ...core._sources import BlockSource, Data
+from ...core._views import Mosaic
+from ...errors import DefinitionError
+from ...grids._grid import Grid
+from ...grids._raster import RasterGrid
+from ...grids._stencils import SLACK
+
+_SPARSEST = 4  # tiles in memory are copied into one array if it is at most so many times theirs
 
 
 class Tile(NamedTuple):
@@ -39,6 +43,17 @@ class Sheet(NamedTuple):
                 within[within] = grid.cells.valid(rows[within] - top, cols[within] - left)
             held |= within
         return held
+
+    def join(self, arrays: Sequence[Data]) -> Data:
+        """The sheet's floats, with NaN between its tiles, from those of the whole mosaic."""
+        parts = [arrays[tile.number] for tile in self.tiles]
+        corners = np.array([(tile.top, tile.left) for tile in self.tiles])
+        dtype = np.result_type(*(part.dtype for part in parts))
+        data = Mosaic(parts, corners, self.grid.shape, dtype, np.nan)
+        in_memory = not any(isinstance(part, BlockSource) for part in parts)
+        if in_memory and data.size <= _SPARSEST * sum(part.size for part in parts):
+            return np.asarray(data)
+        return data
 
 
 def sheets(grids: Sequence[Grid]) -> Iterator[Sheet]:

@@ -1,26 +1,23 @@
 """Area weights on the sphere, with cell edges as they really are."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from ..core._arrays import Array, distinct
-from ..core._blocks import Block
-from ..core._missing import zero_unless
-from ..core._threads import run
-from ..grids._bands import Bands
-from ..grids._grid import Grid
-from ..grids._plane import Plane
-from ..grids._polar import PolarPlane
-from ..grids._raster import RasterGrid
-from . import _overlap_bands, _overlap_fitted, _overlap_polar, _weight_checks
-from ._overlap_bands import Triples
+from ...core._arrays import Array, distinct
+from ...core._blocks import Block
+from ...core._threads import run
+from ...grids._bands import Bands
+from ...grids._grid import Grid
+from ...grids._plane import Plane
+from ...grids._polar import PolarPlane
+from . import _bands, _checks, _fitted, _polar
+from ._bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
 
-_GLANCE = 251  # one cell in so many is looked at, to save a product that NaN would spoil
 _SHORTEST_SIDE = 16  # a smaller block is drawn cell by cell more quickly than it is fitted
-_FEWEST_FOR_SCIPY = 2**18  # pieces: fewer are sorted in far less time than SciPy takes to load
-_FEWEST_FITTED = 2**13  # cells: a smaller grid is soon weighed in any case
+_MIN_SCIPY_ENTRIES = 2**18  # parts: fewer are sorted in far less time than SciPy takes to load
+_MIN_FITTED_CELLS = 2**13  # cells: a smaller grid is soon weighed in any case
 # Of the smaller cell of a pair: a lesser overlap is rounding, by closed forms and by the others.
 _EXACT_NOISE, _DRAWN_NOISE = 1e-10, 1e-8
 _MAY_BE_NOISE = 1e-7  # of a usual cell: only for lesser overlaps are the cells' areas looked up
@@ -32,17 +29,17 @@ def is_exact(a: Grid, b: Grid) -> bool:
     return Bands in kinds and Plane not in kinds
 
 
-def _pieces(a: Grid, b: Grid) -> list[Triples]:
+def _overlap_parts(a: Grid, b: Grid) -> list[Triples]:
     """Parts of the overlaps, by the best way that the two grids allow. A pair may repeat."""
     first, second = a.cells, b.cells
     if isinstance(first, Bands) and isinstance(second, Bands):
-        return _overlap_bands.overlaps(first, second)
+        return _bands.overlaps(first, second)
     if isinstance(first, PolarPlane) and isinstance(second, Bands):
-        return _overlap_polar.overlaps(first, second)
+        return _polar.overlaps(first, second)
     if a == b:
         cells = np.arange(a.size)
         return [(cells, cells, a._steradians(cells))]
-    from ._overlap_general import overlaps  # it loads shapely
+    from ._general import overlaps  # it loads shapely
 
     return overlaps(a, b)
 
@@ -56,9 +53,9 @@ def plain_overlaps(source: Grid, target: Grid) -> Triples:
     """`overlaps` with nothing fitted, for a source that is on the target's datum."""
     swap = _rank(source) > _rank(target)
     a, b = (source, target) if swap else (target, source)
-    i, j, area = _true_overlaps(a, b, _pieces(a, b))
+    i, j, area = _true_overlaps(a, b, _overlap_parts(a, b))
     if not is_exact(a, b):
-        _weight_checks.check_both(a, b, i, j, area)
+        _checks.check_both(a, b, i, j, area)
     return (j, i, area) if swap else (i, j, area)
 
 
@@ -84,7 +81,7 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
     return (
         isinstance(fine.cells, Plane)
         and has_lattice(coarse.cells)
-        and fine.size >= _FEWEST_FITTED
+        and fine.size >= _MIN_FITTED_CELLS
         and fine.cells.typical_size_m <= 2 * coarse.cells.typical_size_m
         and fine != coarse
     )
@@ -93,31 +90,26 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
 def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, shortest_side: int) -> Patcher:
     """For grids that `can_fit`."""
     if not is_exact(fine, coarse):
-        _check_has_areas(fine)
-        _check_has_areas(coarse)
+        fine.cells.check_has_areas()
+        coarse.cells.check_has_areas()
     return Patcher(cast(Plane, fine.cells), coarse.cells, fine_is_target, shortest_side)
-
-
-def _check_has_areas(grid: Grid) -> None:
-    """Finding the cells' shapes refuses a map that has no areas."""
-    grid.cells.shapes  # noqa: B018
 
 
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
     """Fine cell, coarse cell and steradians; None if too little of the mapping is smooth."""
-    from . import _overlap_general  # it loads shapely
+    from . import _general  # it loads shapely
 
     patcher = patcher_for(fine, coarse, fine_is_target, _SHORTEST_SIDE)
     found = run(patcher.split, even_blocks(fine.shape))
     patches = [patch for fitted, _ in found for patch in fitted]
     if not patches:
         return None
-    pieces = run(lambda patch: _overlap_fitted.overlaps(patch, fine.shape[1]), patches)
+    parts = run(lambda patch: _fitted.overlaps(patch, fine.shape[1]), patches)
     rest = _cells_of(fine, [block for _, unfitted in found for block in unfitted])
     if len(rest):
-        pieces += _overlap_general.overlaps(fine, coarse, rest)
-    i, j, area = _true_overlaps(fine, coarse, pieces)
-    _weight_checks.check_both(fine, coarse, i, j, area, also=rest)
+        parts += _general.overlaps(fine, coarse, rest)
+    i, j, area = _true_overlaps(fine, coarse, parts)
+    _checks.check_both(fine, coarse, i, j, area, also=rest)
     return i, j, area
 
 
@@ -129,7 +121,7 @@ def _cells_of(grid: Grid, blocks: list[Block]) -> Array:
 
 def _summed_by_pair(i: Array, j: Array, area: Array, columns: int) -> Triples:
     """The sum for each pair of cells, in order."""
-    if len(area) < _FEWEST_FOR_SCIPY:
+    if len(area) < _MIN_SCIPY_ENTRIES:
         pairs, index = np.unique(i.astype(np.int64) * columns + j, return_inverse=True)
         return pairs // columns, pairs % columns, np.bincount(index, area, len(pairs))
 
@@ -141,11 +133,11 @@ def _summed_by_pair(i: Array, j: Array, area: Array, columns: int) -> Triples:
     return i, summed.indices, summed.data
 
 
-def _true_overlaps(a: Grid, b: Grid, pieces: list[Triples]) -> Triples:
-    """One entry for each pair of cells that truly overlap. It empties `pieces`, to save memory."""
-    pieces.append((np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
-    i, j, area = map(np.concatenate, zip(*pieces, strict=True))
-    pieces.clear()
+def _true_overlaps(a: Grid, b: Grid, parts: list[Triples]) -> Triples:
+    """One entry for each pair of cells that truly overlap. It empties `parts`, to save memory."""
+    parts.append((np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
+    i, j, area = map(np.concatenate, zip(*parts, strict=True))
+    parts.clear()
     i, j, area = _summed_by_pair(i, j, area, b.size)
     keep = area > 0
     for grid, cells in ((a, i), (b, j)):
@@ -168,35 +160,3 @@ def target_shares(target: Grid, cells: Array, area: Array) -> tuple[Array, Array
     those, and the share of its cell that it covers."""
     hit, index = distinct(cells)
     return hit, index, area / target._steradians(hit)[index]
-
-
-def sums_skipping_nan(matrix: Any, values: Array, cover: Array) -> tuple[Array, Array]:
-    """Weighted sums of one flat map, skipping NaN, and the sum of the weights used.
-
-    `cover` is that sum when nothing is missing.
-    """
-    # A NaN that matters shows in the sums, so a map need not be searched for one.
-    if not np.isnan(values[::_GLANCE]).any():
-        total = matrix @ values
-        if not np.isnan(total).any():
-            return total, cover
-    present = ~np.isnan(values)
-    return matrix @ zero_unless(present, values), matrix @ present
-
-
-def means_or_totals(total: Array, cover: Array, threshold: float, totals: bool) -> Array:
-    """Means, or totals, with NaN where the covered share is nothing or under `threshold`."""
-    enough = (cover > 0) & (cover >= threshold)
-    values = total if totals else total / np.where(enough, cover, 1)
-    return np.where(enough, values, np.nan)
-
-
-def densities(totals: Array, area: Array) -> Array:
-    """Totals per steradian. Cells with no area have no weight either."""
-    return np.asarray(totals / np.where(area > 0, area, 1))
-
-
-def window_of(raster: Grid, block: Block) -> RasterGrid:
-    """A block of a grid that is known to be a raster, as a grid of its own."""
-    rows, cols = block
-    return cast(RasterGrid, raster).window(cols.start, rows.start, cols.stop - 1, rows.stop - 1)

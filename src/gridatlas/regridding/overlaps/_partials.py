@@ -1,0 +1,117 @@
+"""What a piece gives to the target cells that it meets, and how those parts make a result."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core._arrays import Array
+from ...core._blocks import Block, indices_in
+
+Tally = tuple[Array, Array, Array]  # a target cell, a value in it, and that value's share of it
+
+
+class Sums(NamedTuple):
+    """For an average. Each target cell comes once."""
+
+    cells: Array
+    total: Array  # for each map, the sum of value times share
+    cover: Array  # for each map, or once for all, the share that has a value
+
+
+class Votes(NamedTuple):
+    """For a method that chooses one of the source's own values."""
+
+    cells: Array
+    maps: Array
+    values: Array
+    shares: Array
+
+
+Partial = Sums | Votes
+
+
+def part_in(block: Block, partial: Partial, shape: tuple[int, ...]) -> Partial:
+    """What a partial result for a whole map of `shape` gives to one block of it."""
+    cells = indices_in(block, partial.cells, shape)
+    return type(partial)(*(each[..., cells >= 0] for each in (cells, *partial[1:])))
+
+
+def finish_sums(
+    partials: Iterable[Sums], shape: tuple[int, int], threshold: float, totals: bool
+) -> Array:
+    """Means or totals, shaped (maps, cells). Cells covered less than `threshold` are NaN."""
+    total, cover = np.zeros(shape), np.zeros((1, shape[1]))
+    for part in partials:
+        if len(part.cover) > len(cover):
+            cover = cover.repeat(len(total), 0)
+        cells = slice(None) if len(part.cells) == shape[1] else part.cells
+        with np.errstate(invalid="ignore"):  # infinities of both signs
+            total[:, cells] += part.total
+        cover[:, cells] += part.cover
+    total /= np.where((cover > 0) & (cover >= threshold), 1 if totals else cover, np.nan)
+    return total
+
+
+_TIE = 1e-9  # areas that differ by a smaller share are equal but for rounding
+
+
+def tally(cell: Array, code: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """The summed weight of each code in each cell, sorted by cell and then by code."""
+    import scipy.sparse  # slow to load
+
+    if not len(cell):
+        return cell, code, weight
+    codes = np.unique(code)
+    first = cell.min()
+    table = scipy.sparse.csr_array((weight, (cell - first, np.searchsorted(codes, code)))).tocoo()
+    return table.row + first, codes[table.col], table.data
+
+
+def fill_with_winners(
+    cell: Array, code: Array, weight: Array, threshold: float, out: Array
+) -> None:
+    """Put each sufficiently covered cell's class in `out`.
+
+    A tie goes to the lowest code.
+    """
+    cell, code, weight = tally(cell, code, weight)
+    cover = np.bincount(cell, weight, len(out))
+    best = np.zeros(len(out))
+    np.maximum.at(best, cell, weight)
+    leading = np.flatnonzero((weight >= best[cell] * (1 - _TIE)) & (cover[cell] >= threshold))
+    # `tally` sorts by cell and then by code, so each cell's first leader has the lowest code.
+    first = leading[np.diff(cell[leading], prepend=-1) > 0]
+    out[cell[first]] = code[first]
+
+
+def _fill_with_only_value(cell: Array, code: Array, _: Array, threshold: float, out: Array) -> None:
+    out[cell] = code
+
+
+class Choice(NamedTuple):
+    """A method that gives each target cell one of the values in it."""
+
+    condense: Callable[[Array, Array, Array], Tally]  # drops or joins what cannot change the choice
+    choose: Callable[[Array, Array, Array, float, Array], None]
+
+
+CHOICES = {
+    "majority": Choice(tally, fill_with_winners),
+    "nearest": Choice(lambda *entries: entries, _fill_with_only_value),  # for saved weights
+}
+
+
+def finish_votes(
+    partials: Iterable[Votes],
+    shape: tuple[int, int],
+    threshold: float,
+    choice: Choice,
+    nodata: Array,
+) -> Array:
+    """The chosen values, shaped (maps, cells)."""
+    result = np.full(shape, nodata)
+    if found := list(partials):
+        cells, maps, values, shares = map(np.concatenate, zip(*found, strict=True))
+        choice.choose(maps * shape[1] + cells, values, shares, threshold, result.reshape(-1))
+    return result

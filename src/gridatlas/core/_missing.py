@@ -9,7 +9,7 @@ from ..errors import InputError
 from ._arrays import Array
 from ._sources import BlockSource, Data
 
-PROBE_STRIDE = 251  # for a quick look at an array; a prime, so that the columns vary
+_PROBED_VALUES = 37  # for a quick look at an array
 
 
 def checked_nodata(nodata: Any, dtype: np.dtype[Any]) -> float | None:
@@ -82,5 +82,5 @@ def zero_unless(present: Array, values: Array) -> Array:
 
 def is_all_missing(array: Array, nodata: float | None) -> bool:
     """Whether no value is data. A sparse sample usually shows at once that one is."""
-    sample = array.flat[::PROBE_STRIDE]
+    sample = array.flat[:: array.size // _PROBED_VALUES + 1]
     return bool(is_missing(sample, nodata).all() and is_missing(array, nodata).all())

@@ -27,7 +27,7 @@ from ...core._blocks import (
 from ...core._missing import is_all_missing
 from ...core._sources import BlockSource, Data, as_source
 from ...core._store import Store
-from ...core._threads import SMALL_CALLS, Progress, run_in_turns
+from ...core._threads import SMALL_CALLS, Progress, run, run_in_turns
 from ...grids._cells import Cells
 from ...grids._grid import Grid
 from ...grids._meaning import Meaning
@@ -200,15 +200,16 @@ class AreaPlan(Plan):
             paste_into(out, block, (*batch, *part), values)
 
         for part, windows in jobs:
-            # Threads share the windows. If there is just one, they share the finding of its pieces
-            # for the first batch, and then the other batches.
-            alone = batches[:1] if len(windows) == 1 else batches
             of_batch = partial(fold, part, windows)
-            for _ in itertools.chain(
-                map(of_batch, alone), run_in_turns(of_batch, batches[len(alone) :])
-            ):
-                if len(windows) == 1:
-                    report()
+            if len(windows) != 1:  # threads share the windows
+                for batch in batches:
+                    of_batch(batch)
+                continue
+            # Threads share the finding of the one window's pieces, and then the other batches.
+            of_batch(batches[0])
+            others = (run_in_turns if progress else run)(of_batch, batches[1:])
+            for _ in itertools.chain([None], others):
+                report()
 
     @cached_property
     def _kept(self) -> Store[list[Piece]]:

@@ -8,12 +8,14 @@ import numpy as np
 
 from ...core._arrays import Array, Pair
 from ...core._blocks import Block, flat_indices, indices_in, relative_to, shape_of, size_of
-from ...core._missing import PROBE_STRIDE, is_missing, zero_unless
+from ...core._missing import is_missing, zero_unless
 from ...grids._boxes import BoxGrid
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
 from ._find import overlaps, plain_overlaps, target_shares
 from ._partials import Choice, Sums, Votes
+
+_NAN_PROBE_STRIDE = 251  # a prime, so that the columns vary
 
 
 class _Entries(NamedTuple):
@@ -56,7 +58,7 @@ class Weights:
             if self.areas:
                 values = values / self.areas[0]
             # A NaN that matters shows in the sums, so a map need not be searched for one.
-            if not np.isnan(values[::PROBE_STRIDE]).any():
+            if not np.isnan(values[::_NAN_PROBE_STRIDE]).any():
                 total[n] = self.matrix @ values
                 if not np.isnan(total[n]).any():
                     continue

@@ -79,10 +79,11 @@ nav:
       - api.md
       - reference/catalog.md
       - reference/grids.md
+      - reference/fields.md
       - reference/formats.md
       - reference/regridding.md
       - reference/plotting.md
-      - reference/threads.md
+      - reference/core.md
       - reference/accessor.md
       - reference/sun.md
       - reference/systems.md

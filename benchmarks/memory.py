@@ -12,7 +12,7 @@ from .measure import resident
 from .scaling import COMMAND, Row
 
 # Maps, and rows of a global lon/lat grid.
-SIZES = {"steps": ((30, 720), (300, 720)), "cells": ((1, 4000), (1, 12650))}
+SIZES = {"steps": ((30, 720), (300, 720)), "cells": ((1, 2250), (1, 7200))}
 METHODS = ("nearest", "bilinear", "conservative", "majority")
 
 

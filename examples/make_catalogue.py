@@ -14,10 +14,9 @@ from matplotlib.colors import ListedColormap
 from PIL import Image
 
 import gridatlas as ga
-from gridatlas._land import is_land
-from gridatlas.catalog._names import catalogue
+from gridatlas.catalog._names import catalogue, left_out
 from gridatlas.catalog._search import needed_parameters
-from gridatlas.catalog._spelling import left_out
+from gridatlas.geometry._land import is_land
 
 DOCS = Path(__file__).parents[1] / "docs"
 PIXELS = 400

@@ -21,5 +21,5 @@ for row in range(ROWS):
     points = globe.is_land(*np.meshgrid(lat, lon, indexing="ij"))
     land[row] = points.reshape(POINTS, COLUMNS, POINTS).mean(axis=(0, 2)) >= 0.5
 
-target = Path(__file__).parents[1] / "src" / "gridatlas" / "_land.xz"
+target = Path(__file__).parents[1] / "src" / "gridatlas" / "geometry" / "_land.xz"
 target.write_bytes(lzma.compress(np.packbits(land).tobytes(), preset=9 | lzma.PRESET_EXTREME))

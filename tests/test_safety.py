@@ -20,9 +20,9 @@ from hypothesis import strategies as st
 from samples import numbered
 
 import gridatlas as ga
-from gridatlas import _text
-from gridatlas.formats.hdf import _gctp, _hdfeos
+from gridatlas.formats.hdf import _hdfeos
 from gridatlas.tables import _points, _vectors
+from gridatlas.text import _parsing
 
 COMMAND = [sys.executable, "-m", "gridatlas"]
 NOISE = ga.Field(np.random.default_rng(0).random((180, 360)), ga.get("lonlat:res=1"))
@@ -265,13 +265,13 @@ STRUCTURE = struct_metadata(
 
 def read_table(path):
     with path.open("rb") as stream:
-        table = _points.Table(_text.stream_lines(stream, "t"), "t")
+        table = _points.Table(_parsing.stream_lines(stream, "t"), "t")
         for batch in table.batches(table.value_column(None)):
             GRID.locate(batch.lon, batch.lat)
 
 
 def read_region(path):
-    found = _vectors.parse_features(_text.decode(path.read_bytes()), "region")
+    found = _vectors.parse_features(_parsing.decode(path.read_bytes()), "region")
     for grid in (GRID, ga.get("ncep-27")):
         grid.query(found.geometries, crs=found.crs)
 
@@ -283,8 +283,8 @@ def read_definition(path, **parameters):
 
 
 def read_structure(path):
-    for field in _hdfeos.declared(_text.decode(path.read_bytes()), path):
-        _gctp.evidence_of(field.grid)
+    for field in _hdfeos.declared(_parsing.decode(path.read_bytes()), path):
+        _hdfeos.evidence_of(field.grid)
 
 
 PARSERS = {
@@ -333,7 +333,7 @@ PARSERS = {
     ),
     "angle": (
         "W 100°30'15.5\"",
-        lambda path: _text.parse_angle(_text.decode(path.read_bytes()), "longitude"),
+        lambda path: _parsing.parse_angle(_parsing.decode(path.read_bytes()), "longitude"),
     ),
 }
 

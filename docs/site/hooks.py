@@ -25,11 +25,12 @@ ROOT_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 # The reference has a page for each part of the package that defines names of `gridatlas.__all__`.
 TITLES = {
     "catalog": "Opening grids",
-    "grids": "Grids, fields and statistics",
+    "grids": "Grids",
+    "fields": "Fields and statistics",
     "formats": "Reading and writing",
     "regridding": "Regridding and binning",
     "plotting": "Plotting",
-    "threads": "Threads",
+    "core": "Threads",
     "errors": "Errors and warnings",
 }
 

@@ -12,10 +12,10 @@ from . import accessor  # noqa: F401 - registers .gridatlas
 from .core._blocks import Tiling
 from .core._notices import warn
 from .errors import InputError
+from .fields._field import Field
 from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
-from .grids._field import Field
 from .grids._grid import Grid
 from .grids._raster import RasterGrid
 

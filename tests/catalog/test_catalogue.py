@@ -14,9 +14,8 @@ from samples import apply, metres_apart
 import gridatlas as ga
 from gridatlas.catalog._definition import read_definitions
 from gridatlas.catalog._matching import recognise
-from gridatlas.catalog._names import catalogue
+from gridatlas.catalog._names import catalogue, left_out
 from gridatlas.catalog._search import needed_parameters
-from gridatlas.catalog._spelling import left_out
 from gridatlas.core._files import DEFINITIONS
 
 ROOT = Path(__file__).parents[2]

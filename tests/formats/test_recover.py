@@ -6,7 +6,7 @@ import pytest
 
 import gridatlas as ga
 from gridatlas.errors import FormatError, InputError
-from gridatlas.formats._recover import grid_from_lonlat
+from gridatlas.formats.placing._recover import grid_from_lonlat
 
 SPHERE = "+R=6371000"
 WGS84 = "+datum=WGS84"

@@ -14,7 +14,7 @@ import xarray as xr
 from archives import write_tile
 
 import gridatlas as ga
-from gridatlas.formats._dates import NamePattern
+from gridatlas.formats.series._dates import NamePattern
 
 GRID = ga.get("erbe-10")
 ERBE = ("--grid", "erbe-10", "--dtype", ">f4")

@@ -12,8 +12,8 @@ from samples import OWN, PARTS, Counted
 
 import gridatlas as ga
 from gridatlas.core import _blocks
-from gridatlas.grids import _totals, _zones
-from gridatlas.grids._areas import smooth_areas
+from gridatlas.fields import _totals, _zones
+from gridatlas.grids.cells._areas import smooth_areas
 
 LAMBERT = "+proj=lcc +lat_0=38.5 +lon_0=-97.5 +lat_1=38.5 +lat_2=38.5 +R=6371229"
 FINE = {

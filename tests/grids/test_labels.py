@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gridatlas as ga
-from gridatlas.grids._labels import band_labels
+from gridatlas.fields._labels import band_labels
 
 GRID = ga.get("erbe-10")
 

@@ -13,7 +13,7 @@ from matplotlib.quiver import Quiver
 from pytest import approx
 
 import gridatlas as ga
-from gridatlas._land import is_land
+from gridatlas.geometry._land import is_land
 from gridatlas.plotting import _cells
 from gridatlas.plotting._coastlines import coastlines
 

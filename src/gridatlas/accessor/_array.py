@@ -8,11 +8,11 @@ import numpy as np
 from ..core._arrays import places
 from ..core._files import PathLike
 from ..core._notices import require
+from ..fields._field import Field
 from ..formats._write import write
 from ..formats.cf._encode import MAPPING
 from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import Described, described
-from ..grids._field import Field
 from ..grids._grid import Grid
 from ._conversions import as_result
 from ._regridding import XarrayRegridding

@@ -11,11 +11,11 @@ from ..core._arrays import Array
 from ..core._notices import require
 from ..core._views import DaskSource, rearrange, swap_rows_and_columns, take_along
 from ..errors import InputError
+from ..fields._field import Field
 from ..formats.cf._encode import GRID_TAG, attributes_of, grid_coordinates
 from ..formats.cf._evidence import Survey, role_of
 from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import contents_of, described
-from ..grids._field import Field
 from ..grids._grid import Grid
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..catalog._names import get
 from ..core._notices import choose, require, warn
+from ..fields._components import WORDS
 from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
-from ..grids._components import WORDS
 from ._array import DataArrayAccessor
 from ._conversions import is_mapping, maps_of
 from ._regridding import XarrayRegridding

@@ -5,16 +5,15 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from .._text import read_text
 from ..core import _limits
 from ..core._files import PathLike, writing
 from ..core._notices import suggest
 from ..errors import DefinitionError, InputError, LimitError
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
-from ._boxes import box_grid
+from ..text._parsing import read_text
+from ._building import box_grid, raster_grid
 from ._parameters import checked_constants, evaluate, fill_crs, resolve_parameters
-from ._rasters import raster_grid
 
 FORMAT = 1
 # These describe a grid to `list`, `info` and `identify`, and play no part in making it.

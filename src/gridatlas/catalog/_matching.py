@@ -11,7 +11,7 @@ from ..grids._boxes import BoxGrid
 from ..grids._grid import Grid, have_same_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
-from ._boxes import band_count
+from ._building import band_count
 from ._names import definitions_of_kind, get
 from ._parameters import evaluate
 

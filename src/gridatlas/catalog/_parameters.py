@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._text import parse_angle, parse_number
 from ..core._arrays import LARGEST_NUMBER
 from ..core._notices import choose
 from ..errors import DefinitionError, InputError
+from ..text._parsing import parse_angle, parse_number
 
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,

@@ -7,8 +7,7 @@ from typing import Any
 from ..core._arrays import check_latitudes, checked_numbers
 from ..errors import DefinitionError, InputError
 from ..grids._grid import Grid
-from ._names import all_names, definition_of, get
-from ._spelling import near_names
+from ._names import all_names, definition_of, get, near_names
 
 
 def names(word: str = "", *, at: Sequence[float] | None = None) -> list[str]:

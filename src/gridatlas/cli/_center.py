@@ -1,9 +1,9 @@
 import click
 
-from .._text import parse_number
 from ..catalog import get
 from ..grids._per_cell import checked_cells
 from ..tables._cells import describe_cell
+from ..text._parsing import parse_number
 from ._printing import show
 from ._shared import GRID_FORMS, Command, json_option
 

@@ -2,16 +2,15 @@ from typing import Any
 
 import click
 
+from ..fields._components import WORDS
 from ..formats._mosaic import Subset
 from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of
-from ..jobs._convert import Inputs, Target, convert, labelled
+from ..jobs._convert import Inputs, Target, Vector, as_bands, convert, convert_vector, labelled
 from ..jobs._inputs import expand_wildcards
-from ..jobs._vectors import as_bands, convert_vector
-from ..regridding._methods import METHODS
+from ..regridding._plan import METHODS
 from . import _regions, _shared
 from ._saving import progress_bar, save
 from ._shared import NUMBER, WHOLE, Command
-from ._vector import take_vector, vector_options
 
 
 def _take_target(name: str | None, options: dict[str, Any]) -> Target | None:
@@ -25,6 +24,33 @@ def _take_target(name: str | None, options: dict[str, Any]) -> Target | None:
         return Target(name, **given)
     if given:
         raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --to.")
+    return None
+
+
+vector_options = _shared.options(
+    click.option(
+        "--vector", nargs=2, metavar="U V", help="Two variables or band numbers to turn together."
+    ),
+    click.option(
+        "--vector-along",
+        type=click.Choice(list(WORDS)),
+        help="The directions of U and V, if the file does not say; by default grid.",
+    ),
+    click.option(
+        "--vector-to",
+        type=click.Choice(list(WORDS)),
+        help="The directions of the result; by default earth: east and north.",
+    ),
+)
+
+
+def _take_vector(options: dict[str, Any]) -> Vector | None:
+    """Take `vector_options` out of `options`."""
+    names, source, result = (options.pop(key) for key in ("vector", "vector_along", "vector_to"))
+    if names:
+        return Vector(names, source, result or "earth")
+    if source or result:
+        raise click.UsageError("--vector-along and --vector-to need --vector.")
     return None
 
 
@@ -150,7 +176,7 @@ def command(
 
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """
-    regridding, vector = _take_target(target, options), take_vector(options)
+    regridding, vector = _take_target(target, options), _take_vector(options)
     others = _shared.input_files(*grids, target, region)
     series = series or time_from is not None
     paths = expand_wildcards(inputs) if series else inputs

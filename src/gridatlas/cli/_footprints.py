@@ -2,8 +2,8 @@ from typing import Any
 
 import click
 
-from .._endings import format_named_by
 from ..catalog import get
+from ..core._files import format_named_by
 from ..tables._vectors import footprint_pieces, stated_crs
 from ..tables._write import VECTOR_FORMATS
 from . import _outputs, _regions, _shared

@@ -2,8 +2,8 @@ from functools import partial
 
 import click
 
-from .._endings import format_named_by
 from ..catalog import get
+from ..core._files import format_named_by
 from ..systems._published import published_cell
 from ..tables._cells import describe_cell, write_located
 from . import _shared

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .._endings import format_named_by
+from ..core._files import format_named_by
 from ..tables._vectors import Piece, write_geojson, write_wkt_csv
 from ..tables._write import VECTOR_FORMATS, check_vector_output, write_vectors
 from . import _shared

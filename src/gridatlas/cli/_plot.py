@@ -6,7 +6,7 @@ import click
 from ..catalog._names import get, names_a_grid
 from ..core._notices import choose
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
 from ..jobs._inputs import read_input, with_values_as_classes
 from ..plotting import plot
 from . import _pictures, _regions, _shared

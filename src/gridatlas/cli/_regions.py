@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._text import parse_number
+from ..text._parsing import parse_number
 from ._shared import angle
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ..fields._field import Field
 from ..formats._write import write
-from ..grids._field import Field
 
 _FEW_STEPS = 4  # work of so few is over before a bar would help
 

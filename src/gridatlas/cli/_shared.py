@@ -10,12 +10,11 @@ from typing import IO, Any, Literal, TypeVar
 
 import click
 
-from .._encodings import assuming
-from .._endings import with_sidecars
-from .._text import parse_angle, parse_number
-from ..core._files import check_output, is_file, writing
+from ..core._files import check_output, is_file, with_sidecars, writing
 from ..errors import InputError
 from ..tables._csv import CsvWriter
+from ..text._encodings import assuming
+from ..text._parsing import parse_angle, parse_number
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ALLOW_FORMULAS = "gridatlas.allow_formulas"

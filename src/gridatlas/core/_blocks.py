@@ -65,6 +65,16 @@ def even_tiles(shape: tuple[int, ...], largest: tuple[int, ...]) -> list[Block]:
     return list(tiles(shape, _even_sides(shape, largest)))
 
 
+def halves(block: Block, min_length: float) -> list[Block]:
+    """A block, cut in two across each side that is at least so long."""
+    spans = []
+    for span, length in zip(block, shape_of(block), strict=True):
+        middle = span.start + length // 2
+        is_long = length >= max(min_length, 2)
+        spans.append([slice(span.start, middle), slice(middle, span.stop)] if is_long else [span])
+    return list(itertools.product(*spans))
+
+
 def size_of(block: Block) -> int:
     return math.prod(shape_of(block))
 

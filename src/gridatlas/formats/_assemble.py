@@ -1,12 +1,11 @@
 """From what a reader hands over to a field, through the decoder and the placer."""
 
 from ..core._missing import checked_nodata
-from ..grids._field import Field
-from ._attributes import true_type
-from ._decode import decode
-from ._place import place
-from ._request import Request
-from ._source import Stored
+from ..fields._field import Field
+from ._source import Request, Stored
+from .decoding._decode import decode
+from .decoding._packing import true_type
+from .placing._place import place
 
 
 def assemble(stored: Stored, request: Request) -> Field:

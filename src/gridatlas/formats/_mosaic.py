@@ -11,12 +11,12 @@ from ..core._missing import spare_value
 from ..core._notices import warn
 from ..core._views import Mosaic
 from ..errors import GridMismatchError, InputError
-from ..grids._alike import check_make_one_map, give_one_meaning, label_of
-from ..grids._crop import EmptySubsetError
-from ..grids._field import Field
+from ..fields._alike import check_make_one_map, give_one_meaning, label_of
+from ..fields._crop import EmptySubsetError
+from ..fields._field import Field
 from ..grids._grid import Grid
-from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
+from ..grids.cells._plane import Plane
 
 _TRY_SERIES = " To stack dated files along time, use --series (ga.read_series)."
 

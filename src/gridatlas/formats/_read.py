@@ -9,21 +9,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._encodings import assuming
 from ..catalog._names import GridLike, get
 from ..core._files import PathLike, content_size, existing, is_compressed, reading
 from ..core._notices import warn
 from ..core._sources import job
 from ..errors import GridMismatchError, InputError
-from ..grids._field import Field, load_if_small
+from ..fields._field import Field, load_if_small
 from ..grids._grid import Grid
+from ..text._encodings import assuming
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
 from ._registry import claimed, open_source
-from ._request import Layout, Request
-from ._source import Source
+from ._source import BareLayout, Request, Source
 from .cf import open_store
-from .cf._zarr_store import is_store
+from .cf._zarr import is_store
 
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
 
@@ -165,7 +164,7 @@ def read_lattices(
     crs: Any = None,
 ) -> list[Field]:
     """The files as one lazy field for each lattice that they lie on."""
-    layout = Layout(dtype, byte_order, header, decimal, width)
+    layout = BareLayout(dtype, byte_order, header, decimal, width)
     grid = None if grid is None else get(grid)
     with assuming(encoding), job():
         fields = [

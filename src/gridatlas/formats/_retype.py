@@ -10,7 +10,7 @@ from ..core._arrays import Array
 from ..core._missing import checked_nodata, is_missing
 from ..core._views import map_values
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
 
 
 def converted(field: Field, dtype: np.dtype[Any], nodata: float | None) -> Field:

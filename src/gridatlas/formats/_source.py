@@ -1,17 +1,93 @@
-"""What a reader hands over: values as stored, their attributes, and evidence of their place."""
+"""What a reader is asked for, and what it hands over: stored values, attributes and evidence."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core._arrays import Array, Pair
+from ..core._notices import choose, suggest
 from ..core._sources import Data
-from ..grids._coordinates import Coordinate
+from ..errors import FormatError, InputError
+from ..fields._coordinates import Coordinate
 from ..grids._grid import Grid
-from ._request import Request
+from ._storage import Storage
+
+
+@dataclass(frozen=True)
+class BareLayout:
+    """How bare values are written. None is where the user has not said."""
+
+    dtype: Any = None
+    byte_order: str | None = None
+    header: int | None = None
+    decimal: str | None = None
+    width: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value, minimum in (("header", self.header, 0), ("width", self.width, 1)):
+            if value is not None and (not isinstance(value, int) or value < minimum):
+                raise InputError(f"{name} must be a whole number from {minimum} up, not {value!r}.")
+        if self.decimal:
+            choose(self.decimal, ".,", "decimal mark")
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file, and the arguments of `read` that its reader and the placer need."""
+
+    path: Path  # or, for an array in memory, its name
+    grid: Grid | None = None
+    crs: Any = None
+    nodata: float | None = None
+    order: str | None = None
+    records: int | None = None
+    layout: BareLayout = field(default_factory=BareLayout)
+
+    def check_options_apply(self, takes_layout: bool) -> None:
+        if self.layout.given and not takes_layout:
+            raise InputError(
+                f"{self.path} describes its own values, so {' and '.join(self.layout.given)} "
+                "cannot apply. The output's type is --out-dtype."
+            )
+
+    def storage(self, why: str = "has no georeferencing of its own") -> Storage:
+        if self.grid is None:
+            raise InputError(f"{self.path} {why}. Name its grid with --grid (grid=).")
+        return Storage(self.grid, self.order, self.records)
+
+    def pick(self, variable: str | None, names: Sequence[str]) -> int:
+        """Which of a file's variables is meant. A name's group, before a slash, is optional."""
+        if not names:
+            raise FormatError(f"{self.path} holds no gridded variable.")
+        listing = ", ".join(names)
+        if variable is None:
+            if len(names) > 1:
+                raise InputError(
+                    f"{self.path} holds {len(names)} variables. Choose one with --variable "
+                    f"(variable=): {listing}"
+                )
+            return 0
+        lower = [name.lower() for name in names]
+        without_group = [name.rpartition("/")[2] for name in lower]
+        for spellings, wanted in (
+            (names, variable),
+            (lower, variable.lower()),
+            (without_group, variable.lower()),
+        ):
+            if spellings.count(wanted) == 1:
+                return spellings.index(wanted)
+        raise InputError(
+            f"{self.path} has no single variable {variable!r}."
+            f"{suggest(variable, names)} It has: {listing}"
+        )
 
 
 class Axis(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 from ..catalog._definition import check_format
 from ..core._arrays import Array
 from ..errors import FormatError, GridAtlasError
-from ..grids._coordinates import Coordinate, at_position
-from ..grids._field import Field
+from ..fields._coordinates import Coordinate, at_position
+from ..fields._field import Field
 from ._times import dates_of, seconds_of
 
 FORMAT = 1

@@ -4,18 +4,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._endings import check_raster_ending
 from ..core import _limits
-from ..core._files import PathLike, as_path, check_output, writing
+from ..core._files import PathLike, as_path, check_output, check_raster_ending, writing
 from ..core._notices import choose
 from ..core._sources import job
 from ..core._threads import Progress
 from ..errors import FormatError, InputError
-from ..grids._field import Field
-from ..grids._statistics import check_field
+from ..fields._field import Field
+from ..fields._statistics import check_field
 from ._retype import converted
 from .cf import _write_netcdf, _zarr
-from .cf._zarr_store import check_store_output, writing_store
+from .cf._zarr import check_store_output, writing_store
 from .headerless._binary import parse_dtype
 from .headerless._write import write_bare
 

@@ -1,1 +1,1 @@
-"""Grids and fields. The public classes are exported from `gridatlas`."""
+"""Grids. The public classes are exported from `gridatlas`."""

@@ -15,15 +15,15 @@ from ..errors import CellError, DefinitionError, GridMismatchError, InputError
 from ..projections._base import Geographic, Projection
 from ..projections._figure import UNIT_SPHERE, Figure
 from ..projections._select import crs_text, load_crs, projection_for
-from ._cells import Cells
 from ._per_cell import checked_cells, per_cell
+from .cells._base import Cells
 
 if TYPE_CHECKING:
     import affine
     import pyproj
     import shapely
 
-    from ._overlap import Query
+    from .queries._overlap import Query
 
 PREDICATES = ("intersects", "within", "center")
 EDGES = ("straight", "geodesic")
@@ -461,7 +461,7 @@ class Grid(ABC):
         >>> grid.footprint(grid.locate(5, 45)).bounds
         (0.0, 40.0, 10.0, 50.0)
         """
-        from ._footprints import footprints_of  # loads shapely
+        from .queries._footprints import footprints_of  # loads shapely
 
         return footprints_of(self, cells, crs, tolerance)
 
@@ -487,15 +487,15 @@ class Grid(ABC):
         >>> ga.get("erbe-10").outline().bounds
         (-180.0, -90.0, 180.0, 90.0)
         """
-        from ._footprints import outline_of  # loads shapely
+        from .queries._footprints import outline_of  # loads shapely
 
         return outline_of(self, crs, tolerance)
 
     def _query(self, geometry: Any, crs: Any, edges: str = "straight") -> "Query":
         # These load shapely.
         from ..geometry._geodesic import is_box, straightened
-        from ..geometry._sources import with_crs
-        from ._overlap import Query
+        from ..geometry._region import with_crs
+        from .queries._overlap import Query
 
         geometry, crs = with_crs(geometry, crs)
         frame = self._frame(crs)

@@ -11,12 +11,8 @@ from ..core._notices import choose
 from ..errors import CellError, DefinitionError, InputError
 from ..projections._figure import SAME_DEGREES
 from ..projections._polar import Polar
-from ._bands import Bands
-from ._cells import ROUNDED_CELL, Cells
 from ._grid import Grid
 from ._numbering import BLOCK_NAMES, STORAGE, Numbering, parse_address
-from ._plane import Coefficients, Plane
-from ._polar import PolarPlane
 from ._raster_checks import (
     check_hemispheric,
     check_tiling,
@@ -26,7 +22,11 @@ from ._raster_checks import (
     checked_transform,
     place_in_whole,
 )
-from ._tiles import tile_windows, window_name
+from .cells._bands import Bands
+from .cells._base import ROUNDED_CELL, Cells
+from .cells._plane import Coefficients, Plane
+from .cells._polar import PolarPlane
+from .queries._tiles import tile_windows, window_name
 
 if TYPE_CHECKING:
     import affine

@@ -9,7 +9,7 @@ from ..core._arrays import Pair, checked_numbers
 from ..errors import DefinitionError
 from ..projections._base import Projection
 from ..projections._polar import Polar
-from ._plane import Coefficients
+from .cells._plane import Coefficients
 
 RowsAndColumns = tuple[int, int]
 _NO_AREA = 1e-20  # square units of the CRS: far below any real cell, even one in degrees

@@ -1,21 +1,27 @@
 """The steps of a conversion: read, mosaic and regrid."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..catalog import get
 from ..core._notices import quietly, warn
 from ..core._sources import LAZY_BYTES, is_series
 from ..core._threads import Progress
+from ..core._views import stack
 from ..errors import GridMismatchError, InputError
-from ..formats._dates import NamePattern
+from ..fields._components import band_name_of
+from ..fields._field import Field
+from ..fields._labels import band_labels
 from ..formats._mosaic import Subset
 from ..formats._read import parts_of, paths_of, read_lattices
-from ..formats._series import series_lattices
-from ..formats._series_files import series_paths
-from ..grids._field import Field
+from ..formats.series._dates import NamePattern
+from ..formats.series._files import series_paths
+from ..formats.series._read import series_lattices
 from ..grids._grid import Grid
 from ..regridding._execute import execute
 from ..regridding._plan import Plan
@@ -214,3 +220,94 @@ def _hemispheres(inputs: Inputs) -> list[Field]:
     north = get(inputs.grids[0])
     (both,) = read_lattices(inputs.paths, stacked_grid(north), None, Subset(), **inputs.options)
     return [half.replace(paths=both.paths) for half in hemispheres_of(both, north)]
+
+
+@dataclass(frozen=True)
+class Vector:
+    """Two variables, or two band numbers, and the `source` and `result` of `regrid_vectors`."""
+
+    names: tuple[str, str]
+    source: str | None = None
+    result: str = "earth"
+
+
+def convert_vector(
+    inputs: Inputs,
+    variables: Sequence[str],
+    vector: Vector,
+    target: Target | None,
+    progress: Progress | None,
+) -> list[Field]:
+    """The two components, turned. `variables` hold the bands, where those are given by number."""
+    us, vs = (read_pieces(*each) for each in _what_to_read(inputs, variables, vector))
+    return _turned_pair(us, vs, vector, target, progress)
+
+
+def _what_to_read(
+    inputs: Inputs, variables: Sequence[str], vector: Vector
+) -> list[tuple[Inputs, Sequence[str]]]:
+    """What to read for each component."""
+    if vector.names[0] == vector.names[1]:
+        raise InputError(f"--vector needs two components, and has {vector.names[0]} twice.")
+    if all(name.isdecimal() for name in vector.names):
+        if inputs.options.get("band") is not None:
+            raise InputError("--vector names the bands already. Leave --band out.")
+        bands = [{**inputs.options, "band": int(name)} for name in vector.names]
+        return [(replace(inputs, options=options), variables) for options in bands]
+    if variables:
+        raise InputError("--vector names the variables already. Leave --variable out.")
+    return [(inputs, [name]) for name in vector.names]
+
+
+def _turned_pair(
+    us: Sequence[Field],
+    vs: Sequence[Field],
+    vector: Vector,
+    target: Target | None,
+    progress: Progress | None,
+) -> list[Field]:
+    """The pieces of both components as two fields: on the target, or else where they are."""
+    target = target or Target(only_piece(us).grid)
+    if target.totals:
+        raise InputError("Vectors are averaged, not shared out. Leave --totals out.")
+    scalars = partial(move, target.planner_for(us).plan_for(us), progress=progress)
+    pair = move_vectors(us, vs, scalars, target.method, vector.source, vector.result)
+    if pair[0].name != pair[1].name:
+        return list(pair)
+    return [  # two bands of one variable
+        field.replace(name=name, band_names=(), coords=_shared_coords(*pair))
+        for field, name in zip(pair, "uv", strict=True)
+    ]
+
+
+def _shared_coords(u: Field, v: Field) -> dict[str, Any]:
+    """Those that do not merely tell the two bands apart."""
+    return {
+        name: entry
+        for name, entry in u.coords.items()
+        if name in v.coords and np.array_equal(entry.values, v.coords[name].values)
+    }
+
+
+def as_bands(u: Field, v: Field) -> Field:
+    """One field with all of u's bands and then v's, for a format that holds one variable."""
+    labels = band_labels(u)
+    along_axes = [labels[name] for name in u.axes if name in labels]
+    names = [
+        " ".join([band_name_of(field), *(texts[band] for texts in along_axes)])
+        for field in (u, v)
+        for band in range(u.count)
+    ]
+    has_axes = len(u.axes) == u.data.ndim - len(u.grid.shape)
+    return Field(
+        stack([u.data, v.data], len(u.grid.shape)),
+        u.grid,
+        math.nan,
+        name="vector",
+        units=u.units,
+        band_names=names,
+        axes={"component": None, **u.axes} if has_axes else {},
+        axis_attrs=u.axis_attrs,
+        coords=u.coords,
+        paths=(*u.paths, *v.paths),
+    )

@@ -7,14 +7,14 @@ from ..catalog._names import get, names_a_grid, remarks_on
 from ..core._files import existing, is_file
 from ..core._notices import quietly, warn
 from ..errors import MissingFileError
-from ..formats._dates import NamePattern
+from ..fields._field import Field
+from ..fields._labels import band_labels
 from ..formats._read import parts_of, paths_of
-from ..formats._series_files import series_paths
 from ..formats.cf._grid_out import grid_mapping
-from ..formats.cf._zarr_store import is_store
-from ..grids._field import Field
+from ..formats.cf._zarr import is_store
+from ..formats.series._dates import NamePattern
+from ..formats.series._files import series_paths
 from ..grids._grid import Grid
-from ..grids._labels import band_labels
 from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
 from ._inputs import expand_wildcards, read_input
@@ -98,8 +98,7 @@ def _of_variables(fields: dict[Any, Field]) -> dict[str, Any]:
 
 def _of_label(path: Path) -> dict[str, Any]:
     # The planetary reader is slow to load, and nothing else here needs it.
-    from ..formats.planetary._volume_file import load_label
-    from ..formats.planetary._volume_grid import volume_grid
+    from ..formats.planetary._volume_file import load_label, volume_grid
 
     label = load_label(path)
     grid = volume_grid(label, path)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..fields._field import Field
 from ..formats._read import read
-from ..formats._series import read_series
-from ..grids._field import Field
+from ..formats.series._read import read_series
 
 _MOST_CLASSES = 256
 

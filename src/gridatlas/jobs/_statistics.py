@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..grids._field import Field
+from ..fields._field import Field
+from ..fields._labels import band_labels
+from ..fields._statistics import Statistics, stats, stats_by_region, zonal_mean
 from ..grids._grid import Grid
-from ..grids._labels import band_labels
-from ..grids._statistics import Statistics, stats, stats_by_region, zonal_mean
 from ..tables._vectors import Features, Piece, stated_crs
 
 Row = dict[str, Any]

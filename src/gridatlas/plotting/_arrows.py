@@ -9,13 +9,13 @@ import pyproj
 from ..core._arrays import Array, Pair
 from ..core._notices import choose
 from ..errors import InputError
-from ..grids._components import WORDS
+from ..fields._components import WORDS
+from ..fields._field import Field
 from ..grids._directions import axis_directions
-from ..grids._field import Field
 from ..grids._grid import Grid
-from ..regridding._vector_pair import kind_of, matched_components
+from ..regridding._vectors import kind_of, matched_components
 from ._figure import POINTS_PER_INCH, plain_text
-from ._view import View
+from ._view import MapView
 
 _POINTS_APART = 17  # on the page, from one arrow to the next
 _USUAL_LENGTH = 1.2 * _POINTS_APART  # of the arrow of a usual speed
@@ -51,7 +51,7 @@ def checked_vectors(pair: Any, band: int, along: str | None) -> Vectors:
     return Vectors(u.band(band).load(), v.band(band).load(), kind_of(u, v, along))
 
 
-def draw_arrows(view: View, vectors: Vectors, key_inside: bool) -> None:
+def draw_arrows(view: MapView, vectors: Vectors, key_inside: bool) -> None:
     """Draw arrows at the centres of some cells, with a key below the map."""
     from matplotlib.quiver import Quiver
 
@@ -91,7 +91,7 @@ def _usual_speed(speeds: Array) -> float:
     return float(np.percentile(speeds, 95)) or float(speeds.max()) or 1.0
 
 
-def _draw_key(view: View, usual: float, units: str, inside: bool) -> None:
+def _draw_key(view: MapView, usual: float, units: str, inside: bool) -> None:
     """An arrow of a round speed, and that speed, under the map's right corner."""
     speed = float(f"{usual:.1g}")
     length = _USUAL_LENGTH * speed / usual
@@ -118,7 +118,7 @@ def _draw_key(view: View, usual: float, units: str, inside: bool) -> None:
     tip.set_annotation_clip(False)
 
 
-def _spaced_cells(view: View, grid: Grid) -> Array:
+def _spaced_cells(view: MapView, grid: Grid) -> Array:
     """The cells under an even lattice on the page, each once."""
     left, bottom, right, top = view.bounds
     step = _POINTS_APART / view.points_per_unit
@@ -142,7 +142,7 @@ def _evenly_spaced(index: Array) -> Array:
     return np.asarray(index - index % stride)
 
 
-def _direction_on_map(view: View, lon: Array, lat: Array, azimuth: Array) -> Pair:
+def _direction_on_map(view: MapView, lon: Array, lat: Array, azimuth: Array) -> Pair:
     """The unit vector in the plane of a short step along each azimuth.
 
     Of a step forward and one back, the shorter on the map is taken: the other may cross its cut.

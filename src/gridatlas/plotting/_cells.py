@@ -1,30 +1,97 @@
-"""A field's values, and a bare grid's cell edges."""
+"""Drawing a field's cells, and choosing their colours."""
 
 import math
-from typing import Any, cast
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import shapely
 
 from ..core._arrays import Array
+from ..errors import InputError
+from ..fields._field import Field
 from ..geometry._lonlat import boxes
 from ..geometry._paths import Paths
-from ..grids._bands import Bands
-from ..grids._field import Field
 from ..grids._grid import Grid
-from ..grids._plane import Plane
 from ..grids._raster import RasterGrid
+from ..grids.cells._bands import Bands
+from ..grids.cells._plane import Plane
 from ..regridding._regrid import regrid
-from ._colors import class_colors
-from ._view import View
+from ._figure import plain_text, shifted_right
+from ._view import MapView
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROWS = 24  # in one column of a legend
+_MOST_ENTRIES = 3 * _ROWS
 _MOST_POLYGONS = 20_000
 _MOST_PIXELS = 2400
 _EDGE_STYLE: dict[str, Any] = {"edgecolors": "tab:blue", "linewidths": 0.4, "zorder": 2}
 
 
+def with_colors(field: Field, colors: Mapping[Any, Any]) -> Field:
+    """The field as classes, some of which, given by code or by name, take matplotlib's colours."""
+    from matplotlib.colors import is_color_like, to_rgb
+
+    by_name = {name: code for code, name in field.classes.items()}
+    chosen = dict(field.colors)
+    for key, color in colors.items():
+        code = by_name.get(key, key)
+        if isinstance(code, str):
+            if not code.removeprefix("-").isdecimal():
+                names = f" Its classes are {', '.join(by_name)}." if by_name else ""
+                raise InputError(f"The field has no class {key!r}. Give a code.{names}")
+            code = int(code)
+        if not is_color_like(color):
+            raise InputError(f"{color!r} is no colour. Give a name such as tan, or #d2b48c.")
+        chosen[code] = [round(255 * part) for part in to_rgb(color)]
+    return field.replace(colors=chosen, valid_range=None)
+
+
+def class_colors(field: Field, codes: list[Any]) -> list[Any]:
+    """The field's own colour for each code, or a spare one that the code keeps on every map."""
+    import matplotlib
+
+    known = sorted({*codes, *field.classes})
+    if len(known) <= 20:
+        spare = matplotlib.colormaps["tab10" if len(known) <= 10 else "tab20"](range(len(known)))
+    else:
+        spare = matplotlib.colormaps["turbo"](np.linspace(0, 1, len(known)))
+    colors = dict(zip(known, spare[:, :3], strict=True))
+    colors |= {code: np.divide(color[:3], 255) for code, color in field.colors.items()}
+    return [tuple(colors[code]) for code in codes]
+
+
+def add_legend(ax: "Axes", field: Field, codes: list[Any], left: float, gap: float) -> None:
+    """A legend `gap` points beyond `left` of the axes. If classes are left out, it says so."""
+    from matplotlib.patches import Patch
+
+    letters = min(int(5 * ax.figure.bbox.width / ax.figure.dpi), 32)  # in a line of a label
+    entries = [
+        Patch(
+            facecolor=color,
+            edgecolor="0.3",
+            label=plain_text(textwrap.fill(field.classes.get(code, f"{code:g}"), letters)),
+        )
+        for code, color in zip(codes[:_MOST_ENTRIES], class_colors(field, codes), strict=False)
+    ]
+    if len(codes) > _MOST_ENTRIES:
+        entries[-1] = Patch(color="none", label=f"and {len(codes) - _MOST_ENTRIES + 1} more")
+    ax.legend(
+        handles=entries,
+        loc="center left",
+        bbox_to_anchor=(left, 0.5),
+        bbox_transform=shifted_right(ax, gap),
+        ncols=math.ceil(len(entries) / _ROWS),
+        frameon=False,
+        fontsize=8,
+    )
+
+
 def draw_field(
-    view: View, field: Field, cmap: Any, limits: tuple[float | None, float | None]
+    view: MapView, field: Field, cmap: Any, limits: tuple[float | None, float | None]
 ) -> tuple[Any, list[Any]]:
     """Draw one band. Returns what was drawn, and for classes, the codes that it shows."""
     from matplotlib.colors import ListedColormap
@@ -57,7 +124,7 @@ def draw_field(
     return drawn, codes
 
 
-def _footprints(view: View) -> tuple[Array, Array]:
+def _footprints(view: MapView) -> tuple[Array, Array]:
     """The cells within the frame, and their shapes in the plane."""
     grid = view.grid
     valid = np.flatnonzero(grid.is_valid())
@@ -66,7 +133,7 @@ def _footprints(view: View) -> tuple[Array, Array]:
     return np.resize(valid, len(shapes))[within], shapes[within]
 
 
-def _as_picture(view: View, field: Field) -> Field:
+def _as_picture(view: MapView, field: Field) -> Field:
     """The field, or for one too large or not a raster in this plane, a picture of it."""
     grid = field.grid
     upright = isinstance(grid, RasterGrid) and grid.transform.b == grid.transform.d == 0
@@ -83,7 +150,7 @@ def _as_picture(view: View, field: Field) -> Field:
     return resampled(field, RasterGrid(crs, corner, (rows, cols)))
 
 
-def _draw_image(view: View, field: Field, values: Any, cmap: Any) -> Any:
+def _draw_image(view: MapView, field: Field, values: Any, cmap: Any) -> Any:
     from matplotlib.image import AxesImage
 
     transform: Any = field.grid.transform
@@ -96,7 +163,7 @@ def _draw_image(view: View, field: Field, values: Any, cmap: Any) -> Any:
     return view.ax.add_image(image)
 
 
-def draw_grid(view: View) -> str:
+def draw_grid(view: MapView) -> str:
     """Draw the cells, or some of their edges. Returns what the title should add about that."""
     grid = view.grid
     if grid.size <= _MOST_POLYGONS:
@@ -136,12 +203,12 @@ def _blocks(grid: RasterGrid) -> tuple[Array, int]:
     return boxes(west, south, east, north), across
 
 
-def _draw_lonlat_edges(view: View, shapes: Array) -> None:
+def _draw_lonlat_edges(view: MapView, shapes: Array) -> None:
     rings = shapely.get_rings(shapely.get_parts(shapes))
     view.draw_lines(shapely.segmentize(rings, 1), **_EDGE_STYLE)
 
 
-def _draw_plane_edges(view: View, shapes: Array) -> None:
+def _draw_plane_edges(view: MapView, shapes: Array) -> None:
     """Draw polygons of the grid's plane on another map, as far as they are within the grid."""
     grid = view.grid
     outline = grid.outline(crs=grid._crs)

@@ -14,7 +14,7 @@ import shapely
 from ..core._arrays import Array
 from ..errors import InputError
 from ._figure import haloed_style
-from ._view import View
+from ._view import MapView
 
 DATA = Path(__file__).with_suffix(".xz")
 STEPS_PER_DEGREE = 100
@@ -32,7 +32,7 @@ def coastlines() -> Array:
     return np.asarray(shapely.linestrings(points, indices=owners))
 
 
-def draw_coastlines(view: View, wanted: bool | None) -> None:
+def draw_coastlines(view: MapView, wanted: bool | None) -> None:
     """Draw them if they are wanted, or for None, if they suit the map."""
     on_earth = view.grid.body == "earth"
     if wanted and not on_earth:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from ..core._arrays import Array
-from ._view import Box, View, mesh
+from ._view import Box, MapView, mesh
 
 _SIZE = 8  # of the labels, in points
 _LETTER = 0.62 * _SIZE  # about the width of one character
@@ -35,7 +35,7 @@ class _Line(NamedTuple):
     shape: shapely.Geometry  # in lon/lat
 
 
-def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
+def draw_graticule(view: MapView, labels_outside: bool = True) -> Margins:
     """Draw the lines and their labels."""
     bounds = _lonlat_bounds(view)
     west, south, east, north = bounds
@@ -68,7 +68,7 @@ def draw_graticule(view: View, labels_outside: bool = True) -> Margins:
     return labels.margins
 
 
-def _spacings(view: View, bounds: Box) -> tuple[float, float]:
+def _spacings(view: MapView, bounds: Box) -> tuple[float, float]:
     """The degrees between meridians, and between parallels."""
     west, south, east, north = bounds
     across, up = _spacing(east - west, 5), min(_spacing(north - south, 3.5), 30)
@@ -80,7 +80,7 @@ def _spacings(view: View, bounds: Box) -> tuple[float, float]:
     return across, up
 
 
-def _tick_axes(view: View, lons: Array, lats: Array) -> None:
+def _tick_axes(view: MapView, lons: Array, lats: Array) -> None:
     """The graticule of a lon/lat map, which is the axes' own."""
     view.ax.set_xticks(lons, [_angle(lon, "EW") for lon in lons])
     view.ax.set_yticks(lats, [_angle(lat, "NS") for lat in lats])
@@ -89,7 +89,7 @@ def _tick_axes(view: View, lons: Array, lats: Array) -> None:
     view.ax.grid(color="0.4", linewidth=0.4, alpha=0.6)
 
 
-def _lonlat_bounds(view: View) -> Box:
+def _lonlat_bounds(view: MapView) -> Box:
     """A lon/lat box round all that the frame holds. Its east may be beyond 180°."""
     if view.crs is None:
         return view.bounds
@@ -129,7 +129,7 @@ def _lines(lons: Array, lats: Array, bounds: Box) -> list[_Line]:
 class _Labels:
     """Puts labels on a map, none on top of another."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: MapView) -> None:
         self._view, self._scale = view, view.points_per_unit
         self._taken: list[shapely.Geometry] = []  # in points
         hull = view.frame.convex_hull  # labels stand clear of a frame's small steps

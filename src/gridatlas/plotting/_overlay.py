@@ -10,19 +10,18 @@ from ..core._arrays import Array
 from ..core._notices import choose
 from ..geometry._geodesic import is_box, straightened
 from ..geometry._paths import parts
-from ..geometry._region import checked_shapes, parse, to_lonlat
-from ..geometry._sources import with_crs
+from ..geometry._region import checked_shapes, parse, to_lonlat, with_crs
 from ..grids._grid import EDGES
 from ..projections._base import is_plain
 from ._figure import haloed_style
-from ._view import View
+from ._view import MapView
 
 _KINDS = shapely.GeometryType
 _ACCURACY = 1e-4  # of the map's size: less than a pixel
 _MOST_POINTS = 1e6  # that a long line on a small map is divided into
 
 
-def draw_overlay(view: View, geometry: Any, crs: Any, edges: str) -> None:
+def draw_overlay(view: MapView, geometry: Any, crs: Any, edges: str) -> None:
     """Draw a geometry whose edges are straight in `crs`, or are great circles."""
     geometry, crs = with_crs(geometry, crs)
     frame = view.grid._frame(crs)

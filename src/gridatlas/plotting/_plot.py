@@ -7,15 +7,14 @@ import numpy as np
 
 from ..catalog._names import GridLike, get
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
+from ..fields._labels import band_labels
 from ..grids._grid import Grid
-from ..grids._labels import band_labels
 from ..systems import nmc
-from ..systems._screen import pole_and_scale
+from ..systems._common import pole_and_scale
 from ._arrows import Vectors, checked_vectors, draw_arrows
-from ._cells import draw_field, draw_grid, resampled
+from ._cells import add_legend, draw_field, draw_grid, resampled, with_colors
 from ._coastlines import draw_coastlines
-from ._colors import add_legend, with_colors
 from ._figure import (
     add_color_bar,
     check_colors,
@@ -27,7 +26,7 @@ from ._figure import (
 )
 from ._graticule import Margins, draw_graticule
 from ._overlay import draw_overlay
-from ._view import View
+from ._view import MapView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +124,7 @@ def plot(
     else:
         check_no_size(size, dpi)
 
-    view = View(ax, grid, extent)
+    view = MapView(ax, grid, extent)
     if not vga:
         view.show_frame()
     view.outline_frame()

@@ -11,8 +11,8 @@ from ..core._arrays import Array, Pair
 from ..errors import InputError
 from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, checked_shapes
-from ..grids._bands import Bands
 from ..grids._grid import Grid
+from ..grids.cells._bands import Bands
 from ..projections._base import Projection, is_plain
 from ._figure import POINTS_PER_INCH
 
@@ -27,7 +27,7 @@ _STRAY_AT_A_CUT = 0.3
 _SAME_LONGITUDE = 1e-6  # degrees
 
 
-class View:
+class MapView:
     """Axes that show one grid within a `frame`, which is a polygon in the axes' own coordinates.
 
     The plane is that of the axes if they are cartopy's. Otherwise it is the grid's, or lon/lat

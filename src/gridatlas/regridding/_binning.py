@@ -11,7 +11,7 @@ from ..core._blocks import Block, Tiling, flat_indices
 from ..core._notices import choose
 from ..core._sources import LAZY_CELLS, BlockSource
 from ..core._views import window
-from ..grids._field import Field
+from ..fields._field import Field
 
 STATISTICS = ("count", "mean", "std", "min", "max")
 

@@ -18,16 +18,16 @@ from dask.highlevelgraph import HighLevelGraph
 from xarray.core.indexing import ImplicitToExplicitIndexingAdapter
 
 from ..core._arrays import Array
-from ..core._blocks import Block, Tiling, key_of, paste_into, shape_of, size_of, whole_block
+from ..core._blocks import Block, Tiling, halves, key_of, paste_into, shape_of, size_of, whole_block
 from ..core._sources import BlockSource, Data
 from ..core._views import Chunks, DaskSource
-from ..grids._cells import Cells
-from ..grids._field import Field
-from ..grids._meaning import Meaning
+from ..fields._field import Field
+from ..fields._meaning import Meaning
+from ..grids.cells._base import Cells
 from ._execute import result_field, result_nodata
-from ._matrix import MatrixPlan
 from ._neighbours import balls_round, check_among, neighbours, unmatched
 from ._plan import Plan
+from ._regridder import MatrixPlan
 from .overlaps._partials import Partial, part_in
 from .overlaps._plan import AreaPlan, Piece
 from .points._plan import PointPlan
@@ -61,7 +61,7 @@ class _ChunksAtHand(BlockSource):
         return result
 
 
-class _OnDisk(BlockSource):
+class _DaskFile(BlockSource):
     """xarray's array on disk, which reads just what is sliced from it."""
 
     def __init__(self, array: Any, tiling: Tiling) -> None:
@@ -95,7 +95,7 @@ class _Tasks:
     def sample_file(self, block: Block, array: Any) -> Array:
         """The same, straight from a file, so that no source chunk waits in memory."""
         out = np.empty(shape_of(block), self.nodata.dtype)
-        maps = self.plan.prepare([_OnDisk(array, self.tiling)], [self.meaning])
+        maps = self.plan.prepare([_DaskFile(array, self.tiling)], [self.meaning])
         self.plan.fill(block, maps, self.nodata, out)
         return out
 
@@ -155,16 +155,6 @@ class _Part(NamedTuple):
     near: list[int]  # the chunks of the other grid that it may meet
 
 
-def _halves(block: Block) -> list[Block]:
-    """The block cut in two along each of its longer sides."""
-    longest, spans = max(shape_of(block)), []
-    for span, length in zip(block, shape_of(block), strict=True):
-        middle = span.start + length // 2
-        is_long = length > 1 and 2 * length >= longest
-        spans.append([slice(span.start, middle), slice(middle, span.stop)] if is_long else [span])
-    return list(itertools.product(*spans))
-
-
 def _match_chunks(
     cells: Cells, chunks: list[Block], other: Cells, others: list[Block], most: float, halo: int = 0
 ) -> list[_Part]:
@@ -183,7 +173,9 @@ def _match_chunks(
         for part in parts:
             is_heavy = len(part.near) > _FEWEST_NEIGHBOURS and sizes[part.near].sum() > most
             if is_heavy and halvings < _MAX_HALVINGS:
-                waiting += [(part.chunk, half) for half in _halves(part.block)]
+                waiting += [
+                    (part.chunk, half) for half in halves(part.block, max(shape_of(part.block)) / 2)
+                ]
             elif part.near:
                 done.append(part)
         if not waiting:

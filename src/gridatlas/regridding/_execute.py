@@ -14,11 +14,11 @@ from ..core._notices import warn
 from ..core._reading import Cached
 from ..core._sources import BlockSource, Data, is_series, job, tiling_of
 from ..core._threads import Progress
-from ..grids._alike import check_make_one_map, give_one_meaning
-from ..grids._components import warn_of_direction, warn_of_lone_component
-from ..grids._field import Field
-from ..grids._meaning import float_type
-from ..grids._statistics import warn_of_classes
+from ..fields._alike import check_make_one_map, give_one_meaning
+from ..fields._components import warn_of_direction, warn_of_lone_component
+from ..fields._field import Field
+from ..fields._meaning import float_type
+from ..fields._statistics import warn_of_classes
 from ._plan import Plan
 
 

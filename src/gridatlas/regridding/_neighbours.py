@@ -16,10 +16,10 @@ from ..core._arrays import Array, Pair
 from ..core._blocks import Block, blocks, flat_indices, indices_in
 from ..errors import GeometryError
 from ..geometry._sphere import directions
-from ..grids._bands import Bands
-from ..grids._cells import Cells
 from ..grids._grid import Grid
-from ..grids._plane import Plane
+from ..grids.cells._bands import Bands
+from ..grids.cells._base import Cells
+from ..grids.cells._plane import Plane
 from ..projections._figure import UNIT_SPHERE
 
 _PATCHES = 6  # across a block's shorter side; more give a tighter answer, more slowly

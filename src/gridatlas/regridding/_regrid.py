@@ -6,15 +6,14 @@ from typing import Any, cast
 from ..core._sources import LAZY_BYTES, is_series
 from ..core._threads import Progress
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
+from ..fields._meaning import float_type
+from ..fields._statistics import check_field
 from ..grids._grid import Grid
-from ..grids._meaning import float_type
-from ..grids._polar import PolarPlane
 from ..grids._raster import RasterGrid
-from ..grids._statistics import check_field
+from ..grids.cells._polar import PolarPlane
 from ._execute import execute
-from ._methods import check_options
-from ._plan import Plan
+from ._plan import Plan, check_options
 from ._target import resolve
 from .overlaps._plan import AreaPlan
 from .points._plan import PointPlan

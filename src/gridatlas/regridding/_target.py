@@ -11,7 +11,7 @@ from ..catalog._names import get, names_a_file, names_a_grid
 from ..core import _limits
 from ..core._arrays import Array, floats
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..projections._base import Projection

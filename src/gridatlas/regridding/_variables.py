@@ -8,12 +8,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ..errors import InputError
-from ..grids._components import vector_pairs
-from ..grids._field import Field
+from ..fields._components import vector_pairs
+from ..fields._field import Field
+from ..fields._statistics import holds_codes
 from ..grids._grid import Grid
-from ..grids._statistics import holds_codes
-from ._methods import METHODS, Method, check_options, method_named
-from ._plan import Plan
+from ._plan import METHODS, Method, Plan, check_options, method_named
 from ._regrid import plan
 from ._regridder import Regridder
 from ._target import resolve

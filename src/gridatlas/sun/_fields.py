@@ -13,7 +13,7 @@ from ..core._arrays import Array
 from ..core._blocks import Block, Tiling
 from ..core._sources import LAZY_CELLS, BlockSource
 from ..errors import BodyMismatchError, InputError
-from ..grids._field import Field
+from ..fields._field import Field
 from ..grids._grid import Grid
 from ..projections._figure import bodies
 from ._angles import SOLAR_CONSTANT, insolation, zenith

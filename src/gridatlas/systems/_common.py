@@ -3,12 +3,13 @@
 from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog import get
 from ..core._notices import choose
 from ..grids._grid import Grid
-from ..grids._polar import PolarPlane
+from ..grids.cells._polar import PolarPlane
 
 
 class Box(NamedTuple):
@@ -57,3 +58,15 @@ def north_or_south(hemisphere: str) -> str:
 def plane_of(grid: Grid) -> PolarPlane:
     """The cells of a raster that is known to be polar."""
     return cast(PolarPlane, grid.cells)
+
+
+PITCH = 9  # pixels between grid points
+_EQUATOR = 280.82  # pixels from the pole; the paper derives it from a rounded 17.21°N
+
+
+def pole_and_scale() -> tuple[float, float, float]:
+    """The pole's pixel, across and up, and the number of pixels to a metre."""
+    grid = grid_named("nmc-octagon")
+    pole = grid.address(grid.locate(0, 90))
+    equator = float(plane_of(grid).projection.radius(np.zeros(1))[0])
+    return PITCH * pole["i"], PITCH * pole["j"], _EQUATOR / equator

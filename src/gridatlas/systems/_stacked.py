@@ -4,7 +4,7 @@ from typing import cast
 
 from ..catalog import get
 from ..errors import InputError
-from ..grids._field import Field
+from ..fields._field import Field
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from .nesdis import split

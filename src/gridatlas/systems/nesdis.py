@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._text import parse_angle
 from ..catalog import get
 from ..core._arrays import floats, places, scalar
 from ..errors import GridMismatchError, InputError
-from ..grids._field import Field
-from ..grids._polar import PolarPlane
+from ..fields._field import Field
+from ..grids.cells._polar import PolarPlane
+from ..text._parsing import parse_angle
 from ._common import north_or_south, plane_of
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij", "split"]

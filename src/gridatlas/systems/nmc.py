@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core._arrays import Array, floats, places, scalar
 from ..core._notices import choose
-from ._common import grid_named, plane_of
-from ._screen import PITCH, pole_and_scale
+from ._common import PITCH, grid_named, plane_of, pole_and_scale
 
 __all__ = [
     "SCREEN",

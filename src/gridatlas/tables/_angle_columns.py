@@ -4,10 +4,18 @@ import math
 import re
 from dataclasses import dataclass, replace
 
-from .._columns import NAMES, UNITS, Kind, mentioning, words_of
-from .._text import MISSING, parse_angle, parse_number
 from ..core._notices import warn
 from ..errors import InputError
+from ..text._parsing import (
+    MISSING,
+    NAMES,
+    UNITS,
+    Kind,
+    mentioning,
+    parse_angle,
+    parse_number,
+    words_of,
+)
 
 _MINUTES = {"m", "mm", "min", "mins", "minute", "minutes"}
 _SECONDS = {"s", "ss", "sec", "secs", "second", "seconds"}

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
-from .._text import parse_angle
 from ..errors import InputError
+from ..text._parsing import parse_angle
 
 # The signs that start a formula, by OWASP's page "CSV Injection", with their full-width forms.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")

@@ -13,15 +13,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._encodings import named_encoding
-from .._endings import SHAPEFILE_PARTS
-from .._text import read_stream, read_text
 from ..core import _limits
 from ..core._arrays import Array
-from ..core._files import existing, is_file, reading
+from ..core._files import SHAPEFILE_PARTS, existing, is_file, reading
 from ..core._notices import require, warn
 from ..errors import FormatError, GeometryError, InputError
-from ..geometry._sources import chosen_crs
+from ..geometry._region import chosen_crs
+from ..text._encodings import named_encoding
+from ..text._parsing import read_stream, read_text
 from ._vectors import Day, Features, parse_features
 
 _SHAPEFILE, _SQLITE, _ZIP = b"\0\0\x27\x0a", b"SQLite format 3\0", b"PK\x03\x04"

@@ -1,4 +1,4 @@
-"""Tables of points, read as a stream."""
+"""Tables of points, read as a stream once their header and delimiter are found."""
 
 import csv
 import itertools
@@ -7,22 +7,156 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns import runs_backwards, words_of
-from .._text import file_lines, parse_number, stream_lines
 from ..core import _limits
 from ..core._arrays import Array
 from ..core._notices import warn
 from ..errors import FormatError, InputError
-from ._angle_columns import AngleColumns, angle_columns, is_missing_text
-from ._header import columns_called, find_header, split_lines
+from ..text._parsing import (
+    COMMENT,
+    NAMES,
+    UNITS,
+    Kind,
+    file_lines,
+    parse_angle,
+    parse_number,
+    runs_backwards,
+    stream_lines,
+    words_of,
+)
+from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing_text
 
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+# In aligned columns, quoted text is one field, and so is "Lat (deg)".
+_ALIGNED_FIELD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
 _SEARCHED_LINES = 100  # for the header
 _BATCH = 2**14  # rows
 _BATCH_CHARACTERS = 2**23  # a batch of long rows ends sooner
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """A table's delimiter, and the columns with the degrees of longitude and of latitude."""
+
+    delimiter: str
+    lon: int
+    lat: int
+
+    def place_in(self, row: list[str]) -> list[str]:
+        """A row's longitude and latitude as text, or nothing if it is too short to have both."""
+        return [row[self.lon], row[self.lat]] if len(row) > max(self.lon, self.lat) else []
+
+    def is_units_row(self, row: list[str]) -> bool:
+        """ERDDAP and loggers put units under the names: degrees or a dash, and never a number."""
+        place = self.place_in(row)
+        if not place or any(map(_is_angle, row)):
+            return False
+        if not "".join(place).strip():
+            return not row[0].strip()  # otherwise a named point whose place is unknown
+        return all(map(_is_unit_of_angle, place))
+
+    def is_comment(self, line: str) -> bool:
+        """A row whose first field is a name such as #12 is no comment."""
+        mark = COMMENT.match(line)
+        if not mark:
+            return False
+        is_space_after_mark = bool(mark[1])
+        place = self.place_in(_split_line(line, self.delimiter))
+        return is_space_after_mark or not place or not all(map(_is_angle, place))
+
+    def data_rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """The lines that are neither empty nor comments, split, each with its index."""
+        for index, line in enumerate(lines):
+            if line.strip(" \t\r\n,;|") and not self.is_comment(line):
+                yield index, _split_line(line, self.delimiter)
+
+
+class TableHeader(NamedTuple):
+    """The names of a table's columns, and what they tell of the lines below."""
+
+    names: list[str]
+    layout: TableLayout
+    lines_before_data: int
+
+
+def find_header(lines: list[str], name: str, lon: str | None, lat: str | None) -> TableHeader:
+    """The header among a table's first lines. `lon` and `lat` are columns that the user names."""
+    doubt, fallback = "", None
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            names = _split_line(line.removeprefix("# ") if delimiter == " " else line, delimiter)
+            lons, lats = _candidates(names, "longitude", lon), _candidates(names, "latitude", lat)
+            if not lons or not lats or lons == lats:
+                continue
+            if len(lons) > 1 or len(lats) > 1:
+                doubt = doubt or f"several: {', '.join(names[n] for n in sorted({*lons, *lats}))}"
+                continue
+            layout = TableLayout(delimiter, lons[0], lats[0])
+            if all(map(_is_angle, layout.place_in(names))):  # columns by number, and no header
+                return TableHeader([f"column{n + 1}" for n in range(len(names))], layout, number)
+            header = TableHeader(names, layout, number + 1)
+            if _could_follow_header(lines[number + 1 :], layout):
+                return header
+            if delimiter != " " or fallback is None:
+                fallback = header
+    if fallback and not doubt:
+        return fallback
+    raise FormatError(
+        f"{name} needs one longitude and one latitude column, and has "
+        f"{doubt or 'none that are named so'}. "
+        "Give their names or numbers with --lon-column and --lat-column."
+    )
+
+
+def _could_follow_header(lines: list[str], layout: TableLayout) -> bool:
+    """A title can mention both coordinates too, but the first row under a header has them."""
+    for _, row in layout.data_rows(lines):
+        if not layout.is_units_row(row):
+            return any(map(_is_angle, layout.place_in(row)))
+    return True
+
+
+def columns_called(header: list[str], given: str) -> list[int]:
+    """The columns that the user means by a name or a number."""
+    named = [n for n, name in enumerate(header) if name.strip().lower() == given.strip().lower()]
+    return named or [n for n in range(len(header)) if str(n + 1) == given]
+
+
+def _candidates(header: list[str], kind: Kind, given: str | None) -> list[int]:
+    return degree_columns(header, kind) if given is None else columns_called(header, given)
+
+
+def split_lines(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    """The rows that lines hold. A space as the delimiter stands for aligned columns."""
+    if delimiter != " ":
+        return csv.reader(lines, delimiter=delimiter, strict=True)
+    return ([quoted or bare for quoted, bare in _ALIGNED_FIELD.findall(line)] for line in lines)
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(split_lines(iter([line]), delimiter), [])
+    except csv.Error:
+        return []
+
+
+def _is_angle(text: str) -> bool:
+    """Whether text is a longitude or a latitude, in any form."""
+    try:
+        parse_angle(re.sub("[NSns]", "E", text.replace(",", ".")), "longitude")
+    except InputError:
+        return False
+    return True
+
+
+def _is_unit_of_angle(text: str) -> bool:
+    words = words_of(text)
+    if re.match(r"\W*\d", text) or words & (NAMES["longitude"] | NAMES["latitude"]):
+        return False
+    return words <= UNITS or bool(re.search("deg|°", text, re.I))
 
 
 def _number_or_nan(text: str) -> float:

@@ -12,8 +12,7 @@ from ..core import _limits
 from ..core._arrays import Array
 from ..errors import FormatError, GridAtlasError
 from ..geometry._lonlat import fold
-from ..geometry._region import bounding_box, shape_of
-from ..geometry._sources import geojson_crs
+from ..geometry._region import bounding_box, geojson_crs, shape_of
 from ..grids._grid import Grid
 from ..projections._base import is_plain
 from ..projections._figure import bodies

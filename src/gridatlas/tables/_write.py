@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._endings import SHAPEFILE_PARTS
 from ..core._arrays import Array
-from ..core._files import as_path, check_output, writing
+from ..core._files import SHAPEFILE_PARTS, as_path, check_output, writing
 from ..core._notices import require, warn
 from ..errors import FormatError
 from ..projections._select import load_crs

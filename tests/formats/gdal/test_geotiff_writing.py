@@ -11,7 +11,7 @@ import rasterio.shutil
 from pytest import approx
 
 import gridatlas as ga
-from gridatlas.formats.gdal._nodata import exact_nodata
+from gridatlas.formats.gdal._gdal import exact_nodata
 
 WIDE = [("int64", -(2**63)), ("int64", 2**63 - 1), ("int64", 2**53 + 1), ("uint64", 2**64 - 1)]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import gridatlas as ga
-from gridatlas._land import is_land
 from gridatlas.formats.identify._records import records
+from gridatlas.geometry._land import is_land
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "land_3dneph_north.bin"
 

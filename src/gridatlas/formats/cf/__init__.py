@@ -2,8 +2,7 @@
 
 from ...core._notices import is_installed
 from ...errors import FormatError
-from .._request import Request
-from .._source import Source
+from .._source import Request, Source
 from . import _zarr
 from ._bins import BinSource, holds_bins
 from ._interpret import CfSource

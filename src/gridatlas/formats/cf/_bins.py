@@ -12,10 +12,9 @@ from ...catalog._names import all_names, get
 from ...core._arrays import Array
 from ...core._notices import warn
 from ...errors import FormatError
-from ...grids._coordinates import Coordinate
+from ...fields._coordinates import Coordinate
 from ...grids._grid import Grid
-from .._request import Request
-from .._source import Evidence, Source, Stored
+from .._source import Evidence, Request, Source, Stored
 from ._model import Contents, Variable
 
 _GROUP = "level-3_binned_data"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...catalog._definition import to_definition
-from ...grids._field import Field
+from ...fields._field import Field
 from ...grids._grid import Grid
-from .. import _tags
-from . import _grid_out, _times_out
+from .. import _tags, _times
+from . import _grid_out
 from ._grid_out import Variables
 
 MAPPING = "spatial_ref"  # rioxarray's name for it
@@ -139,7 +139,7 @@ def leading_coordinates(field: Field, encode_times: bool) -> Variables:
     }
     stated |= {name: entry for name, entry in field.coords.items() if name not in stated}
     found: Variables = {
-        name: (tuple(dims), _times_out.as_array(values), _still_true(attrs))
+        name: (tuple(dims), _times.as_array(values), _still_true(attrs))
         for name, (dims, values, attrs) in stated.items()
     }
     families = {name: [name] for name in found}
@@ -164,17 +164,17 @@ def _encoded(family: Variables, encode_times: bool) -> Variables:
     """A coordinate, and after it its bounds if it has any."""
     _, values, attrs = next(iter(family.values()))
     arrays = [entry[1] for entry in family.values()]
-    is_date, is_duration = _times_out.is_date(values), values.dtype.kind == "m"
+    is_date, is_duration = _times.is_date(values), values.dtype.kind == "m"
     if not encode_times:
         if is_date or is_duration:
             for key in ("units", "calendar", "dtype"):
                 attrs.pop(key, None)
         return family
     if is_date:
-        arrays, about = _times_out.encode_dates(arrays, attrs)
+        arrays, about = _times.encode_dates(arrays, attrs)
         attrs.update(about)
     elif is_duration:
-        arrays, about = _times_out.encode_durations(arrays)
+        arrays, about = _times.encode_durations(arrays)
         attrs.update(about, dtype="timedelta64[ns]")  # by which xarray knows a duration
     elif values.dtype.kind == "b":
         arrays = [array.astype(np.int8) for array in arrays]

@@ -10,14 +10,14 @@ import numpy as np
 from ...catalog._definition import from_definition
 from ...core._arrays import Array, Pair
 from ...errors import FormatError
+from ...fields._meaning import Meaning
 from ...grids._grid import Grid
-from ...grids._meaning import Meaning
 from ...projections._figure import bodies
 from ...projections._select import crs_text, load_crs, projection_for
 from .. import _tags
-from .._attributes import numbers_of
-from .._decode import decode
 from .._source import Axis, Evidence, Stored
+from ..decoding._decode import decode
+from ..decoding._packing import numbers_of
 from ._encode import GRID_TAG, MAPPING
 from ._grid_out import coordinates, dimensions, grid_mapping
 from ._mapping import StatedCrs, metres_in, radians_in, stated_crs

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...core._arrays import Array, wrap
 from ...errors import FormatError
-from ...grids._bands import Bands
 from ...grids._grid import Grid
-from ...grids._plane import Plane
 from ...grids._raster import RasterGrid
+from ...grids.cells._bands import Bands
+from ...grids.cells._plane import Plane
 from ...projections._base import is_plain
-from ._mapping_out import ROTATED_POLE, mapping_attributes
+from ._mapping import ROTATED_POLE, mapping_attributes
 
 Variables = dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
 _LON = {"standard_name": "longitude", "units": "degrees_east"}

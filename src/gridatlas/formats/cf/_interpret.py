@@ -1,6 +1,7 @@
 """From named arrays to what a reader hands over, by the CF conventions."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from ...core._arrays import Array
 from ...core._views import transpose
-from ...grids._coordinates import Coordinate
+from ...errors import FormatError
+from ...fields._coordinates import Coordinate
+from ...projections._figure import bodies
 from .. import _tags
-from .._request import Request
-from .._source import Evidence, Source, Stored
+from .._source import Axis, Evidence, Request, Source, Stored
 from .._times import decoded_times
 from ._encode import GRID_TAG, LEGEND_TAG
 from ._evidence import Survey, physical, role_of
-from ._grid_header import from_grid_header, product_of
 from ._model import Contents, Variable
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
@@ -25,6 +26,7 @@ _OF_THE_STORAGE |= {"_Encoding", "dtype", "units_metadata"}
 _DURATIONS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
 _DURATIONS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 _WRF_TIME = re.compile(r"(19|2[01])\d\d-(0[1-9]|1[0-2])-[0-3]\d_\d\d:\d\d:\d\d")
+_SHORT_NAMES = ("ShortName", "short_name", "shortname", "SHORTNAME")
 
 
 class CfSource(Source):
@@ -164,3 +166,59 @@ def _meant(variable: Variable, parent: Variable) -> Array:
     if values.dtype.kind == "U" and all(map(_WRF_TIME.fullmatch, values.flat)):
         return np.strings.replace(values, "_", "T").astype("M8[ns]")
     return decoded_times(values, parent.attrs.get("units"), parent.attrs.get("calendar"))
+
+
+def _entries(text: Any) -> dict[str, str]:
+    return {key: value.strip() for key, value in re.findall(r"(\w+)=([^;]*);", str(text))}
+
+
+def product_of(attrs: Mapping[str, Any]) -> str:
+    """The name by which products.toml knows a file's product."""
+    if algorithm := _entries(attrs.get("FileHeader")).get("AlgorithmID"):
+        return f"PPS {algorithm}"
+    return next((str(attrs[key]).strip() for key in _SHORT_NAMES if key in attrs), "")
+
+
+def from_grid_header(
+    attrs: Mapping[str, Any], variable: Variable
+) -> tuple[Evidence, tuple[str, ...]] | None:
+    """The place of a variable and its map's dimensions, if a GridHeader fits it."""
+    for key, text in attrs.items():
+        if key.rpartition("_")[2].rstrip("0123456789").endswith("GridHeader"):
+            try:
+                y, x = _axes(_entries(text))
+            except (KeyError, ValueError, ZeroDivisionError) as error:
+                raise FormatError(f"The {key} of {variable.name} is damaged: {error!r}.") from error
+            dims = _dims_of(variable, len(y.centers), len(x.centers))
+            if dims is not None:
+                sphere = bodies()["earth"]["sphere"]
+                return Evidence(crs=sphere, crs_is_guess=True, y=y, x=x), dims
+    return None
+
+
+def _axes(header: dict[str, str]) -> tuple[Axis, Axis]:
+    origin = header.get("Origin", "SOUTHWEST").upper()
+    if header.get("Registration", "CENTER").upper() != "CENTER":
+        raise ValueError(f"Registration={header['Registration']}")
+    axes = []
+    for name, low, high in (("Latitude", "South", "North"), ("Longitude", "West", "East")):
+        step = float(header[f"{name}Resolution"])
+        start, stop = (float(header[f"{side}BoundingCoordinate"]) for side in (low, high))
+        count = round((stop - start) / step)
+        if not 0 < count < 10**6:
+            raise ValueError(f"{count} steps of {name}")
+        centers = start + step * (np.arange(count) + 0.5)
+        axes.append(Axis(name, centers if low.upper() in origin else centers[::-1], step=step))
+    return axes[0], axes[1]
+
+
+def _dims_of(variable: Variable, rows: int, cols: int) -> tuple[str, str] | None:
+    """These products put longitude directly before latitude, unless the names say otherwise."""
+    shape, dims = variable.values.shape, variable.dims
+    for at in reversed(range(len(shape) - 1)):
+        named_lat_first = "lat" in dims[at].lower()
+        if shape[at : at + 2] == (cols, rows) and not named_lat_first:
+            return dims[at + 1], dims[at]
+        if shape[at : at + 2] == (rows, cols):
+            return dims[at], dims[at + 1]
+    return None

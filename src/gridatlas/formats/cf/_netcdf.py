@@ -15,8 +15,7 @@ from ...core._arrays import Array
 from ...core._blocks import Block
 from ...core._sources import FileSource
 from ...errors import FormatError
-from ._lock import CHUNK_CACHE_BYTES, LOCK
-from ._model import Contents, Variable
+from ._model import CHUNK_CACHE_BYTES, LOCK, Contents, Variable
 
 _READ_AT_ONCE = 2**20  # values of a coordinate; reading them later means opening the file again
 
@@ -41,7 +40,7 @@ def _opened(path: Path) -> Iterator[Any]:
         yield dataset
 
 
-class _Values(FileSource[Any]):
+class _NetcdfValues(FileSource[Any]):
     """One variable's values, as stored."""
 
     def __init__(self, path: Path, name: str, stored: Any, dtype: np.dtype[Any]) -> None:
@@ -110,7 +109,7 @@ def _variable(path: Path, name: str, stored: Any) -> Variable:
         return Variable(name, dims[:-1], np.strings.decode(texts, "utf-8", "replace"), attrs)
 
     is_small = (stored.ndim < 2 or stored.shape[-1] == 2) and stored.size <= _READ_AT_ONCE
-    values = np.asarray(stored[...]) if is_small else _Values(path, name, stored, dtype)
+    values = np.asarray(stored[...]) if is_small else _NetcdfValues(path, name, stored, dtype)
     is_prefilled = dtype.kind == "f" or (dtype.kind in "iu" and stored.get_fill_value() is not None)
     fill: Any = netCDF4.default_fillvals.get(dtype.str[1:]) if is_prefilled else None
     return Variable(name, dims, values, attrs, fill)

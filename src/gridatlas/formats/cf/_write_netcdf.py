@@ -13,10 +13,10 @@ from ...core._reading import cut_for_writing
 from ...core._sources import Data
 from ...core._threads import Progress, with_progress
 from ...errors import GridMismatchError
-from ...grids._field import Field
+from ...fields._field import Field
 from . import _encode, _grid_out
 from ._grid_out import Variables
-from ._lock import CHUNK_CACHE_BYTES, LOCK
+from ._model import CHUNK_CACHE_BYTES, LOCK
 
 _CHUNK_SIDE = 256
 
@@ -25,7 +25,7 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     """Write fields that share a grid. `progress` gets the blocks done and their total."""
     import netCDF4
 
-    layout = Layout(fields)
+    layout = Schema(fields)
     jobs: list[tuple[Any, Data, Block]] = []
     with _library():
         dataset = netCDF4.Dataset(path.absolute(), "w", format="NETCDF4")
@@ -60,7 +60,7 @@ def _library() -> Iterator[None]:
             raise OSError(f"{error}. The disk may be full") from None
 
 
-class Layout:
+class Schema:
     """The dimensions and variables of a file, under names that are legal and distinct."""
 
     def __init__(self, fields: Sequence[Field]) -> None:
@@ -200,7 +200,7 @@ def _described(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
     return {"long_name": name} | attrs
 
 
-def global_attributes(layout: Layout) -> dict[str, str]:
+def global_attributes(layout: Schema) -> dict[str, str]:
     return {
         "Conventions": "CF-1.11",
         "title": ", ".join(layout.fields),

@@ -14,10 +14,9 @@ from ...core._notices import require
 from ...core._sources import BlockSource, Data, stored_tiling
 from ...core._views import DaskSource
 from ...errors import FormatError
-from ...grids._field import Field
+from ...fields._field import Field
 from .._assemble import assemble
-from .._request import Request
-from .._source import Unpacking
+from .._source import Request, Unpacking
 from ._encode import (
     BOUNDS_KEYS,
     attributes_of,

@@ -1,8 +1,10 @@
 """Zarr stores, read and written by the conventions that xarray adds to CF's."""
 
 import base64
+import os
 import struct
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -11,25 +13,27 @@ import numpy as np
 
 from ...core._arrays import Array
 from ...core._blocks import Block
+from ...core._files import PathLike, as_path, check_output
 from ...core._notices import require
 from ...core._sources import Data, FileSource, FileVersion
 from ...core._threads import Progress, with_progress
-from ...errors import FormatError
-from ...grids._field import Field
+from ...errors import FileAccessError, FormatError, GridAtlasError, OutputExistsError
+from ...fields._field import Field
 from ._model import Contents, Variable
-from ._write_netcdf import Layout, cut_variable, global_attributes, storable
+from ._write_netcdf import Schema, cut_variable, global_attributes, storable
 
 _DIMENSIONS = "_ARRAY_DIMENSIONS"
 _WRITTEN_FORMAT = 2  # which more programs read than 3
 _CHUNK_SIDE = 1024  # larger than NetCDF's, since each chunk is a file
 # JSON has no types of number, and CF gives these that of their variable.
 _IN_STORED_TYPE = ("valid_range", "valid_min", "valid_max", "missing_value")
+_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def write(fields: Sequence[Field], path: Path, progress: Progress | None = None) -> None:
     """Write fields that share a grid. `progress` gets the blocks done and their total."""
     zarr = require("zarr", "zarr")
-    layout = Layout(fields)
+    layout = Schema(fields)
     group = zarr.open_group(
         path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=global_attributes(layout)
     )
@@ -78,7 +82,7 @@ def contents_of(path: Path) -> Contents:
     return Contents(variables, group_attrs)
 
 
-class _Values(FileSource[Any]):
+class _ZarrValues(FileSource[Any]):
     """One array's values. A zarr array holds no file open, and pickles by its path."""
 
     def __init__(self, path: Path, array: Any, dtype: np.dtype[Any]) -> None:
@@ -108,7 +112,7 @@ def _variable(path: Path, name: str, array: Any) -> Variable:
     dtype = array.dtype.newbyteorder("=")
     if array.ndim < 2 or array.shape[-1] == 2:  # a coordinate, or its bounds
         return Variable(name, dims, np.asarray(array[...], dtype), attrs)
-    return Variable(name, dims, _Values(path, array, dtype), attrs)
+    return Variable(name, dims, _ZarrValues(path, array, dtype), attrs)
 
 
 def _attributes(array: Any) -> dict[str, Any]:
@@ -135,3 +139,54 @@ def _attributes(array: Any) -> dict[str, Any]:
 def _from_json(value: Any) -> Any:
     is_numbers = isinstance(value, list) and all(isinstance(item, int | float) for item in value)
     return np.array(value) if is_numbers else value
+
+
+def is_store(path: PathLike) -> bool:
+    return any(os.path.isfile(as_path(path) / mark) for mark in _MARKS)  # noqa: PTH113
+
+
+def check_store_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse to replace an input, anything but a store, or a store without `overwrite`."""
+    target = as_path(path)
+    if not os.path.lexists(target):
+        return check_output(path, overwrite)
+    if not is_store(target):
+        raise OutputExistsError(
+            f"{path} exists and is no Zarr store, so it is never replaced. Use another name."
+        )
+    for source in inputs:
+        place = as_path(source).resolve()
+        if any(each.exists() and each.samefile(target) for each in (place, *place.parents)):
+            raise OutputExistsError(
+                f"{path} is or holds an input, and is never replaced. Use another name."
+            )
+    if not overwrite:
+        raise OutputExistsError(
+            f"{path} exists. Use another name, or --overwrite (overwrite=True)."
+        )
+    return target
+
+
+@contextmanager
+def writing_store(path: PathLike, overwrite: bool, inputs: Iterable[PathLike]) -> Iterator[Path]:
+    """Give a folder beside the target to write to; it takes the target's name only once whole."""
+    target = check_store_output(path, overwrite, inputs).resolve()
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+            draft, old = Path(folder, "new"), Path(folder, "old")
+            yield draft
+            check_store_output(path, overwrite)  # it may have appeared meanwhile
+            try:
+                if target.exists():
+                    target.rename(old)  # no system call replaces a folder that holds files
+                draft.rename(target)
+            except BaseException:
+                if old.exists() and not target.exists():
+                    old.rename(target)
+                raise
+    except GridAtlasError:
+        raise
+    except OSError as error:
+        raise FileAccessError(
+            f"Cannot write {path}: {error.strerror or error}. Nothing was changed."
+        ) from error

@@ -1,8 +1,7 @@
 """GeoTIFF, and whatever else GDAL opens."""
 
 from ...core._files import is_file
-from .._request import Request
-from .._source import Source
+from .._source import Request, Source
 from ..headerless._text_columns import names_coordinates
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GRIB", b"\x89PNG", b"<VRTDataset")

@@ -6,22 +6,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import rasterio
 import rasterio.errors
+import rasterio.shutil
 from rasterio._err import CPLE_BaseError
+from rasterio.enums import MaskFlags
 
-from ..._encodings import ignoring_named_encoding
-from ..._text import read_text
 from ...core import _limits
 from ...core._files import is_file, note_inputs
 from ...errors import FormatError
-from .._xml import parse_xml
+from ...text._encodings import ignoring_named_encoding
+from ...text._parsing import read_text
+from ...text._xml import parse_xml
 
 FAILURES = (rasterio.errors.RasterioError, rasterio.errors.CRSError, CPLE_BaseError, UnicodeError)
 # Drivers whose files only point at a server or at further files of any origin.
 _REMOTE = {"WMS", "WMTS", "WCS", "HTTP", "PLMOSAIC", "EEDAI", "EEDA", "DAAS", "NGW", "OGCAPI"}
 _REMOTE |= {"STACIT", "STACTA", "GTI", "KMLSUPEROVERLAY", "MRF", "GDALG"}
+WIDE_TYPES = {"int64": "Int64", "uint64": "UInt64"}  # NumPy's names, and GDAL's
 
 
 def settings() -> Any:
@@ -112,3 +116,29 @@ def opened(path: Path, subdataset: str = "", without: str = "", depth: int = 0) 
     """`open_dataset`, guarded and closed."""
     with guard_reading(path), environment(), open_dataset(path, subdataset, without, depth) as file:
         yield file
+
+
+def empty_vrt(shape: tuple[int, int, int], dtype: str, nodata: int) -> str:
+    """A dataset of bands, rows and columns that holds only nodata. Its copies keep the value."""
+    count, rows, cols = shape
+    bands = "".join(
+        f'<VRTRasterBand dataType="{WIDE_TYPES[dtype]}" band="{band}">'
+        f"<NoDataValue>{nodata}</NoDataValue></VRTRasterBand>"
+        for band in range(1, count + 1)
+    )
+    return f'<VRTDataset rasterXSize="{cols}" rasterYSize="{rows}">{bands}</VRTDataset>'
+
+
+def exact_nodata(dataset: Any, band: int) -> int | float | None:
+    """The nodata value of a band, counting from 1, of an open rasterio dataset."""
+    rounded: float | None = dataset.nodatavals[band - 1]
+    if dataset.dtypes[band - 1] not in WIDE_TYPES:
+        return rounded
+    # rasterio gives None for a value that rounds to beyond the type's range.
+    if rounded is None and MaskFlags.all_valid in dataset.mask_flag_enums[band - 1]:
+        return None
+    with rasterio.MemoryFile(ext=".vrt") as memory:
+        rasterio.shutil.copy(dataset, memory.name, driver="VRT")
+        root = ElementTree.fromstring(memory.read())
+    text = root.findtext(f"VRTRasterBand[@band='{band}']/NoDataValue")
+    return int(text) if text and text.lstrip("-").isdigit() else rounded

@@ -17,15 +17,14 @@ from ...core._missing import is_missing
 from ...core._reading import cut_for_writing
 from ...core._threads import Progress, get_threads, with_progress
 from ...errors import FormatError
-from ...grids._field import Field
+from ...fields._field import Field
 from ...grids._grid import have_same_cells
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
 from ...projections._proj import proj_string
-from .._box_rasters import as_raster
 from .._tags import GEOTIFF_TAG
-from ._gdal import FAILURES, environment
-from ._nodata import WIDE_TYPES, empty_vrt
+from ..placing._box_rasters import as_raster
+from ._gdal import FAILURES, WIDE_TYPES, empty_vrt, environment
 from ._own_tag import write_own_tag
 
 _TILE = 256

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...catalog._definition import from_definition, to_definition
 from ...core._views import with_leading_shape
-from ...grids._field import Field
+from ...fields._field import Field
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
 from .. import _tags

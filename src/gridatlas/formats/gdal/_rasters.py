@@ -16,8 +16,7 @@ from ...core._sources import FileSource, FileVersion
 from ...core._views import with_leading_shape
 from ...errors import FormatError
 from .._source import Evidence, Source, Stored
-from ._gdal import files_of, guard_reading, open_dataset, opened
-from ._nodata import exact_nodata
+from ._gdal import exact_nodata, files_of, guard_reading, open_dataset, opened
 from ._own_tag import own_tag, with_own_tag
 
 _ALPHA_SAMPLE_SIDE = 1024  # cells: enough to see whether an alpha band is more than a mask

@@ -1,7 +1,6 @@
 """GRIB, editions 1 and 2."""
 
-from .._request import Request
-from .._source import Source
+from .._source import Request, Source
 from ._messages import holds_grib
 
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import FormatError
 from ...projections._select import projection_for
-from ._messages import Message
-from ._octets import Octets
+from ._messages import Message, Octets
 
 WESTWARD, NORTHWARD, BY_COLUMNS, ALTERNATING = 0x80, 0x40, 0x20, 0x10  # flag table 3.4
 _STAGGERED = 0x0E  # three more bits of that table

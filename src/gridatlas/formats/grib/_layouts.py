@@ -13,8 +13,7 @@ from ...core import _limits
 from ...core._arrays import Array
 from ...core._notices import warn
 from ...errors import FormatError, UnknownGridError
-from ...grids._boxes import BoxGrid
-from ...grids._gaussian import gaussian_latitudes, midway_edges
+from ...grids._boxes import BoxGrid, gaussian_latitudes, midway_edges
 from ...grids._grid import Grid
 from ...projections._select import crs_text
 from .._source import Evidence
@@ -29,14 +28,14 @@ _LAST_ROW_SLACK = 0.02  # of a Mercator grid's height: NDFD's Puerto Rico missta
 _MOST_GAUSSIAN_N = 8000  # ECMWF's finest grid
 
 
-class Layout(NamedTuple):
+class GribGrid(NamedTuple):
     evidence: Evidence
     shape: tuple[int, ...]
     points: int
     arranged: Callable[[Array], Array]  # from a message's values to a map, top row first
 
 
-def layout_of(message: Message, stated: Grid | None) -> Layout:
+def layout_of(message: Message, stated: Grid | None) -> GribGrid:
     if not message.grid:
         return _numbered(message, stated)
     section = grid_section(message)
@@ -57,10 +56,10 @@ def layout_of(message: Message, stated: Grid | None) -> Layout:
     else:
         evidence = _projected(section)
     shape = section.rows, section.columns
-    return Layout(evidence, shape, shape[0] * shape[1], partial(_upright, section, northward))
+    return GribGrid(evidence, shape, shape[0] * shape[1], partial(_upright, section, northward))
 
 
-def _numbered(message: Message, stated: Grid | None) -> Layout:
+def _numbered(message: Message, stated: Grid | None) -> GribGrid:
     """For GRIB1 with no grid section."""
     number, grid = message.product.unsigned(7), stated
     if message.center == NCEP or number in _INTERNATIONAL:
@@ -77,7 +76,7 @@ def _numbered(message: Message, stated: Grid | None) -> Layout:
     if held is not None and not any(0 <= held - length < 16 for length in lengths):  # padding
         raise FormatError(f"it has {held} values, which do not fit {grid}.")
     points = max(length for length in lengths if held is None or length <= held)
-    return Layout(Evidence(grid=grid), grid.shape, points, grid.unpack)
+    return GribGrid(Evidence(grid=grid), grid.shape, points, grid.unpack)
 
 
 def _upright(section: GridSection, northward: bool, values: Array) -> Array:
@@ -230,7 +229,7 @@ def _boxes(
     return recognise(boxes)
 
 
-def _reduced(section: GridSection) -> Layout:
+def _reduced(section: GridSection) -> GribGrid:
     """Rows of differing lengths."""
     if "ob_tran" in section.projection or section.scan & BY_COLUMNS:
         raise FormatError("its grid is reduced, and also rotated or stored by columns.")
@@ -258,4 +257,4 @@ def _reduced(section: GridSection) -> Layout:
         if is_turned != bool(section.scan & WESTWARD):
             rows[number] = row[::-1]
     order = np.concatenate(rows[down]).reshape(grid.shape)
-    return Layout(Evidence(grid=grid), grid.shape, grid.size, partial(np.take, indices=order))
+    return GribGrid(Evidence(grid=grid), grid.shape, grid.size, partial(np.take, indices=order))

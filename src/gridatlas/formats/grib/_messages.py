@@ -1,17 +1,50 @@
-"""Finding a file's messages, and cutting them into sections."""
+"""Finding the messages of a GRIB file, and the octets of their sections."""
 
 import mmap
 import re
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import FormatError
-from ._octets import Octets
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
 _END = b"7777"
 _LONGEST_HEADER = 2**18  # bytes that are searched for a first message
 NCEP = 7  # its number as an originating centre
+
+
+class Octets(bytes):
+    def part(self, first: int, length: int) -> bytes:
+        if first - 1 + length > len(self):
+            raise FormatError("a section is too short for its template; the file may be corrupt.")
+        return self[first - 1 : first - 1 + length]
+
+    def unsigned(self, first: int, length: int = 1) -> int:
+        return int.from_bytes(self.part(first, length), "big")
+
+    def signed(self, first: int, length: int = 1) -> int:
+        """GRIB's negative numbers are a sign bit and a magnitude."""
+        negative, magnitude = divmod(self.unsigned(first, length), 1 << (8 * length - 1))
+        return -magnitude if negative else magnitude
+
+    def is_missing(self, first: int, length: int = 1) -> bool:
+        return self.part(first, length) == b"\xff" * length
+
+    def scaled(self, first: int) -> float | None:
+        """A power of ten in one octet, and the four-octet number that it divides."""
+        if self.is_missing(first + 1, 4):
+            return None
+        power = 0 if self.is_missing(first) else self.signed(first)
+        return self.signed(first + 1, 4) / 10.0**power
+
+    def ieee_float(self, first: int) -> float:
+        return float(struct.unpack(">f", self.part(first, 4))[0])
+
+    def ibm_float(self, first: int) -> float:
+        negative, power = divmod(self.unsigned(first), 128)
+        magnitude = self.unsigned(first + 1, 3) * 16.0 ** (power - 70)
+        return -magnitude if negative else magnitude
 
 
 class Message(NamedTuple):
@@ -32,7 +65,7 @@ class Message(NamedTuple):
         return self.product.unsigned(5) if self.edition == 1 else self.identification.unsigned(6, 2)
 
 
-class Contents(NamedTuple):
+class MessageIndex(NamedTuple):
     messages: list[Message]
     is_cut_short: bool
 
@@ -43,7 +76,7 @@ def holds_grib(path: Path) -> bool:
         return any(_end_of(file, start) is not None for start in starts)
 
 
-def contents_of(path: Path) -> Contents:
+def contents_of(path: Path) -> MessageIndex:
     """The messages, without their values. Headers before and between them are skipped."""
     messages: list[Message] = []
     position, is_broken = 0, False
@@ -62,7 +95,7 @@ def contents_of(path: Path) -> Contents:
             position = end
     if not messages:
         raise FormatError("it has no whole GRIB1 or GRIB2 message; it may be truncated or corrupt.")
-    return Contents(messages, is_broken)
+    return MessageIndex(messages, is_broken)
 
 
 def _number(file: mmap.mmap, start: int, length: int) -> int:

@@ -5,8 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from ...errors import FormatError
-from ._messages import NCEP, Message
-from ._octets import Octets
+from ._messages import NCEP, Message, Octets
 
 _ECMWF = 98
 

@@ -1,7 +1,6 @@
 """HDF4 and HDF5, with or without HDF-EOS."""
 
-from .._request import Request
-from .._source import Source
+from .._source import Request, Source
 from ..cf import HDF5_SIGNATURE
 from ..cf._interpret import CfSource
 from ._hdf import is_hdfeos

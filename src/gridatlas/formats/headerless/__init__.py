@@ -1,7 +1,6 @@
 """Files that hold bare values: binary, text and NumPy arrays."""
 
-from .._request import Request
-from .._source import Source
+from .._source import Request, Source
 from ._bare import BareSource, NpySource
 from ._nsidc import SeaIceSource, sea_ice_header
 

@@ -4,21 +4,18 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ..._text import decode, read_text
 from ...core import _limits
 from ...core._files import content_size, reading
 from ...errors import InputError
-from ...grids._field import Field
+from ...fields._field import Field
 from ...grids._raster import RasterGrid
-from .._request import Request
+from ...text._parsing import decode, read_text
 from .._retype import converted
-from .._source import Evidence, Source, Stored
+from .._source import Evidence, Request, Source, Stored
 from .._storage import Storage, absent_cells
 from ._binary import parse_dtype, read_binary, read_npy
 from ._nsidc import HEADER_BYTES, sea_ice_header
-from ._table import NAME_THEM
-from ._table_on_grid import on_stated_grid
-from ._table_own_grid import on_own_grid
+from ._table import NAME_THEM, on_own_grid, on_stated_grid
 from ._text_columns import names_coordinates, text_columns
 from ._textgrid import looks_like_text, text_maps
 

@@ -12,8 +12,7 @@ from ...core._files import content_size, is_compressed, reading
 from ...core._notices import choose, warn
 from ...core._sources import Data
 from ...errors import FormatError, GridMismatchError, InputError
-from .._records import Extent, PlainValues
-from .._storage import Records, Storage
+from .._storage import Extent, PlainValues, Records, Storage
 
 _TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
 _ENDIAN = {"<": "little", ">": "big"}

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...catalog._names import get
-from ...grids._coordinates import Coordinate
-from .._request import Request
-from .._source import Evidence, Source, Stored
+from ...fields._coordinates import Coordinate
+from .._source import Evidence, Request, Source, Stored
 from .._storage import Storage
 from ._binary import read_binary
 

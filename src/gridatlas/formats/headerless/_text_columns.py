@@ -8,14 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._columns import mentioning
-from ..._text import COMMENT, decode
 from ...core._notices import warn
 from ...errors import FormatError
-from .._request import Layout
+from ...text._parsing import COMMENT, decode, mentioning
+from .._source import BareLayout
 from .._storage import Storage
-from ._table import Columns
-from ._table_on_grid import SAMPLED_LINES, may_be_table
+from ._table import SAMPLED_LINES, Columns, may_be_table
 from ._textgrid import Line, as_integers, blocks_of, decimal_mark, is_numeric, parsed_rows, splitter
 
 _COMPASS = re.compile(r"\W*(?:[nsew]|north|south|east|west)\W*", re.IGNORECASE)
@@ -137,7 +135,9 @@ def _numbers_and_others(text: str, header: int | None) -> tuple[list[list[Line]]
     return numbers, [line for numeric, line in kinds if not numeric]
 
 
-def text_columns(text: str, layout: Layout, storage: Storage | None, path: Path) -> Columns | None:
+def text_columns(
+    text: str, layout: BareLayout, storage: Storage | None, path: Path
+) -> Columns | None:
     """The text as one table, or None if its lines differ in length or have titles among them."""
     text = _without_text_columns(text, path)
     runs, others = _numbers_and_others(text, layout.header)

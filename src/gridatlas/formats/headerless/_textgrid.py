@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._text import MISSING, decode, parse_number
 from ...core import _limits
 from ...core._arrays import Array
 from ...errors import FormatError, GridMismatchError, InputError
-from .._request import Layout
+from ...text._parsing import MISSING, decode, parse_number
+from .._source import BareLayout
 from .._storage import Storage
 
 _WORDS = re.compile(r"(?i)(?<![a-z])(?:nan|null|n/?a|inf(?:inity)?)(?![a-z])")
@@ -179,7 +179,7 @@ def as_integers(values: Array) -> Array:
     return values
 
 
-def text_maps(text: str, layout: Layout, storage: Storage, path: Path) -> Array:
+def text_maps(text: str, layout: BareLayout, storage: Storage, path: Path) -> Array:
     """Maps that follow one another, each in the order of the storage."""
     blocks = blocks_of(text, layout.header)
     any_records = Storage(storage.grid, storage.order)

@@ -14,7 +14,7 @@ from ...core._notices import warn
 from ...core._reading import cut_for_writing
 from ...core._threads import Progress, with_progress
 from ...core._views import flip
-from ...grids._field import Field
+from ...fields._field import Field
 from .._storage import Storage
 
 

@@ -1,14 +1,21 @@
-"""What the values say of a layout: whether its rows line up, and whether they show the coasts."""
+"""What a headerless file's size and values say of its grid."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..._land import is_land
 from ...core._arrays import Array, Pair
-from ._content import HUGE, Values
+from ...geometry._land import is_land
+from ..headerless._binary import marked_records
 from ._records import Record
 
+SAMPLE_SIZE = 12_000  # pairs of values: enough for a few dozen to cross a small island's coast
+# Any value beyond this is a mark, and clipping to it keeps differences finite.
+HUGE = 1e300
+_MARKERS_CHECKED = 1000
+_SHORTEST_RECORD = 12  # bytes, as for the reader: a shorter frame could be chance
 _ROW_STEPS = (1, 3)  # the longer step magnifies a width that is wrong by one
 _LARGEST_STEP = 1000  # typical steps: a jump to a missing-value mark counts no more than this
 _STEP_LIMITS = (3, 100)  # typical steps, beyond which all changes count alike
@@ -17,8 +24,79 @@ _COAST_METRES = 60e3  # between the cells of a pair: well above the errors of th
 _LEAST_CROSSINGS = 8  # pairs across a coast; fewer can agree by chance
 
 
+def _equal_records(data: Array) -> Array | None:
+    """The offsets and lengths of many marked records of one length, from a sample of the markers.
+
+    Following every marker through a large file would take seconds.
+    """
+    marker = data[:4]
+    for length in (int.from_bytes(marker.tobytes()), int.from_bytes(marker.tobytes(), "little")):
+        count, rest = divmod(len(data), length + 8)
+        if length >= _SHORTEST_RECORD and count > _MARKERS_CHECKED and not rest:
+            frames = data.reshape(count, -1)[:: count // _MARKERS_CHECKED]
+            if (frames[:, :4] == marker).all() and (frames[:, -4:] == marker).all():
+                return np.stack([4 + np.arange(count) * (length + 8), np.full(count, length)], 1)
+    return None
+
+
+class Content:
+    """The bytes of a file, without FORTRAN's record markers if those frame all of it."""
+
+    def __init__(self, path: Path) -> None:
+        self._bytes = np.asarray(np.memmap(path, np.uint8, "r"))
+        pieces = _equal_records(self._bytes)
+        self.has_markers = pieces is not None
+        if pieces is None:
+            with path.open("rb") as stream:
+                _, marked, self.has_markers = marked_records(stream, 0, len(self._bytes))
+            pieces = np.array(marked if self.has_markers else [(0, len(self._bytes))])
+        self._offsets, lengths = np.ascontiguousarray(pieces.T)
+        self._starts = np.cumsum(lengths) - lengths
+        self.size = int(lengths.sum())
+
+    def header_in_file(self, skipped: int) -> int | None:
+        """The `header` that skips this much content; None if it would split a marked record."""
+        if not self.has_markers:
+            return skipped
+        record = int(np.searchsorted(self._starts, skipped))
+        if record == len(self._starts) or self._starts[record] != skipped:
+            return None
+        return int(self._offsets[record] - self._offsets[0])
+
+    def take(self, starts: Array, dtype: np.dtype[Any]) -> Array:
+        """The values that start at these bytes of the content."""
+        places = starts[:, None] + np.arange(dtype.itemsize)
+        if self.has_markers:
+            record = np.searchsorted(self._starts, places, "right") - 1
+            places += self._offsets[record] - self._starts[record]
+        return np.asarray(self._bytes[places].view(dtype)[:, 0])
+
+
+class Values:
+    """The content as one type. Values end where the file ends, whatever the header's length."""
+
+    def __init__(self, content: Content, dtype: np.dtype[Any]) -> None:
+        self.content, self.dtype = content, dtype
+        self.count, self._first_byte = divmod(content.size, dtype.itemsize)
+        if self.count <= SAMPLE_SIZE:
+            self.sample = np.arange(self.count)
+        else:  # the same places in the file for every type, and in every run
+            shares = np.sort(np.random.default_rng(0).random(SAMPLE_SIZE))
+            self.sample = (shares * self.count).astype(np.int64)
+
+    def stored(self, index: Array) -> Array:
+        """The values at these places, which wrap round at the file's ends."""
+        starts = self._first_byte + index % self.count * self.dtype.itemsize
+        return self.content.take(starts, self.dtype)
+
+    def numbers(self, index: Array) -> Array:
+        """Those values as finite floats, among which NaN is a mark like any other."""
+        with np.errstate(invalid="ignore"):  # the wrong type makes signalling NaNs
+            return np.asarray(np.fmin(np.fmax(self.stored(index).astype(float), -HUGE), HUGE))
+
+
 @dataclass(frozen=True)
-class Fit:
+class RecordFit:
     """A number of records that end where the file ends."""
 
     values: Values
@@ -50,7 +128,7 @@ class Smoothness:
         self._step = _typical(self._here - values.numbers(self._index - 1))
         self._by_width: dict[int, float] = {}
 
-    def of(self, fit: Fit) -> float:
+    def of(self, fit: RecordFit) -> float:
         width = fit.record.width
         if width is None:
             return self._measure(fit)
@@ -58,7 +136,7 @@ class Smoothness:
             self._by_width[width] = self._measure(fit)
         return self._by_width[width]
 
-    def _measure(self, fit: Fit) -> float:
+    def _measure(self, fit: RecordFit) -> float:
         aside = max(2, fit.record.side // 8)
         below = sum(self._roughness(fit, rows, 0) for rows in _ROW_STEPS)
         beside = sum(
@@ -66,7 +144,7 @@ class Smoothness:
         )
         return max(0.0, 1 - 2 * below / beside) if beside else 0.0
 
-    def _roughness(self, fit: Fit, rows: int, cols: int) -> float:
+    def _roughness(self, fit: RecordFit, rows: int, cols: int) -> float:
         if fit.record.width:
             here, there = self._here, self._index + rows * fit.record.width + cols
         else:
@@ -78,7 +156,7 @@ class Smoothness:
         return float(np.log1p(steps / self._step).mean()) if len(steps) else 0.0
 
 
-def land_likeness(fit: Fit, order: str, index: Array | None = None) -> float | None:
+def land_likeness(fit: RecordFit, order: str, index: Array | None = None) -> float | None:
     """The correlation between changes of value and crossings of a coast, over near pairs of cells.
 
     Changes, not values, since a mere trend with latitude would resemble many a wrong map. It is
@@ -90,7 +168,7 @@ def land_likeness(fit: Fit, order: str, index: Array | None = None) -> float | N
     return likeness_at(*fit.record.grid.center(fit.record.cells(positions, order)), numbers)
 
 
-def near_pairs(fit: Fit, index: Array) -> Pair:
+def near_pairs(fit: RecordFit, index: Array) -> Pair:
     """The positions and values of pairs of cells, half along rows and half along columns."""
     record = fit.record
     reach = max(1, min(round(_COAST_METRES / record.grid.cells.typical_size_m), record.side // 8))

@@ -12,12 +12,11 @@ from ...errors import FormatError
 from ...grids._raster import RasterGrid
 from .._read import unpack_into
 from .._registry import claimed, head_of
-from .._request import Request
+from .._source import Request
 from .._storage import Storage
 from ..headerless._bare import NpySource, ends_in_numbers_as_text
 from ..headerless._nsidc import SeaIceSource
-from ._content import Content
-from ._evidence import land_likeness
+from ._evidence import Content, land_likeness
 from ._ranking import NO_STRUCTURE, Ranked, ranked
 
 _MOST_LISTED = 20

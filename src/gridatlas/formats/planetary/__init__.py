@@ -2,11 +2,10 @@
 
 import re
 
-from ..._text import decode
 from ...core import _limits
 from ...core._files import reading
-from .._request import Request
-from .._source import Source
+from ...text._parsing import decode
+from .._source import Request, Source
 
 _DIALECTS = {
     "pds4": rb"<(\w+:)?Product_Observational",

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._text import parse_number
-from .._odl import BasedInteger
+from ...text._odl import BasedInteger
+from ...text._parsing import parse_number
 
 _PDS3_MARK = re.compile(
     r"(CORE_)?(NULL|(LOW|HIGH)_(REPR|INSTR)_SATURATION)|MISSING|INVALID"

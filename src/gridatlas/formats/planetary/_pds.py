@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._text import parse_number
 from ...core._arrays import checked_numbers
 from ...errors import FormatError, GridAtlasError
-from .._odl import parse_odl
-from .._xml import parse_xml
+from ...text._odl import parse_odl
+from ...text._parsing import parse_number
+from ...text._xml import parse_xml
 from ._constants import is_unstated, pds3_attributes, pds4_attributes
 
 _TYPES = {

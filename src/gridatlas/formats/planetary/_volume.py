@@ -10,11 +10,11 @@ from ...core._arrays import Array
 from ...core._files import PathLike, existing
 from ...core._notices import choose
 from ...errors import GeometryError, InputError
-from ...grids._field import Field
+from ...fields._field import Field
 from ...grids._grid import EDGES
 from ...grids._raster import RasterGrid
 from .._assemble import assemble
-from .._request import Request
+from .._source import Request
 from ._section import Section
 from ._volume_file import VolumeFile
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...core._arrays import EDGE, Array
-from ...grids._bands import Bands
+from ...grids.cells._bands import Bands
 from ...projections._figure import UNIT_SPHERE
 
 Triples = tuple[Array, Array, Array]  # a cell of one grid, a cell of the other, steradians

@@ -7,10 +7,10 @@ import numpy as np
 from ...core._arrays import Array, distinct
 from ...core._blocks import Block
 from ...core._threads import run
-from ...grids._bands import Bands
 from ...grids._grid import Grid
-from ...grids._plane import Plane
-from ...grids._polar import PolarPlane
+from ...grids.cells._bands import Bands
+from ...grids.cells._plane import Plane
+from ...grids.cells._polar import PolarPlane
 from . import _bands, _checks, _fitted, _polar
 from ._bands import Triples
 from ._patches import Patcher, even_blocks, has_lattice
@@ -102,7 +102,7 @@ def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples 
     patcher = patcher_for(fine, coarse, fine_is_target, _SHORTEST_SIDE)
     found = run(patcher.split, even_blocks(fine.shape))
     patches = [patch for fitted, _ in found for patch in fitted]
-    if not patches:
+    if not patches and any(unfitted for _, unfitted in found):
         return None
     parts = run(lambda patch: _fitted.overlaps(patch, fine.shape[1]), patches)
     rest = _cells_of(fine, [block for _, unfitted in found for block in unfitted])

@@ -8,9 +8,9 @@ from ...core._arrays import Array, distinct
 from ...core._blocks import Block, blocks
 from ...core._threads import run
 from ...geometry._lonlat import WORLD, areas
-from ...grids._cover import cover, scan
 from ...grids._grid import Grid
-from ...grids._shapes import ACCURACY
+from ...grids.cells._shapes import ACCURACY
+from ...grids.queries._cover import cover, scan
 from ...projections._figure import UNIT_SPHERE
 from ._bands import Triples
 

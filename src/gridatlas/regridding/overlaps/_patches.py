@@ -9,11 +9,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...core._arrays import EDGE, Array, Pair, gauss, wrap
-from ...core._blocks import Block, even_tiles, shape_of
+from ...core._blocks import Block, even_tiles, halves, shape_of
 from ...core._fit import ORDER, Fit, fit_to, probe, product
-from ...grids._bands import Bands
-from ...grids._cells import Cells
-from ...grids._plane import Plane
+from ...grids.cells._bands import Bands
+from ...grids.cells._base import Cells
+from ...grids.cells._plane import Plane
 
 _SIDE = 512  # of the largest patch, in parts of cells
 _MOST_PARTS = 4  # along each side of a cell
@@ -24,6 +24,7 @@ _BEND = 5e-5
 _LONGEST_PART = 0.95  # in coarse cells: a part then meets at most one line of each direction
 _MOST_SNAP = 1e-4  # of a part, so that none is flattened by moving its corners onto a line
 _ROUGH_FIT_ERROR = 0.1  # of a cell: enough to show that a block misses the coarse grid
+_MIN_SHARE_INSIDE = 0.6  # a large block with less on the coarse grid is halved, to skip the rest
 _OVERSHOOT = 0.05  # of a range of positions, for extremes between the points that were tried
 _SAME_HEIGHT = 1e-12  # degrees: bands whose heights differ by less are even but for rounding
 
@@ -95,16 +96,6 @@ def _slopes(values: Array, block: Block) -> Pair:
     return slope @ values * (2 / rows), values @ slope.T * (2 / cols)
 
 
-def _halves(block: Block, shortest_side: int) -> list[Block]:
-    def cut(side: slice) -> list[slice]:
-        middle = (side.start + side.stop) // 2
-        if side.stop - side.start < 2 * shortest_side:
-            return [side]
-        return [slice(side.start, middle), slice(middle, side.stop)]
-
-    return [(rows, cols) for rows in cut(block[0]) for cols in cut(block[1])]
-
-
 class Patcher:
     """Finds the patches of a `fine` raster on a `coarse` grid that `has_lattice`."""
 
@@ -130,9 +121,9 @@ class Patcher:
             if found is not None:
                 patches += found
                 continue
-            halves = _halves(block, self.shortest_side)
-            if is_near and len(halves) > 1:
-                waiting += halves
+            parts = halves(block, 2 * self.shortest_side)
+            if is_near and len(parts) > 1:
+                waiting += parts
             else:
                 rest.append(block)
         return patches, rest
@@ -188,10 +179,16 @@ class Patcher:
             return None, is_near
         if not is_near:
             return [], False
+        if min(shape_of(block)) >= _SIDE // 4 and self._share_inside(seen) < _MIN_SHARE_INSIDE:
+            return None, True
         patch = self._patch(block, fit, low.astype(int), high.astype(int))
         if patch is None:
             return None, True
         return [patch], True
+
+    def _share_inside(self, positions: Array) -> float:
+        inside = (positions > 0) & (positions < np.array(self.coarse.shape[::-1])[:, None])
+        return float((inside[1] & (inside[0] | self._goes_round)).mean())
 
     def _patch(self, block: Block, fit: Fit, low: Array, high: Array) -> Patch | None:
         to_values, to_terms, _ = _node_matrices()

@@ -28,10 +28,10 @@ from ...core._missing import is_all_missing
 from ...core._sources import BlockSource, Data, as_source
 from ...core._store import Store
 from ...core._threads import SMALL_CALLS, Progress, run, run_in_turns
-from ...grids._cells import Cells
+from ...fields._meaning import Meaning
 from ...grids._grid import Grid
-from ...grids._meaning import Meaning
 from ...grids._raster import RasterGrid
+from ...grids.cells._base import Cells
 from .._plan import Plan
 from ._find import can_fit, is_exact, patcher_for
 from ._fitted import PatchPiece

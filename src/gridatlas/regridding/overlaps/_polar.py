@@ -11,8 +11,8 @@ import numpy as np
 from ...core._arrays import Array, Pair, ranges
 from ...core._blocks import blocks
 from ...core._threads import run
-from ...grids._bands import Bands
-from ...grids._polar import PolarPlane
+from ...grids.cells._bands import Bands
+from ...grids.cells._polar import PolarPlane
 from ...projections._figure import UNIT_SPHERE
 from ._bands import Triples
 

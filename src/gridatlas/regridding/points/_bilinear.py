@@ -12,8 +12,8 @@ from ...core._blocks import Block, shape_of, whole_block
 from ...core._fit import Fit, product
 from ...core._reading import take_cells
 from ...core._sources import Data
-from ...grids._cells import Cells
-from ...grids._stencils import Stencil, open_stencil
+from ...grids.cells._base import Cells
+from ...grids.cells._stencils import Stencil, open_stencil
 from ._fitted import FittedBlock, Sampler, ranges_by_strip
 from ._sheets import Sheet
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...core._arrays import Array, Pair
-from ...core._blocks import Block, intersection, shape_of, whole_block
+from ...core._blocks import Block, halves, intersection, shape_of, whole_block
 from ...core._fit import INNER_POINTS, Fit, fit_to, probe
 from ...core._sources import Data
-from ...grids._cells import Cells
+from ...grids.cells._base import Cells
 
 MIN_FITTED_CELLS = 2**14  # cells: to map fewer one by one costs less than to fit them
 _CONSTANT_ALONG_ROW = (
@@ -66,18 +66,10 @@ def fit_blocks(
         if fit is not None and fit.error <= tolerance:
             yield FittedBlock(block, fit)
             return
-    for half in _halves(block):
-        yield from fit_blocks(source, target, half, tolerance)
-
-
-def _halves(block: Block) -> tuple[Block, Block]:
-    """The block cut across its longer side."""
     (rows, cols), (height, width) = block, shape_of(block)
-    if height > width:
-        middle = rows.start + height // 2
-        return (slice(rows.start, middle), cols), (slice(middle, rows.stop), cols)
-    middle = cols.start + width // 2
-    return (rows, slice(cols.start, middle)), (rows, slice(middle, cols.stop))
+    for (half,) in halves((rows if height > width else cols,), 2):  # across the longer side
+        part = (half, cols) if height > width else (rows, half)
+        yield from fit_blocks(source, target, part, tolerance)
 
 
 def _lies_outside(source: Cells, target: Cells, block: Block, found: Array) -> bool:

@@ -11,7 +11,7 @@ from ...core._blocks import Block, shape_of
 from ...core._fit import Fit, product
 from ...core._reading import take_cells
 from ...core._sources import Data
-from ...grids._cells import Cells
+from ...grids.cells._base import Cells
 from ._fitted import (
     FittedBlock,
     Sampler,

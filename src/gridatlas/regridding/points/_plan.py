@@ -30,7 +30,7 @@ from ...core._missing import is_missing
 from ...core._sources import BlockSource, Data
 from ...core._threads import SMALL_CALLS, Progress, run
 from ...core._views import window
-from ...grids._meaning import Meaning
+from ...fields._meaning import Meaning
 from .._plan import Plan
 from ._bilinear import Bilinear
 from ._fitted import FittedBlock, Sampler, can_fit, exact_centers, fit_blocks, window_under

@@ -11,7 +11,7 @@ from ...core._views import Mosaic
 from ...errors import DefinitionError
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
-from ...grids._stencils import SLACK
+from ...grids.cells._stencils import SLACK
 
 _SPARSEST = 4  # tiles in memory are copied into one array if it is at most so many times theirs
 

@@ -6,9 +6,8 @@ File" and "Using Templates".
 
 import re
 
-from ...._text import decode
-from ..._request import Request
-from ..._source import Source
+from ....text._parsing import decode
+from ..._source import Request, Source
 
 
 def open_source(request: Request, head: bytes) -> Source | None:

@@ -12,10 +12,19 @@ import numpy as np
 from ....core._arrays import Array
 from ....core._notices import suggest, warn
 from ....errors import FormatError
-from ..._decode import KNOWN_ATTRIBUTES
 from ..._source import Axis
-from ._dimensions import Member, Times, coordinates_of, map_axis, members_of, times_of
-from ._entries import Entry, Line, entries_of
+from ...decoding._decode import KNOWN_ATTRIBUTES
+from ._entries import (
+    DescriptorLine,
+    Entry,
+    Member,
+    Times,
+    coordinates_of,
+    entries_of,
+    map_axis,
+    members_of,
+    times_of,
+)
 
 _REQUIRED = ("dset", "undef", "xdef", "ydef", "zdef", "tdef", "vars")
 _PADDINGS = ("fileheader", "theader", "trailerbytes", "xyheader", "xytrailer")
@@ -30,7 +39,7 @@ _TYPES = {"-1,40,1": "u1", "-1,40,2": "u2", "-1,40,2,-1": "i2", "-1,40,4": "i4",
 _ALL_TIMES_FIRST = "-1,20"
 
 
-class Variable(NamedTuple):
+class GradsVariable(NamedTuple):
     name: str
     levels: int  # 0 for one map that lies on no level
     description: str
@@ -43,7 +52,7 @@ class Variable(NamedTuple):
 @dataclass(frozen=True)
 class Descriptor:
     path: Path
-    dset: Line
+    dset: DescriptorLine
     substitutions: list[Entry]  # CHSUB
     options: set[str]
     byte_order: str  # as NumPy spells it
@@ -55,7 +64,7 @@ class Descriptor:
     levels: Array
     times: Times
     members: list[Member]  # empty without EDEF
-    variables: list[Variable]
+    variables: list[GradsVariable]
     all_times_first: bool  # a file holds every time of one variable, then of the next
     title: str
     attributes: list[Entry]
@@ -133,7 +142,7 @@ def _stored_rows(entry: Entry, is_reversed: bool) -> Axis:
     return axis._replace(centers=axis.centers[::-1], bounds=bounds)
 
 
-def _units_and_description(line: Line) -> tuple[str, str]:
+def _units_and_description(line: DescriptorLine) -> tuple[str, str]:
     line.word(2, "the units code (99 for floats)")
     # A code such as "-1, 40, 2" may have spaces in it. Any other is one word.
     code, description = re.findall(r"(-1(?:\s*,\s*-?\d+)+(?!\S)|\S+)\s*(.*)", line.after(2))[0]
@@ -154,13 +163,13 @@ def _storage_code(entry: Entry) -> str:
     return codes.pop()
 
 
-def _variables(entry: Entry, most_levels: int) -> list[Variable]:
-    found: dict[str, Variable] = {}
+def _variables(entry: Entry, most_levels: int) -> list[GradsVariable]:
+    found: dict[str, GradsVariable] = {}
     for line in entry.body:
         name, levels = line.words[0].rpartition("=>")[2], line.whole(1, "the number of levels")
         if levels > most_levels:
             raise line.error(f"ZDEF has only {most_levels} levels.")
         if name in found:
             raise line.error(f"there are two variables called {name}. Rename one.")
-        found[name] = Variable(name, levels, _units_and_description(line)[1])
+        found[name] = GradsVariable(name, levels, _units_and_description(line)[1])
     return list(found.values())

@@ -13,12 +13,10 @@ from ....core._notices import listing, warn
 from ....core._sources import BlockSource, FileVersion, stored_tiling
 from ....errors import MissingFileError
 from ....projections._figure import bodies
-from ..._attributes import held_by
-from ..._request import Request
-from ..._source import Evidence, Source, Stored
-from ._descriptor import Descriptor, Variable, read_descriptor
-from ._records import Records, bytes_at
-from ._templates import DataFile, data_files
+from ..._source import Evidence, Request, Source, Stored
+from ...decoding._packing import held_by
+from ._descriptor import Descriptor, GradsVariable, read_descriptor
+from ._records import DataFile, Records, bytes_at, data_files
 
 _NEAR_UNDEF = 1e-5  # of UNDEF, which is often typed with fewer digits than the stored value has
 _MOST_NAMED = 3  # files in one message
@@ -36,7 +34,7 @@ class GradsSource(Source):
         descriptor = self._descriptor
         number = self.request.pick(variable, self.names())
         chosen, named = descriptor.variables[number], data_files(descriptor)
-        maps = _Maps(descriptor, number, _present(descriptor, named))
+        maps = _GradsMaps(descriptor, number, _present(descriptor, named))
         note_inputs(file.path for file in maps.files)
         axes = {
             "member": np.array([member.name for member in descriptor.members]),
@@ -57,7 +55,7 @@ class GradsSource(Source):
         )
 
 
-def _attributes(descriptor: Descriptor, variable: Variable) -> dict[str, str]:
+def _attributes(descriptor: Descriptor, variable: GradsVariable) -> dict[str, str]:
     """By custom, a description ends with its units in square brackets."""
     found = {"long_name": variable.description, "title": descriptor.title}
     if split := re.fullmatch(r"(.*)\[([^\[\]]*)\]", variable.description):
@@ -95,7 +93,7 @@ def _remedy(descriptor: Descriptor, file: DataFile) -> str:
     return "Put them there, or correct DSET."
 
 
-class _Maps(BlockSource):
+class _GradsMaps(BlockSource):
     """One variable's maps, by member, time and level."""
 
     def __init__(self, descriptor: Descriptor, variable: int, files: list[DataFile]) -> None:

@@ -1,0 +1,1 @@
+"""Fields: arrays on grids, what their values mean, and their statistics."""

@@ -1,0 +1,375 @@
+"""Area-weighted statistics of a field."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core._arrays import Array, Pair, numbers, ranges, scalar
+from ..core._blocks import BLOCK_VALUES, blocks
+from ..core._notices import choose, warn
+from ..errors import GeometryError, InputError
+from ..grids._grid import EDGES
+from ..grids.cells._areas import SmoothAreas, smooth_areas
+from ..grids.cells._bands import Bands
+from ..grids.cells._base import Cells
+from ._components import warn_of_vector_average
+from ._field import Field
+from ._totals import OwnedRuns, Totals
+
+if TYPE_CHECKING:
+    from ..grids.queries._cover import Overlap
+    from ..grids.queries._overlap import Query
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The figures that `stats` and `stats_by_region` give.
+
+    Each is a scalar for one map, or an array over the field's leading axes. From
+    `stats_by_region`, each has a first axis over the regions.
+
+    Values are physical: scale and offset are applied. Where no cell has data, `area` and `count`
+    are 0 and the rest are NaN. Along a line, length stands for area as the weight, and points weigh
+    the same each; for both, `area` is 0 and `integral` is NaN.
+
+    Attributes
+    ----------
+    mean
+        The mean, weighted by covered area.
+    sum
+        The sum of values times their cells' covered shares: the total of counts.
+    integral
+        The sum of values times covered area in m²: the total of densities.
+    min
+        The lowest value.
+    max
+        The highest value.
+    area
+        The m² that are covered and have data.
+    shares
+        For each class code, its share of the area that is not nodata.
+    count
+        The number of cells that have data and are covered, wholly or in part.
+    std
+        The standard deviation, weighted as the mean is.
+    median
+        The median, weighted as the mean is; None unless it was asked for.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> found = ga.stats(north)
+    >>> found.count, found.max
+    (648, 1.0)
+    """
+
+    mean: Any
+    sum: Any
+    integral: Any
+    min: Any
+    max: Any
+    area: Any
+    shares: dict[int, Any]
+    count: Any = None
+    std: Any = None
+    median: Any = None
+
+
+def stats(
+    field: Field,
+    geometry: Any = None,
+    *,
+    crs: Any = None,
+    classes: bool | None = None,
+    edges: str = "straight",
+    median: bool = False,
+) -> Statistics:
+    """Area-weighted statistics over a region, or over the whole grid, skipping missing cells.
+
+    Parameters
+    ----------
+    field
+        The values.
+    geometry
+        Anything that `Grid.query` takes, points and lines included. By default it is the
+        whole grid.
+    crs
+        The geometry's CRS. By default it is the one that the geometry states, or else
+        longitude and latitude.
+    classes
+        Whether to give class shares. By default they come with a field that names its
+        classes.
+    edges
+        ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    median
+        Whether to give the median, which holds all the region's values in memory and sorts
+        them.
+
+    Returns
+    -------
+    Statistics
+        Scalars for one map, or arrays over the field's leading axes.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> round(ga.stats(north).mean, 12), ga.stats(north, (0, 30, 90, 60)).min
+    (0.25, 1.0)
+    """
+    check_field(field)
+    warn_of_vector_average(field)
+    if geometry is None:
+        runs = _runs_of_grid(field.grid.cells)
+    else:
+        runs = _runs_of_query(field.grid._query(geometry, crs, edges))
+    figures = vars(_statistics_of(field, runs, 1, classes, median))
+    shares = {code: scalar(share[0]) for code, share in figures.pop("shares").items()}
+    one = {name: None if each is None else scalar(each[0]) for name, each in figures.items()}
+    return Statistics(shares=shares, **one)
+
+
+def stats_by_region(
+    field: Field,
+    geometries: Any,
+    crs: Any = None,
+    *,
+    classes: bool | None = None,
+    edges: str = "straight",
+    median: bool = False,
+) -> Statistics:
+    """Area-weighted statistics over each of many regions, skipping missing cells.
+
+    The figures are those of `stats` for each region in turn, found in one pass.
+
+    Parameters
+    ----------
+    field
+        The values.
+    geometries
+        The regions, as a sequence, a feature collection, a GeoDataFrame, a GeoSeries or a path.
+        They may overlap, and may be points or lines. Each member of a sequence is a shapely
+        geometry, a GeoJSON mapping or a box (W, S, E, N). A path is that of a shapefile, a
+        GeoPackage or a file of GeoJSON or WKT.
+    crs
+        The regions' CRS. By default it is the one that they state, or else longitude and latitude.
+    classes
+        Whether to give class shares. By default they come with a field that names its classes.
+    edges
+        ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+    median
+        Whether to give the median, which holds all the regions' values in memory and sorts them.
+
+    Returns
+    -------
+    Statistics
+        Each member has a first axis over the regions, and then the field's leading axes. `shares`
+        has every code that any region holds.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> ga.stats_by_region(north, [(0, 30, 90, 60), (0, 0, 90, 90)]).mean.round(12)
+    array([1. , 0.5])
+    """
+    # These load shapely.
+    from ..geometry._region import with_crs
+    from ._zones import Zones
+
+    check_field(field)
+    warn_of_vector_average(field)
+    geometries, crs = with_crs(geometries, crs)
+    regions = _listed(geometries)
+    zones = Zones(field.grid, regions, crs, choose(edges, EDGES, "kind of edges"))
+    smooth = smooth_areas(zones.cells)
+    covered = [_runs_of_overlap(found) for found in zones.overlaps(smooth)]
+    runs = OwnedRuns.join([*covered, OwnedRuns.sampled(*zones.samples())])
+    return _statistics_of(field, runs, len(regions), classes, median, smooth)
+
+
+def _listed(geometries: Any) -> list[Any]:
+    if isinstance(geometries, Mapping):
+        geometries = geometries.get("features", geometries)
+    if isinstance(geometries, Mapping | str | bytes) or not isinstance(geometries, Iterable):
+        raise GeometryError(
+            f"Expected a list of geometries or a feature collection, not {geometries!r:.60}. "
+            "For one region, use ga.stats."
+        )
+    return [_as_shape(region) for region in geometries]
+
+
+def _as_shape(region: Any) -> Any:
+    """GeoJSON as a shape, to be taken with the others. The rest is left for a query of its own."""
+    # These load shapely.
+    from shapely.errors import ShapelyError
+
+    from ..geometry._region import geojson_crs, shape_of
+
+    if isinstance(region, dict) and geojson_crs([region]) is None:
+        with suppress(ShapelyError, LookupError, TypeError, ValueError, AttributeError):
+            return shape_of(region)
+    return region
+
+
+def _runs_of_grid(cells: Cells) -> OwnedRuns:
+    """All the cells that a grid has, as those of one region."""
+    first, stop = cells.spans or (np.zeros_like(cells.counts), cells.counts)
+    start, length = cells.offsets[:-1] + first, np.maximum(stop - first, 0)
+    if cells.spans is not None:  # a map that is not convex has gaps within its rows
+        parts = [
+            _valid_runs(cells, start[rows], length[rows])
+            for (rows,) in blocks(start.shape, max(BLOCK_VALUES // cells.shape[1], 1))
+        ]
+        start, length = map(np.concatenate, zip(*parts, strict=True))
+    return OwnedRuns.covered(np.array(0), start, length, 1.0)
+
+
+def _valid_runs(cells: Cells, start: Array, length: Array) -> Pair:
+    row, col = cells.split(ranges(start, length)[1])
+    is_valid = cells.valid(row, col)
+    row, col = row[is_valid], col[is_valid]
+    firsts = np.flatnonzero((np.diff(row, prepend=-1) != 0) | (np.diff(col, prepend=-1) != 1))
+    return cells.offsets[row[firsts]] + col[firsts], np.diff(firsts, append=len(row))
+
+
+def _runs_of_overlap(found: "Overlap") -> OwnedRuns:
+    edge = OwnedRuns.covered(found.owner, found.cell, 1, found.share)
+    inside = OwnedRuns.covered(found.run_owner, found.run_start, found.run_count, 1.0)
+    return OwnedRuns.join([edge, inside])
+
+
+def _runs_of_query(query: "Query", owner: int = 0) -> OwnedRuns:
+    if query.region.polygon.is_empty:
+        return OwnedRuns.sampled(np.array(owner), *query.samples())
+    runs = _runs_of_overlap(query.overlap())
+    return runs._replace(owner=np.full(len(runs.start), owner))
+
+
+def _statistics_of(
+    field: Field,
+    runs: OwnedRuns,
+    regions: int,
+    classes: bool | None,
+    median: bool,
+    smooth: SmoothAreas | None = None,
+) -> Statistics:
+    """The figures of each owner of the runs, along a first axis."""
+    if classes is None:
+        classes = bool(field.classes) or field.meaning.holds_classes
+    totals = Totals(field, regions, classes, median)
+    totals.add_runs(runs, smooth)
+    has_area = np.ones(regions, bool)
+    has_area[runs.owner[~np.isnan(runs.weight)]] = False  # points and lines weigh no m²
+    area = np.where(has_area.repeat(field.count), totals.area, 0)
+    with np.errstate(invalid="ignore"):
+        mean = totals.integral / totals.area
+        shares = {
+            code: totals.by_class[code] / totals.coded_area for code in sorted(totals.by_class)
+        }
+    shape = regions, *field.leading_shape
+    return Statistics(
+        mean=mean.reshape(shape),
+        sum=np.where(totals.area > 0, totals.total, np.nan).reshape(shape),
+        integral=np.where(area > 0, totals.integral, np.nan).reshape(shape),
+        min=totals.low.reshape(shape),
+        max=totals.high.reshape(shape),
+        area=area.reshape(shape),
+        shares={code: share.reshape(shape) for code, share in shares.items()},
+        count=totals.cells.reshape(shape),
+        std=totals.std.reshape(shape),
+        median=None if totals.median is None else totals.median.reshape(shape),
+    )
+
+
+def check_field(field: object) -> None:
+    if not isinstance(field, Field):
+        raise InputError(f"Expected a Field, not {type(field).__name__}. Use ga.Field(data, grid).")
+
+
+def holds_codes(field: Field) -> bool:
+    """Whether the values are classes or bit flags, which cannot be averaged."""
+    return field.meaning.holds_classes or ("flag_masks" in field.attrs and field.scale == 1)
+
+
+def warn_of_classes(field: Field) -> None:
+    if holds_codes(field):
+        warn(
+            f"{field.name or 'The field'} holds class codes, whose average means nothing. "
+            "Use the method majority or nearest, or class shares."
+        )
+
+
+def global_mean(field: Field) -> Any:
+    """The area-weighted mean over the whole grid, skipping missing cells.
+
+    Parameters
+    ----------
+    field
+        The values.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The physical mean of each band.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> round(ga.global_mean(north), 12)
+    0.25
+    """
+    mean = stats(field, classes=False).mean
+    warn_of_classes(field)
+    return mean
+
+
+def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
+    """The area-weighted mean in each zone of latitude.
+
+    Parameters
+    ----------
+    field
+        The values.
+    edges
+        The zones' edges in degrees. By default they are the grid's own bands, from the
+        south, or every 2.5° for a projected grid.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The latitudes of the zones' middles, and the means, with the zones on the last axis.
+
+    Examples
+    --------
+    >>> import gridatlas as ga
+    >>> grid = ga.get("erbe-10")
+    >>> north = ga.Field(grid.center()[1] > 30, grid)
+    >>> lat, mean = ga.zonal_mean(north, [-90, 0, 90])
+    >>> lat.tolist(), mean.round(12).tolist()
+    ([-45.0, 45.0], [0.0, 0.5])
+    """
+    check_field(field)
+    warn_of_classes(field)
+    warn_of_vector_average(field)
+    if edges is None:
+        cells = field.grid.cells
+        edges = np.sort(cells.edges) if isinstance(cells, Bands) else np.linspace(-90, 90, 73)
+    lat = numbers(edges, "The zones' edges").astype(float)
+    if lat.ndim != 1 or len(lat) < 2 or not (np.diff(lat) * (lat[-1] - lat[0]) > 0).all():
+        raise InputError("The zones' edges must be two or more latitudes, all rising or falling.")
+    zones = np.sort([lat[:-1], lat[1:]], 0).T
+    queries = (field.grid._query((-180, south, 180, north), None) for south, north in zones)
+    runs = OwnedRuns.join(_runs_of_query(query, zone) for zone, query in enumerate(queries))
+    means = _statistics_of(field, runs, len(zones), classes=False, median=False).mean
+    return zones.mean(1), np.moveaxis(means, 0, -1)

@@ -1,0 +1,1 @@
+"""The one decoder of values: packing, missing marks and codes, for every format."""

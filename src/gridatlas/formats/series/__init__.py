@@ -1,0 +1,1 @@
+"""Dated files as one field."""

@@ -1,0 +1,1 @@
+"""Between geometries and cells: which cells a region covers, and cells as polygons."""

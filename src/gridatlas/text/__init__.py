@@ -1,0 +1,1 @@
+"""Text as people and archives write it: encodings, numbers, angles and labels."""

@@ -142,8 +142,12 @@ def _as_mosaic(pieces: Sequence[Field], inputs: Inputs, share: float = 1) -> lis
 
 
 def _most_held(field: Field) -> int:
-    """Integers without nodata are held if they can be, so that a gap need not widen their type."""
-    return LAZY_BYTES if field.nodata is None and field.data.dtype.kind != "f" else _HELD_BYTES
+    """Some fields are written better once all their values have been seen.
+
+    Integers without nodata then keep their type, and cells beyond a grid's rim get a mask.
+    """
+    has_no_spare = field.nodata is None and field.data.dtype.kind != "f"
+    return LAZY_BYTES if has_no_spare or field.grid.cells.spans is not None else _HELD_BYTES
 
 
 def move(

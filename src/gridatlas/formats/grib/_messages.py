@@ -93,6 +93,8 @@ def contents_of(path: Path) -> MessageIndex:
             cut = _edition_1 if file[start + 7] == 1 else _edition_2
             messages += cut(file, slice(start, end))
             position = end
+            if hasattr(mmap, "MADV_DONTNEED"):  # or the pages that were seen stay in memory
+                file.madvise(mmap.MADV_DONTNEED)
     if not messages:
         raise FormatError("it has no whole GRIB1 or GRIB2 message; it may be truncated or corrupt.")
     return MessageIndex(messages, is_broken)

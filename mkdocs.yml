@@ -73,6 +73,7 @@ nav:
       - geometry.md
       - plotting.md
       - sun.md
+      - proj.md
       - tools.md
       - performance.md
   - Reference:

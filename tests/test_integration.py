@@ -26,7 +26,7 @@ def test_the_exports_are_current():
     # compared by meaning.
     for name in PROJECTED:
         stored = (folder / "wkt" / f"{name}.wkt").read_text()
-        assert pyproj.CRS(stored) == pyproj.CRS(wkt_text(name, grids[name]))
+        assert pyproj.CRS(stored) == pyproj.CRS(wkt_text(grids[name]))
 
 
 @pytest.mark.filterwarnings("ignore:.*init=:FutureWarning")

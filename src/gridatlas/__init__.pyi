@@ -8,7 +8,7 @@ from .catalog import get as get
 from .catalog import names as names
 from .catalog import to_definition as to_definition
 from .catalog import write_definition as write_definition
-from .catalog._exports import register_proj as register_proj
+from .catalog._authority import register_proj as register_proj
 from .core._threads import get_threads as get_threads
 from .core._threads import set_threads as set_threads
 from .errors import BodyMismatchError as BodyMismatchError

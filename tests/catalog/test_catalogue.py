@@ -29,6 +29,7 @@ def grids():
 def test_every_definition_is_indexed_and_described():
     files = set(DEFINITIONS.glob("*.toml")) - {
         DEFINITIONS / "bodies.toml",
+        DEFINITIONS / "crs_names.toml",
         DEFINITIONS / "left_out.toml",
     }
     assert sorted(name for path in files for name in read_definitions(path)) == ga.names()

@@ -13,7 +13,8 @@ from ..formats._write import write
 from ..formats.cf._encode import MAPPING
 from ..formats.cf._grid_out import dimensions
 from ..formats.cf._xarray import Described, described
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
+from ..regridding._plan import MethodName
 from ._conversions import as_result
 from ._regridding import XarrayRegridding
 
@@ -80,7 +81,7 @@ class DataArrayAccessor:
     def regrid(
         self,
         target: Any,
-        method: str | None = None,
+        method: MethodName | None = None,
         *,
         grid: Any = None,
         chunks: Any = None,
@@ -172,7 +173,7 @@ class DataArrayAccessor:
         return at_points if lons.ndim else at_points.isel(point=0)
 
     def clip(
-        self, geometry: Any, *, crs: Any = None, edges: str = "straight", grid: Any = None
+        self, geometry: Any, *, crs: Any = None, edges: Edges = "straight", grid: Any = None
     ) -> "xr.DataArray":
         """The window round a geometry, with nodata in the cells that it does not meet.
 

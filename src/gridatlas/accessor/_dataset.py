@@ -8,6 +8,7 @@ from ..core._notices import choose, require, warn
 from ..fields._components import WORDS
 from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
+from ..regridding._plan import MethodName
 from ._array import DataArrayAccessor
 from ._conversions import is_mapping, maps_of
 from ._regridding import XarrayRegridding
@@ -85,7 +86,12 @@ class DatasetAccessor:
             warn(f"These variables lie along the old grid, and are left out: {', '.join(lost)}.")
 
     def regrid(
-        self, target: Any, method: str | None = None, *, vectors: str = "earth", **options: Any
+        self,
+        target: Any,
+        method: MethodName | None = None,
+        *,
+        vectors: str = "earth",
+        **options: Any,
     ) -> "xr.Dataset":
         """Regrid each variable, as the array accessor does.
 

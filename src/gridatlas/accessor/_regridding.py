@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -164,7 +164,7 @@ def _at_shared_steps(u: "xr.DataArray", v: "xr.DataArray") -> list["xr.DataArray
 
 def result_chunks(chunks: Any, field: Field, sizes: Mapping[Hashable, int]) -> Chunks:
     """From the option `chunks`, the lengths along each of the `sizes` of the result's maps."""
-    default = _default_sizes(field.data.array, field.grid, tuple(sizes.values()))
+    default = _default_sizes(cast(DaskSource, field.data).array, field.grid, tuple(sizes.values()))
     return _chosen_chunks(chunks, sizes, default)
 
 

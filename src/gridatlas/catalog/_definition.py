@@ -22,7 +22,7 @@ _COMMON = {"kind", "name", "title", "source", "crs", "parameters", "constants"} 
 # The keys of each kind that may hold arithmetic, and those that are taken as they are.
 _NUMERIC = {
     "raster": {"shape", "transform", "cell_size", "upper_left", "origin_at", "row_widths"}
-    | {"valid_columns", "block", "part_of", "first_center"},
+    | {"valid_columns", "block", "part_of", "first_center", "index_shift"},
     "boxes": {"latitudes", "first_latitude", "band_height", "bands", "counts", "start", "width"}
     | {"centers", "gaussian", "first_point", "last_point"},
 }

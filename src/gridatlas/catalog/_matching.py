@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from ..grids._boxes import BoxGrid
 from ..grids._grid import Grid, have_same_cells
 from ..grids._raster import RasterGrid
 from ..projections._base import is_plain
+from ..projections._select import has_own_name
 from ._building import band_count
 from ._names import definitions_of_kind, get
 from ._parameters import evaluate
 
+_AnyGrid = TypeVar("_AnyGrid", bound=Grid)
 _LINED_UP = 1e-3  # of a cell: more than the rounding of a file's coordinates
 _NAMESAKE = 0.05  # of a cell: more than GRIB's rounding of a first point and a spacing
 _SAME_RADIUS = 1e-5  # NCEP's radii in GRIB 1 and 2 differ by half of this
@@ -99,8 +101,16 @@ def _as_window(grid: RasterGrid) -> RasterGrid | None:
         # That a regional lon/lat raster lines up with a known one is no sign that it came from it.
         is_whole_or_tile = grid.shape in (known.shape, known._numbering.block)
         if is_whole_or_tile or not is_plain(grid._projection):
-            return known.window(col, row, col + cols - 1, row + rows - 1)
+            return with_crs_of(grid, known.window(col, row, col + cols - 1, row + rows - 1))
     return None
+
+
+def with_crs_of(own: Grid, known: _AnyGrid) -> _AnyGrid:
+    """`known`, with the name, code and vertical datum of `own`'s CRS, if the maps are one."""
+    is_same_map = own._projection.key == known._projection.key
+    if not is_same_map or own._crs == known._crs or not has_own_name(own._crs):
+        return known
+    return type(known)(**known._arguments() | {"crs": own._crs})
 
 
 def _rasters_like(grid: RasterGrid) -> Iterator[Grid]:
@@ -159,7 +169,7 @@ def whole_of(grid: RasterGrid) -> RasterGrid:
         return grid
     for known, row, col in _holders(grid):
         if known.shape == shape and (row, col) == (top, left):
-            return known
+            return with_crs_of(grid, known)
     a, b, c, d, e, f = grid._transform
     corner = a, b, c - a * left - b * top, d, e, f - d * left - e * top
     return grid._changed(name="", shape=shape, transform=corner, part_of=None, valid_columns=None)

@@ -3,18 +3,31 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ..core import _limits
+from ..core._arrays import is_xarray
 from ..core._files import DEFINITIONS, PathLike, as_path, is_file, reading
 from ..core._notices import suggest
 from ..errors import GridAtlasError, InputError, UnknownGridError
+from ..fields._field import Field
+from ..grids._bridges import raster_arguments
 from ..grids._grid import Grid
+from ..grids._raster import RasterGrid
 from ._definition import from_definition, read_definitions
 
-GridLike = Grid | PathLike
+
+class HasGrid(Protocol):
+    """A field, an xarray object, an open rasterio dataset, a GeoBox or an AreaDefinition."""
+
+    @property
+    def shape(self) -> Any: ...
+
+
+GridLike = Grid | PathLike | HasGrid | Mapping[Any, Any]  # a Dataset and a profile are mappings
 
 
 # How a file of the catalogue names its grids: [grids.NAME], or name = "NAME" if it has just one.
@@ -31,7 +44,7 @@ def _index() -> dict[str, tuple[str, Path]]:
     return {
         (bare or quoted).lower(): (bare or quoted, path)
         for path in sorted(DEFINITIONS.glob("*.toml"))
-        if path.name not in ("bodies.toml", "left_out.toml")
+        if path.name not in ("bodies.toml", "crs_names.toml", "left_out.toml")
         for bare, quoted in _NAME.findall(path.read_text("utf-8"))
     }
 
@@ -105,6 +118,8 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     name
         A name in any letter case, or the path of a definition file or a georeferenced file.
         Parameters may follow a colon, as in ``modis-north:h=8,v=7``. A grid comes back as it is.
+        A field, an xarray object, a rasterio dataset or profile, an odc-geo GeoBox and a pyresample
+        AreaDefinition each give the grid that they have.
     **parameters
         The grid's parameters. ``grid=`` picks one of a definition file's several grids, and
         ``variable=`` one of a georeferenced file's.
@@ -122,10 +137,12 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
     >>> ga.get("modis-north:h=8,v=7") == ga.get("MODIS-North", h=8, v=7)
     True
     """
-    if isinstance(name, Grid) and not parameters:
-        return name
+    if not parameters and (grid := grid_of_object(name)) is not None:
+        return grid
     if not isinstance(name, str | os.PathLike):
-        raise InputError(f"Expected a grid's name or the path of a definition, not {name!r:.60}.")
+        raise InputError(
+            f"Expected a grid's name, a file or an object that has a grid, not {name!r:.60}."
+        )
     text = os.fspath(name)
     in_catalogue = isinstance(name, str) and is_named(text)
     head, tail = _split_parameters(text, in_catalogue)
@@ -141,6 +158,18 @@ def get(name: GridLike, /, **parameters: Any) -> Grid:
         f"There is no grid or definition file called {head!r:.80}."
         f"{advice(head.partition(':')[0], all_names())}"
     )
+
+
+def grid_of_object(thing: object) -> Grid | None:
+    """The grid of an object that has one; None for text, a path, or anything else."""
+    if isinstance(thing, Grid | Field):
+        return thing.grid if isinstance(thing, Field) else thing
+    if is_xarray(thing):
+        from ..accessor._conversions import like
+
+        return like(thing).grid
+    arguments = raster_arguments(thing)
+    return None if arguments is None else RasterGrid(*arguments)
 
 
 def _split_parameters(text: str, in_catalogue: bool) -> tuple[str, str]:

@@ -26,7 +26,7 @@ def command(name: str, address: tuple[str, ...], as_json: bool) -> None:
     if len(pairs) == 1 and (not keys or "cell" in keys):
         cell = int(checked_cells(grid, parse_number(keys.get("cell", pairs[0][0]))))
     elif len(keys) == len(pairs):
-        cell = grid.cell(**{key: parse_number(value) for key, value in keys.items()})
+        cell = int(grid.cell(**{key: parse_number(value) for key, value in keys.items()}))
     else:
         raise click.UsageError(
             f"Give one cell index, or KEY=VALUE once each from: {', '.join(grid.address_keys)}."

@@ -30,6 +30,7 @@ COMMANDS = (
     "plot",
     "section",
     "vrt",
+    "env",
 )
 
 

@@ -5,7 +5,7 @@ import click
 
 from ..catalog import get
 from ..errors import InputError
-from ..grids._grid import PREDICATES
+from ..grids._grid import PREDICATES, Predicate
 from ..grids._raster import RasterGrid
 from ..tables._cells import cell_table
 from ..tables._vectors import footprint_pieces, stated_crs
@@ -39,7 +39,7 @@ def command(
     bbox: Any,
     geodesic: bool,
     crs: str | None,
-    predicate: str,
+    predicate: Predicate,
     coverage: bool,
     tiles: bool,
     as_json: bool,

@@ -8,6 +8,7 @@ from ..text._parsing import parse_number
 from ._shared import angle
 
 if TYPE_CHECKING:
+    from ..grids._grid import Edges
     from ..tables._vectors import Features
 
 REGION_FORMS = (
@@ -52,7 +53,7 @@ def region_or_box(
     return None if region is None else features(region, crs)
 
 
-def edges(geodesic: bool, found: "Features | None") -> str:
+def edges(geodesic: bool, found: "Features | None") -> "Edges":
     """The `edges=` that --geodesic asks for."""
     if geodesic and found is None:
         raise click.UsageError("--geodesic needs a region.")

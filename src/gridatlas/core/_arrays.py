@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -15,6 +15,14 @@ Array = NDArray[Any]
 Pair = tuple[Array, Array]
 
 # A point within this share of a cell from an edge counts as on the edge.
+if TYPE_CHECKING:
+    # Most results are a number for scalar arguments, and an array for any others. A union would
+    # make every caller test which, so to a type checker these are both.
+    class Floats(NDArray[np.float64], float): ...  # type: ignore[misc]
+
+    class Integers(NDArray[np.int64], int): ...  # type: ignore[misc]
+else:
+    Floats, Integers = float | NDArray[np.float64], int | NDArray[np.int64]
 EDGE = 1e-9
 LARGEST_NUMBER = 1e15  # in a definition: floats below it hold every whole number
 _NEARLY_WHOLE = 1e-6  # more than the rounding of a definition's arithmetic
@@ -73,6 +81,11 @@ def scalar(array: ArrayLike) -> Any:
     """A Python scalar for a 0-d array; any other array as it is."""
     array = np.asarray(array)
     return array.item() if array.ndim == 0 else array
+
+
+def float_result(array: ArrayLike) -> Floats:
+    """`scalar`, for floats that go to the user."""
+    return cast(Floats, scalar(array))
 
 
 def integers(array: ArrayLike) -> Any:
@@ -184,3 +197,8 @@ def checked_numbers(
     if integer:
         noun = f"whole {noun}"
     raise DefinitionError(f"{what} must be {amount} {noun}, not {values!r:.80}.")
+
+
+def is_xarray(thing: object) -> bool:
+    """Whether it is a DataArray or a Dataset. Asked of the class, so xarray is not imported."""
+    return hasattr(type(thing), "coords") and hasattr(type(thing), "isel")

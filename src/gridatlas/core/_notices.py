@@ -4,11 +4,11 @@ import importlib
 import importlib.util
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 from ..errors import GridAtlasWarning, InputError, MissingExtraError
 
@@ -21,8 +21,14 @@ _PACKAGES = {
     "plot": "matplotlib",
     "vector": "pyogrio",
 }
+_OTHER_LIBRARIES = (
+    "cartopy",
+    "geopandas",
+    "odc-geo",
+    "pyresample",
+)  # which are in no extra_Text = TypeVar("_Text", bound=str)
 
-
+_Text = TypeVar("_Text", bound=str)
 _is_quiet = ContextVar("is_quiet", default=False)
 
 
@@ -57,7 +63,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(spellings[name] for name in near)}?" if near else ""
 
 
-def choose(value: object, known: Iterable[str], what: str) -> str:
+def choose(value: object, known: Iterable[_Text], what: str) -> _Text:
     """The member of `known` that `value` spells, in any letter case."""
     known = list(known)
     for name in known:
@@ -68,6 +74,8 @@ def choose(value: object, known: Iterable[str], what: str) -> str:
 
 def install(extra: str) -> str:
     """The remedy for a missing extra. It names the packages, since gridatlas is not on PyPI."""
+    if extra in _OTHER_LIBRARIES:
+        return f"Run: pip install {extra}"
     return f"For the {extra} extra, run: pip install {_PACKAGES.get(extra, extra)}"
 
 
@@ -93,3 +101,15 @@ def listing(items: Sequence[object], most: int = 5) -> str:
     """The first few items for a message, and how many more there are."""
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def html_table(heading: str, rows: Mapping[str, str]) -> str:
+    """A short description for a notebook. Rows with no text are left out."""
+    import html
+
+    cells = "".join(
+        f"<tr><th>{name}</th><td style='text-align: left'>{html.escape(text)}</td></tr>"
+        for name, text in rows.items()
+        if text
+    )
+    return f"<table><caption><b>{html.escape(heading)}</b></caption>{cells}</table>"

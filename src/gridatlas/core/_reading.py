@@ -89,7 +89,7 @@ def take_cells(data: Data, map_shape: tuple[int, ...], cells: Array) -> Array:
             for members, box, index in groups:
                 key: Any = (..., *index)
                 result[steps][..., wanted[members]] = data[(*steps, *box)][key]
-    return result.reshape(*lead, *cells.shape)
+    return result.reshape((*lead, *cells.shape))
 
 
 def _group_by_chunk(cells: Array, maps: Tiling) -> Iterator[tuple[Array, Block, list[Array]]]:

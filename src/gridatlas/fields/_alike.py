@@ -10,6 +10,7 @@ import numpy as np
 from ..core._arrays import Array
 from ..core._missing import is_missing, spare_value
 from ..core._notices import warn
+from ..core._sources import Data
 from ..core._views import map_values
 from ..errors import GridMismatchError
 from ._field import Field
@@ -115,7 +116,8 @@ def _merged_colors(fields: Sequence[Field]) -> dict[int, Sequence[int]]:
 
 
 def _recode_field(field: Field, common: Meaning, dtype: np.dtype[Any]) -> Field:
-    differences, data = field.meaning.differences(common), field.data
+    differences = field.meaning.differences(common)
+    data: Data = field.data
     if data.dtype != dtype or differences & {"nodata", "valid_range"}:
         data = map_values(data, partial(_recode, field.meaning, common, dtype), dtype)
     elif not differences:

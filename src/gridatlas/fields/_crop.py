@@ -12,7 +12,7 @@ from ..core._blocks import Block, flat_indices
 from ..core._missing import spare_value
 from ..core._views import map_blocks, take_along
 from ..errors import GeometryError
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..grids._raster import RasterGrid
 from ..grids.cells._bands import Bands
 
@@ -24,7 +24,7 @@ class EmptySubsetError(GeometryError):
     """A region meets none of the data."""
 
 
-def _runs_met(grid: Grid, geometry: Any, crs: Any, edges: str) -> tuple[Array, Array, Array]:
+def _runs_met(grid: Grid, geometry: Any, crs: Any, edges: Edges) -> tuple[Array, Array, Array]:
     """Row, first column and stop column of runs that hold the cells a geometry meets."""
     start, count = grid._query(geometry, crs, edges).runs()
     row, col = grid.cells.split(start)
@@ -52,7 +52,7 @@ def _rolled(field: Field, grid: RasterGrid, first: Array, stop: Array) -> Field 
     )
 
 
-def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: str) -> Field:
+def crop(field: Field, geometry: Any, crs: Any, mask: bool, edges: Edges) -> Field:
     """The work of `Field.crop`."""
     row, first, stop = _runs_met(field.grid, geometry, crs, edges)
     if not len(row):

@@ -4,25 +4,30 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..core._arrays import one_whole, scalar
+from ..core._arrays import Floats, float_result, is_xarray, one_whole
 from ..core._blocks import whole_block
 from ..core._missing import checked_nodata, is_missing, unmasked
+from ..core._notices import html_table, listing
 from ..core._reading import take_cells
 from ..core._sources import LAZY_BYTES, BlockSource
 from ..core._views import window
 from ..errors import InputError
-from ..grids._grid import Grid
-from ..grids._raster import RasterGrid
+from ..grids._grid import Edges, Grid
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
 from ._crop import crop
 from ._meaning import PHYSICAL, Meaning, as_floats
 
 if TYPE_CHECKING:
+    import pyproj
     import xarray
+
+
+FieldLike: TypeAlias = "Field | xarray.DataArray"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +40,8 @@ class Field:
     ----------
     data
         An array of shape ``(..., *grid.shape)``. A masked array's mask is turned into
-        `nodata`. For a volume or a mosaic it is lazy: index it, or call `load`.
+        `nodata`. A DataArray's coordinates decide the order of its rows and
+        columns. For a volume or a mosaic it is lazy: index it, or call `load`.
     grid
         The grid of the last axes.
     nodata
@@ -75,7 +81,7 @@ class Field:
     <Field albedo: 12 bands of float32 on nimbus-erb>
     """
 
-    data: Any  # a NumPy array, or a BlockSource
+    data: NDArray[Any]  # or a BlockSource, which acts as one
     grid: Grid
     nodata: float | None = None
     _: KW_ONLY
@@ -93,10 +99,38 @@ class Field:
     axis_attrs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     coords: Mapping[str, Coordinate] = dataclasses.field(default_factory=dict)
 
+    if TYPE_CHECKING:  # `data` takes more kinds of array than it gives back
+
+        def __init__(
+            self,
+            data: ArrayLike | BlockSource,
+            grid: Grid,
+            nodata: float | None = None,
+            *,
+            name: str = "",
+            units: str = "",
+            scale: float = 1.0,
+            offset: float = 0.0,
+            band_names: Sequence[str] = (),
+            classes: Mapping[int, str] = ...,
+            colors: Mapping[int, Sequence[int]] = ...,
+            valid_range: tuple[float, float] | None = None,
+            axes: Mapping[str, Any] = ...,
+            attrs: Mapping[str, Any] = ...,
+            paths: Sequence[str] = (),
+            axis_attrs: Mapping[str, Mapping[str, Any]] = ...,
+            coords: Mapping[str, Coordinate] = ...,
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
             raise InputError(f"A field needs a Grid, not {self.grid!r:.60}. Get one from ga.get.")
-        data = self.data if isinstance(self.data, BlockSource) else np.asanyarray(self.data)
+        data: Any = self.data
+        if is_xarray(data):
+            from ..formats.cf._xarray import values_on
+
+            data = values_on(data, self.grid)
+        data = data if isinstance(data, BlockSource) else np.asanyarray(data)
         if data.dtype.kind not in "biuf":
             raise InputError(f"A field holds real numbers, not {data.dtype}.")
         self.grid._check_shape(data.shape)
@@ -141,6 +175,31 @@ class Field:
         if self.is_lazy:
             notes.append("lazy")
         return f"<Field {self.name or 'unnamed'}: {', '.join(notes)}>"
+
+    def _repr_html_(self) -> str:
+        rows = {"shape": " × ".join(map(str, self.shape)), "axes": ", ".join(self.axes)}
+        rows["type"] = f"{self.dtype}, lazy" if self.is_lazy else str(self.dtype)
+        rows |= {"units": self.units, "nodata": "" if self.nodata is None else f"{self.nodata:g}"}
+        rows |= {"classes": listing(list(self.classes.values())), "grid": str(self.grid)}
+        return html_table(f"Field {self.name or 'unnamed'}", rows | {"CRS": self.crs.name})
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.data, dtype, copy=copy)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `data`."""
+        return tuple(self.data.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the stored values."""
+        return self.data.dtype
+
+    @property
+    def crs(self) -> "pyproj.CRS":
+        """The grid's CRS."""
+        return self.grid.crs
 
     @property
     def leading_shape(self) -> tuple[int, ...]:
@@ -258,15 +317,13 @@ class Field:
         >>> field.window(1, 0, 2, 1).data.tolist()
         [[2, 3], [5, 6]]
         """
-        if not isinstance(self.grid, RasterGrid):
-            raise InputError(f"{self.grid} is a box grid, and has no windows. Regrid it first.")
         grid = self.grid.window(col0, row0, col1, row1)
         block = slice(int(row0), int(row1) + 1), slice(int(col0), int(col1) + 1)
         data = window(self.data, (*whole_block(self.leading_shape), *block))
         return self.replace(data=data, grid=grid)
 
     def crop(
-        self, geometry: Any, *, crs: Any = None, mask: bool = False, edges: str = "straight"
+        self, geometry: Any, *, crs: Any = None, mask: bool = False, edges: Edges = "straight"
     ) -> "Field":
         """The smallest window that holds the cells a geometry meets.
 
@@ -336,7 +393,7 @@ class Field:
         data = as_floats(self.data, self.grid, self.meaning)
         return self.replace(data=data, **vars(PHYSICAL))
 
-    def sample(self, lon: Any, lat: Any) -> Any:
+    def sample(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """The stored values under points.
 
         Parameters
@@ -362,7 +419,7 @@ class Field:
         """
         cells = np.asarray(self.grid.locate(lon, lat))
         values = np.asarray(take_cells(self.data, self.grid.shape, cells))
-        return scalar(np.where(is_missing(values, self.nodata) | (cells < 0), np.nan, values))
+        return float_result(np.where(is_missing(values, self.nodata) | (cells < 0), np.nan, values))
 
     def to_xarray(self) -> "xarray.DataArray":
         """The field as a DataArray. It needs the `xarray` extra.
@@ -423,3 +480,18 @@ def load_if_small(field: Field, lazy: bool | None = None) -> Field:
     if lazy is None:
         lazy = field.data.nbytes > LAZY_BYTES
     return field if lazy else field.load()
+
+
+def as_field(item: object) -> Field:
+    """A field as it is, or a DataArray placed by its coordinates, with its values left unread."""
+    if isinstance(item, Field):
+        return item
+    if not is_xarray(item):
+        raise InputError(f"Expected a Field, not {type(item).__name__}. Use ga.Field(data, grid).")
+    if hasattr(type(item), "data_vars"):
+        raise InputError("Expected one variable, not a Dataset. Choose one, as in dataset[name].")
+    from ..formats.cf._xarray import described
+
+    array = cast("xarray.DataArray", item)
+    source = array.encoding.get("source")
+    return described(array).field.replace(paths=[source] if source else [])

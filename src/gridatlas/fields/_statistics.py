@@ -3,26 +3,28 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._arrays import Array, Pair, numbers, ranges, scalar
+from ..core._arrays import Array, Floats, Integers, Pair, numbers, ranges, scalar
 from ..core._blocks import BLOCK_VALUES, blocks
 from ..core._notices import choose, warn
 from ..errors import GeometryError, InputError
-from ..grids._grid import EDGES
+from ..grids._grid import EDGES, Edges
 from ..grids.cells._areas import SmoothAreas, smooth_areas
 from ..grids.cells._bands import Bands
 from ..grids.cells._base import Cells
 from ._components import warn_of_vector_average
-from ._field import Field
+from ._field import Field, FieldLike, as_field
 from ._totals import OwnedRuns, Totals
 
 if TYPE_CHECKING:
     from ..grids.queries._cover import Overlap
     from ..grids.queries._overlap import Query
+
+_UNKNOWN: Any = None  # only in statistics that a user makes, without the later figures
 
 
 @dataclass(frozen=True)
@@ -69,25 +71,25 @@ class Statistics:
     (648, 1.0)
     """
 
-    mean: Any
-    sum: Any
-    integral: Any
-    min: Any
-    max: Any
-    area: Any
-    shares: dict[int, Any]
-    count: Any = None
-    std: Any = None
-    median: Any = None
+    mean: Floats
+    sum: Floats
+    integral: Floats
+    min: Floats
+    max: Floats
+    area: Floats
+    shares: dict[int, Floats]
+    count: Integers = _UNKNOWN
+    std: Floats = _UNKNOWN
+    median: "Floats | None" = None
 
 
 def stats(
-    field: Field,
+    field: FieldLike,
     geometry: Any = None,
     *,
     crs: Any = None,
     classes: bool | None = None,
-    edges: str = "straight",
+    edges: Edges = "straight",
     median: bool = False,
 ) -> Statistics:
     """Area-weighted statistics over a region, or over the whole grid, skipping missing cells.
@@ -95,7 +97,7 @@ def stats(
     Parameters
     ----------
     field
-        The values.
+        The values, as a field or a DataArray.
     geometry
         Anything that `Grid.query` takes, points and lines included. By default it is the
         whole grid.
@@ -124,7 +126,7 @@ def stats(
     >>> round(ga.stats(north).mean, 12), ga.stats(north, (0, 30, 90, 60)).min
     (0.25, 1.0)
     """
-    check_field(field)
+    field = as_field(field)
     warn_of_vector_average(field)
     if geometry is None:
         runs = _runs_of_grid(field.grid.cells)
@@ -133,16 +135,16 @@ def stats(
     figures = vars(_statistics_of(field, runs, 1, classes, median))
     shares = {code: scalar(share[0]) for code, share in figures.pop("shares").items()}
     one = {name: None if each is None else scalar(each[0]) for name, each in figures.items()}
-    return Statistics(shares=shares, **one)
+    return Statistics(shares=shares, **cast(dict[str, Any], one))
 
 
 def stats_by_region(
-    field: Field,
+    field: FieldLike,
     geometries: Any,
     crs: Any = None,
     *,
     classes: bool | None = None,
-    edges: str = "straight",
+    edges: Edges = "straight",
     median: bool = False,
 ) -> Statistics:
     """Area-weighted statistics over each of many regions, skipping missing cells.
@@ -152,7 +154,7 @@ def stats_by_region(
     Parameters
     ----------
     field
-        The values.
+        The values, as a field or a DataArray.
     geometries
         The regions, as a sequence, a feature collection, a GeoDataFrame, a GeoSeries or a path.
         They may overlap, and may be points or lines. Each member of a sequence is a shapely
@@ -185,7 +187,7 @@ def stats_by_region(
     from ..geometry._region import with_crs
     from ._zones import Zones
 
-    check_field(field)
+    field = as_field(field)
     warn_of_vector_average(field)
     geometries, crs = with_crs(geometries, crs)
     regions = _listed(geometries)
@@ -276,23 +278,19 @@ def _statistics_of(
             code: totals.by_class[code] / totals.coded_area for code in sorted(totals.by_class)
         }
     shape = regions, *field.leading_shape
-    return Statistics(
-        mean=mean.reshape(shape),
-        sum=np.where(totals.area > 0, totals.total, np.nan).reshape(shape),
-        integral=np.where(area > 0, totals.integral, np.nan).reshape(shape),
-        min=totals.low.reshape(shape),
-        max=totals.high.reshape(shape),
-        area=area.reshape(shape),
-        shares={code: share.reshape(shape) for code, share in shares.items()},
-        count=totals.cells.reshape(shape),
-        std=totals.std.reshape(shape),
-        median=None if totals.median is None else totals.median.reshape(shape),
-    )
-
-
-def check_field(field: object) -> None:
-    if not isinstance(field, Field):
-        raise InputError(f"Expected a Field, not {type(field).__name__}. Use ga.Field(data, grid).")
+    figures: dict[str, Any] = {
+        "mean": mean.reshape(shape),
+        "sum": np.where(totals.area > 0, totals.total, np.nan).reshape(shape),
+        "integral": np.where(area > 0, totals.integral, np.nan).reshape(shape),
+        "min": totals.low.reshape(shape),
+        "max": totals.high.reshape(shape),
+        "area": area.reshape(shape),
+        "shares": {code: share.reshape(shape) for code, share in shares.items()},
+        "count": totals.cells.reshape(shape),
+        "std": totals.std.reshape(shape),
+        "median": None if totals.median is None else totals.median.reshape(shape),
+    }
+    return Statistics(**figures)
 
 
 def holds_codes(field: Field) -> bool:
@@ -308,13 +306,13 @@ def warn_of_classes(field: Field) -> None:
         )
 
 
-def global_mean(field: Field) -> Any:
+def global_mean(field: FieldLike) -> Floats:
     """The area-weighted mean over the whole grid, skipping missing cells.
 
     Parameters
     ----------
     field
-        The values.
+        The values, as a field or a DataArray.
 
     Returns
     -------
@@ -330,17 +328,18 @@ def global_mean(field: Field) -> Any:
     0.25
     """
     mean = stats(field, classes=False).mean
+    field = as_field(field)
     warn_of_classes(field)
     return mean
 
 
-def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
+def zonal_mean(field: FieldLike, edges: ArrayLike | None = None) -> Pair:
     """The area-weighted mean in each zone of latitude.
 
     Parameters
     ----------
     field
-        The values.
+        The values, as a field or a DataArray.
     edges
         The zones' edges in degrees. By default they are the grid's own bands, from the
         south, or every 2.5° for a projected grid.
@@ -359,7 +358,7 @@ def zonal_mean(field: Field, edges: ArrayLike | None = None) -> Pair:
     >>> lat.tolist(), mean.round(12).tolist()
     ([-45.0, 45.0], [0.0, 0.5])
     """
-    check_field(field)
+    field = as_field(field)
     warn_of_classes(field)
     warn_of_vector_average(field)
     if edges is None:

@@ -15,7 +15,7 @@ from ..geometry._domain import find_domain
 from ..geometry._lonlat import unproject
 from ..geometry._paths import Paths, parts
 from ..geometry._region import LARGEST_COORDINATE, LONG_EDGE, thinned_for_shift
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..grids.cells._areas import SmoothAreas
 from ..grids.cells._shapes import LONLAT_ACCURACY, SCALE_ERROR
 from ..grids.queries._cover import Overlap, cover, scan
@@ -79,7 +79,7 @@ def _is_on_globe(polygons: Array, projection: Projection, tolerance: float) -> b
 class Zones:
     """Many geometries against one grid. The owners of an overlap count the geometries."""
 
-    def __init__(self, grid: Grid, geometries: Sequence[Any], crs: Any, edges: str) -> None:
+    def __init__(self, grid: Grid, geometries: Sequence[Any], crs: Any, edges: Edges) -> None:
         self.grid, self.geometries, self.crs, self.edges = grid, geometries, crs, edges
         self.cells, self.frame = grid.cells, grid._frame(crs)
         self.shapes = self.cells.shapes

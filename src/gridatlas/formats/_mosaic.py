@@ -14,7 +14,7 @@ from ..errors import GridMismatchError, InputError
 from ..fields._alike import check_make_one_map, give_one_meaning, label_of
 from ..fields._crop import EmptySubsetError
 from ..fields._field import Field
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..grids._raster import RasterGrid
 from ..grids.cells._plane import Plane
 
@@ -28,7 +28,7 @@ class Subset(NamedTuple):
     xy: Sequence[float] | None = None
     region: Any = None
     crs: Any = None  # of the region
-    edges: str = "straight"  # of the region
+    edges: Edges = "straight"  # of the region
 
     @property
     def given(self) -> int:

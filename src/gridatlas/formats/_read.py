@@ -15,7 +15,7 @@ from ..core._notices import warn
 from ..core._sources import job
 from ..errors import GridMismatchError, InputError
 from ..fields._field import Field, load_if_small
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..text._encodings import assuming
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
@@ -187,7 +187,7 @@ def read(
     xy: Sequence[float] | None = None,
     region: Any = None,
     region_crs: Any = None,
-    edges: str = "straight",
+    edges: Edges = "straight",
     dtype: Any = None,
     byte_order: str | None = None,
     header: int | None = None,

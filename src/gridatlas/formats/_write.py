@@ -10,8 +10,7 @@ from ..core._notices import choose
 from ..core._sources import job
 from ..core._threads import Progress
 from ..errors import FormatError, InputError
-from ..fields._field import Field
-from ..fields._statistics import check_field
+from ..fields._field import Field, FieldLike, as_field
 from ._retype import converted
 from .cf import _write_netcdf, _zarr
 from .cf._zarr import check_store_output, writing_store
@@ -56,7 +55,7 @@ def check_target(path: PathLike, kind: str, overwrite: bool, inputs: Iterable[Pa
 
 
 def write(
-    field: Field | Sequence[Field],
+    field: "FieldLike | Sequence[FieldLike]",
     path: PathLike,
     *,
     overwrite: bool = False,
@@ -74,7 +73,7 @@ def write(
     Parameters
     ----------
     field
-        The field, or the fields.
+        The field or DataArray, or several.
     path
         The output.
     overwrite
@@ -134,9 +133,9 @@ def write(
 
 
 def _checked_fields(field: Any, path: PathLike, kind: str) -> list[Field]:
-    fields = list(field) if isinstance(field, list | tuple) and field else [field]
+    given = field if isinstance(field, list | tuple) and field else [field]
+    fields = [as_field(each) for each in given]
     for each in fields:
-        check_field(each)
         _limits.OUTPUT_CELLS.check(each.grid.size, str(path))
     if len(fields) > 1 and kind not in HOLDING_SEVERAL:
         raise InputError(

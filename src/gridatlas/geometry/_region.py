@@ -43,11 +43,25 @@ def with_crs(geometry: Any, crs: Any) -> tuple[Any, Any]:
             raise GeometryError("The table has no geometry column. Use set_geometry.") from None
         shapes = [shapely.Polygon() if shape is None else shape for shape in np.asarray(column)]
         return shapes, chosen_crs(crs, column.crs, "The region")
+    if isinstance(geometry, list | tuple) and any(map(_carried_crs, geometry)):
+        pairs = [with_crs(member, None) for member in geometry]
+        if len({load_crs(crs_text(own)) if own else None for _, own in pairs}) > 1:
+            raise GeometryError("The geometries are in different systems. Convert them to one.")
+        return [shape for shape, _ in pairs], chosen_crs(crs, pairs[0][1], "The region")
+    if carried := _carried_crs(geometry):  # as odc-geo's geometries, boxes and GeoBoxes do
+        held = getattr(geometry, "polygon", None) or getattr(geometry, "extent", geometry)
+        if hasattr(held, "__geo_interface__"):
+            return shapely.geometry.shape(held), chosen_crs(crs, carried, "The region")
     if not isinstance(geometry, shapely.Geometry):
         geometry = getattr(geometry, "__geo_interface__", geometry)
     if isinstance(geometry, Mapping):
         return geometry, chosen_crs(crs, geojson_crs([geometry]), "The region")
     return geometry, crs
+
+
+def _carried_crs(geometry: Any) -> Any:
+    """The CRS of an object's own coordinates. A grid's outline is in degrees, whatever its CRS."""
+    return None if hasattr(type(geometry), "index_crs") else getattr(geometry, "crs", None)
 
 
 def _is_path(geometry: Any) -> bool:

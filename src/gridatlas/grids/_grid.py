@@ -1,32 +1,44 @@
 """The interface that every grid has."""
 
+# A scalar is an ArrayLike too, so the overloads for scalars and for arrays overlap.
+# mypy: disable-error-code="overload-overlap"
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, get_args, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..core._arrays import Array, Pair, blockwise, check_latitudes, integers, numbers, scalar, whole
-from ..core._notices import choose
+from ..core._notices import choose, html_table
 from ..errors import CellError, DefinitionError, GridMismatchError, InputError
 from ..projections._base import Geographic, Projection
 from ..projections._figure import UNIT_SPHERE, Figure
-from ..projections._select import crs_text, load_crs, projection_for
+from ..projections._select import crs_text, projection_for
+from . import _bridges
 from ._per_cell import checked_cells, per_cell
 from .cells._base import Cells
 
 if TYPE_CHECKING:
     import affine
+    import cartopy.crs
+    import geopandas
+    import odc.geo.geobox
     import pyproj
+    import pyresample
     import shapely
 
+    from ._raster import RasterGrid
+    from .cells._bands import Bands
     from .queries._overlap import Query
 
-PREDICATES = ("intersects", "within", "center")
-EDGES = ("straight", "geodesic")
+Predicate = Literal["intersects", "within", "center"]
+Edges = Literal["straight", "geodesic"]
+PREDICATES: tuple[Predicate, ...] = get_args(Predicate)
+EDGES: tuple[Edges, ...] = get_args(Edges)
+OneCell = int | np.integer[Any]
 _GEODESIC_ACCURACY = 1e-5  # of a cell: a tenth of the error that a query may have in all
 _DATUM_SAMPLES = 257  # centres that show which datum shift suits the grid
 _LARGEST_KEY = 2**53  # beyond this, floats skip whole numbers
@@ -106,7 +118,7 @@ class Grid(ABC):
 
     @cached_property
     def _key(self) -> Hashable:
-        labels = ("name", "title", "source", "crs")
+        labels = ("name", "title", "source", "crs", "index_shift")
         rest = [(key, value) for key, value in self._arguments().items() if key not in labels]
         return self._projection.key, repr(rest)
 
@@ -136,8 +148,11 @@ class Grid(ABC):
 
     @property
     def crs(self) -> "pyproj.CRS":
-        """The coordinate reference system."""
-        return load_crs(self._crs)
+        """The coordinate reference system, without any vertical part."""
+        from ..projections._names import named_crs  # these load PROJ
+        from ..projections._proj import horizontal_part
+
+        return horizontal_part(named_crs(self._crs))
 
     @property
     def body(self) -> str:
@@ -149,6 +164,10 @@ class Grid(ABC):
         """The keys of `address`."""
         return tuple(self._address(np.empty(0, np.int64)))
 
+    @overload
+    def locate(self, lon: float, lat: float) -> int: ...
+    @overload
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.int64]: ...
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Any:
         """The cells that hold points.
 
@@ -179,6 +198,12 @@ class Grid(ABC):
         points = numbers(lon, "Longitudes"), numbers(lat, "Latitudes")
         return scalar(blockwise(work, points, [np.int64])[0])
 
+    @overload
+    def center(self, cells: OneCell) -> tuple[float, float]: ...
+    @overload
+    def center(
+        self, cells: ArrayLike | None = None
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
     def center(self, cells: ArrayLike | None = None) -> tuple[Any, Any]:
         """Longitude and latitude of the cells' centres.
 
@@ -211,6 +236,10 @@ class Grid(ABC):
         lon, lat = per_cell(self, cells, work, math.nan, math.nan)
         return lon, lat
 
+    @overload
+    def is_valid(self, cells: OneCell) -> bool: ...
+    @overload
+    def is_valid(self, cells: ArrayLike | None = None) -> NDArray[np.bool_]: ...
     def is_valid(self, cells: ArrayLike | None = None) -> Any:
         """Whether cells are part of the grid: not masked, beyond its equator or off the globe.
 
@@ -232,6 +261,10 @@ class Grid(ABC):
         """
         return per_cell(self, cells, lambda row, col: [self.cells.valid(row, col)], False)[0]
 
+    @overload
+    def area(self, cells: OneCell) -> float: ...
+    @overload
+    def area(self, cells: ArrayLike | None = None) -> NDArray[np.float64]: ...
     def area(self, cells: ArrayLike | None = None) -> Any:
         """True areas, on the grid's own sphere or ellipsoid.
 
@@ -256,6 +289,10 @@ class Grid(ABC):
     def _area(self, cells: ArrayLike | None, figure: Figure) -> Any:
         return per_cell(self, cells, lambda r, c: [self.cells.area(r, c, figure)], math.nan)[0]
 
+    @overload
+    def address(self, cells: OneCell) -> dict[str, int]: ...
+    @overload
+    def address(self, cells: ArrayLike) -> dict[str, NDArray[np.int64]]: ...
     def address(self, cells: ArrayLike) -> dict[str, Any]:
         """The cells in the document's own numbering.
 
@@ -280,6 +317,10 @@ class Grid(ABC):
         found = self._address(np.maximum(index, 0))
         return {key: integers(np.where(index < 0, np.nan, value)) for key, value in found.items()}
 
+    @overload
+    def cell(self, **address: int) -> int: ...
+    @overload
+    def cell(self, **address: ArrayLike) -> NDArray[np.int64]: ...
     def cell(self, **address: Any) -> Any:
         """The cells at an address: the inverse of `address`.
 
@@ -431,6 +472,14 @@ class Grid(ABC):
         twin._set(_projection=projection)
         return twin
 
+    @overload
+    def footprint(
+        self, cells: OneCell, *, crs: Any = None, tolerance: float | None = None
+    ) -> "shapely.Geometry": ...
+    @overload
+    def footprint(
+        self, cells: ArrayLike | None = None, *, crs: Any = None, tolerance: float | None = None
+    ) -> NDArray[np.object_]: ...
     def footprint(
         self, cells: ArrayLike | None = None, *, crs: Any = None, tolerance: float | None = None
     ) -> Any:
@@ -491,12 +540,17 @@ class Grid(ABC):
 
         return outline_of(self, crs, tolerance)
 
-    def _query(self, geometry: Any, crs: Any, edges: str = "straight") -> "Query":
+    def _query(self, geometry: Any, crs: Any, edges: Edges = "straight") -> "Query":
         # These load shapely.
         from ..geometry._geodesic import is_box, straightened
         from ..geometry._region import with_crs
         from .queries._overlap import Query
 
+        if isinstance(geometry, Grid):
+            self._projection.figure.check_same_body(
+                geometry._projection.figure, str(self), str(geometry)
+            )
+            geometry = geometry.outline()
         geometry, crs = with_crs(geometry, crs)
         frame = self._frame(crs)
         if choose(edges, EDGES, "kind of edges") == "geodesic" and not is_box(geometry):
@@ -507,10 +561,10 @@ class Grid(ABC):
     def query(
         self,
         geometry: Any,
-        predicate: str = "intersects",
+        predicate: Predicate = "intersects",
         *,
         crs: Any = None,
-        edges: str = "straight",
+        edges: Edges = "straight",
     ) -> Array:
         """The cells that a geometry selects.
 
@@ -545,7 +599,7 @@ class Grid(ABC):
         predicate = choose(predicate, PREDICATES, "predicate")
         return self._query(geometry, crs, edges).select(predicate)
 
-    def coverage(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Pair:
+    def coverage(self, geometry: Any, *, crs: Any = None, edges: Edges = "straight") -> Pair:
         """The cells that share area with a geometry, and the covered share of each.
 
         Parameters
@@ -575,6 +629,215 @@ class Grid(ABC):
         shares = np.ones(len(cells))
         shares[np.searchsorted(cells, found.cell)] = found.share
         return cells, shares
+
+    def window(self, col0: int, row0: int, col1: int, row1: int) -> "RasterGrid":
+        """A rectangle of the cells, as a grid of its own.
+
+        Columns and rows are those of this grid's arrays.
+
+        Parameters
+        ----------
+        col0
+            The first column, counted from 0.
+        row0
+            The first row, counted from 0 at the top.
+        col1
+            The last column, which is included.
+        row1
+            The last row, which is included.
+
+        Returns
+        -------
+        RasterGrid
+            The window, whose cells keep their addresses.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, -180, 0, -1, 90), (180, 360))
+        >>> window = grid.window(10, 20, 14, 22)
+        >>> window.shape, window.address(0)
+        ((3, 5), {'row': 20, 'col': 10})
+        """
+        raise InputError(f"{self} is a box grid, and has no windows. Regrid it first.")
+
+    def tiles(
+        self, geometry: Any, *, crs: Any = None, edges: Edges = "straight"
+    ) -> list[dict[str, int]]:
+        """The tiles or boxes that a geometry meets, and the window of each that it needs.
+
+        Parameters
+        ----------
+        geometry
+            Anything that `Grid.query` takes.
+        crs
+            The geometry's CRS. By default it is the one that the geometry states, or else
+            longitude and latitude.
+        edges
+            ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
+
+        Returns
+        -------
+        list of dict
+            For each tile, its address keys, then `col0`, `row0`, `col1` and `row1`: the
+            inclusive window within that tile, counted from 0.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, shapely
+        >>> ga.get("modis-north").tiles(shapely.Point(-155, 72))
+        [{'h': 8, 'v': 7, 'col0': 586, 'row0': 575, 'col1': 586, 'row1': 575}]
+        """
+        raise InputError(f"{self} is not made of tiles or boxes. Query its cells instead.")
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, bottom, right and top of the whole array, in the coordinates of `crs`."""
+        if self.transform is None:
+            bands = cast("Bands", self.cells)
+            rows = np.arange(len(bands.counts))
+            x, y = np.array(bands.longitudes(rows, 0 * rows, bands.counts)), bands.edges
+        else:
+            (rows_, cols), matrix = self.shape, np.array(self.transform).reshape(3, 3)
+            x, y, _ = matrix @ [[0, cols, 0, cols], [0, 0, rows_, rows_], [1, 1, 1, 1]]
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    @property
+    def res(self) -> tuple[float, float]:
+        """The width and height of a cell, in the units of `crs`."""
+        a, b, _, d, e, _ = tuple(_bridges.even_transform(self, "one cell size"))[:6]
+        return math.hypot(a, d), math.hypot(b, e)
+
+    @property
+    def index_crs(self) -> "pyproj.CRS":
+        """For a projected raster, a CRS whose x and y are the grid's own numbers, with fractions.
+
+        They are its i and j, or else its absolute or plain column and row.
+        """
+        raise InputError(f"{self} is a box grid, and has no index CRS. Use locate and address.")
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """The outline, as GeoJSON."""
+        return dict(self.outline().__geo_interface__)
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "shape": " × ".join(map(str, self.shape)),
+            "title": self.title,
+            "CRS": self.crs.name,
+        }
+        rows["bounds"] = ", ".join(f"{side:.10g}" for side in self.bounds)
+        rows["cells"] = f"about {self.cells.typical_size_m / 1000:.4g} km, on {self.body.title()}"
+        rows["address"] = ", ".join(self.address_keys)
+        return html_table(f"{type(self).__name__} {self.name or 'unnamed'}", rows)
+
+    def to_wkt(self) -> str:
+        """The CRS as WKT2, with its vertical part if it has one. `pyproj.CRS(grid)` calls this.
+
+        Returns
+        -------
+        str
+            The text.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, pyproj
+        >>> pyproj.CRS(ga.get("ease2-north-25km")).to_epsg()
+        6931
+        """
+        from ..projections._names import named_crs  # it loads PROJ
+
+        return named_crs(self._crs).to_wkt()
+
+    def to_profile(self) -> dict[str, Any]:
+        """The grid as the part of a rasterio profile that places a raster.
+
+        Returns
+        -------
+        dict
+            `crs`, `transform`, `width` and `height`.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("nmc-octagon").to_profile()["width"]
+        47
+        """
+        from ..formats.gdal._geotiff import profile_of  # it loads GDAL
+
+        return profile_of(self)
+
+    def to_geobox(self) -> "odc.geo.geobox.GeoBox":
+        """The grid as odc-geo's GeoBox. It needs odc-geo.
+
+        Returns
+        -------
+        odc.geo.geobox.GeoBox
+            With the same CRS, transform and shape.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("nmc-octagon").to_geobox().shape.yx
+        (51, 47)
+        """
+        return cast("odc.geo.geobox.GeoBox", _bridges.to_geobox(self))
+
+    def to_area_definition(self) -> "pyresample.AreaDefinition":
+        """The grid as pyresample's AreaDefinition. It needs pyresample.
+
+        Returns
+        -------
+        pyresample.AreaDefinition
+            With the same cells in the same order.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("nmc-octagon").to_area_definition().shape
+        (51, 47)
+        """
+        return cast("pyresample.AreaDefinition", _bridges.to_area_definition(self))
+
+    def to_cartopy(self) -> "cartopy.crs.Projection":
+        """The CRS as a cartopy projection. It needs cartopy.
+
+        Returns
+        -------
+        cartopy.crs.Projection
+            Its limits are the grid's `bounds`.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.get("nmc-octagon").to_cartopy().x_limits
+        (-8953500.0, 8953500.0)
+        """
+        return cast("cartopy.crs.Projection", _bridges.to_cartopy(self))
+
+    def to_geopandas(self, cells: ArrayLike | None = None) -> "geopandas.GeoDataFrame":
+        """The cells' footprints as a GeoDataFrame in longitude and latitude. It needs geopandas.
+
+        Parameters
+        ----------
+        cells
+            Flat indices. By default all cells.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each valid cell, with its index, its address and its area in m².
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> list(ga.get("nimbus-erb").to_geopandas([0, 1]))
+        ['cell', 'box', 'row', 'col', 'area', 'geometry']
+        """
+        from .queries._footprints import to_geopandas  # loads shapely
+
+        return to_geopandas(self, cells)
 
     def _uncut(self) -> "Grid":
         """The grid with every cell of its array, whole."""

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core._arrays import Array, Pair, one_whole
+from ..core._arrays import Array, Pair, checked_numbers, one_whole
 from ..core._notices import choose
-from ..errors import CellError, DefinitionError, InputError
+from ..errors import CellError, DefinitionError
 from ..projections._figure import SAME_DEGREES
 from ..projections._polar import Polar
-from ._grid import Grid
+from ._grid import Edges, Grid
 from ._numbering import BLOCK_NAMES, STORAGE, Numbering, parse_address
 from ._raster_checks import (
     check_hemispheric,
@@ -30,6 +30,7 @@ from .queries._tiles import tile_windows, window_name
 
 if TYPE_CHECKING:
     import affine
+    import pyproj
 
 
 class RasterGrid(Grid):
@@ -72,6 +73,9 @@ class RasterGrid(Grid):
         columns.
     repeated_column
         Whether each stored row goes round the globe and ends with its first value again.
+    index_shift
+        What `index_crs` adds to the address of a cell at its centre. With -0.5, whole numbers are
+        corners.
 
     Examples
     --------
@@ -103,6 +107,7 @@ class RasterGrid(Grid):
         address: Mapping[str, str] | None = None,
         part_of: Sequence[int] | None = None,
         repeated_column: bool = False,
+        index_shift: float = 0,
     ) -> None:
         self._describe(crs, name=name, title=title, source=source)
         size = checked_shape(shape, name)
@@ -135,6 +140,7 @@ class RasterGrid(Grid):
             "address": {key: f"{quantity} {base:+d}" for key, (quantity, base) in keys.items()},
             "part_of": None if whole_shape == size else [*offset, *whole_shape],
             "repeated_column": True if repeated_column else None,
+            "index_shift": float(checked_numbers(index_shift, "index_shift", ())) or None,
         }
         self._set(shape=size, _transform=coefficients, _numbering=numbering, _options=options)
         if self._projection.datum is not None:
@@ -266,34 +272,6 @@ class RasterGrid(Grid):
         return super()._pack(array, length)[..., self._numbering.order(length)]
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "RasterGrid":
-        """A rectangle of the cells, as a grid of its own.
-
-        Columns and rows are those of this grid's arrays.
-
-        Parameters
-        ----------
-        col0
-            The first column, counted from 0.
-        row0
-            The first row, counted from 0 at the top.
-        col1
-            The last column, which is included.
-        row1
-            The last row, which is included.
-
-        Returns
-        -------
-        RasterGrid
-            The window, whose cells keep their addresses.
-
-        Examples
-        --------
-        >>> import gridatlas as ga
-        >>> grid = ga.RasterGrid("EPSG:4326", (1, 0, -180, 0, -1, 90), (180, 360))
-        >>> window = grid.window(10, 20, 14, 22)
-        >>> window.shape, window.address(0)
-        ((3, 5), {'row': 20, 'col': 10})
-        """
         rows, cols = self.shape
         col0, col1 = (one_whole(col, f"A column of {self}", 0, cols - 1) for col in (col0, col1))
         row0, row1 = (one_whole(row, f"A row of {self}", 0, rows - 1) for row in (row0, row1))
@@ -330,35 +308,17 @@ class RasterGrid(Grid):
         return changed
 
     def tiles(
-        self, geometry: Any, *, crs: Any = None, edges: str = "straight"
+        self, geometry: Any, *, crs: Any = None, edges: Edges = "straight"
     ) -> list[dict[str, int]]:
-        """The tiles or boxes that a geometry meets, and the window of each that it needs.
-
-        Parameters
-        ----------
-        geometry
-            Anything that `Grid.query` takes.
-        crs
-            The geometry's CRS. By default it is the one that the geometry states, or else
-            longitude and latitude.
-        edges
-            ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
-
-        Returns
-        -------
-        list of dict
-            For each tile, its address keys, then `col0`, `row0`, `col1` and `row1`: the
-            inclusive window within that tile, counted from 0.
-
-        Examples
-        --------
-        >>> import gridatlas as ga, shapely
-        >>> ga.get("modis-north").tiles(shapely.Point(-155, 72))
-        [{'h': 8, 'v': 7, 'col0': 586, 'row0': 575, 'col1': 586, 'row1': 575}]
-        """
         if not self._block_keys:
-            raise InputError(f"{self} is not made of tiles or boxes. Query its cells instead.")
+            return super().tiles(geometry)
         return tile_windows(self, *self._query(geometry, crs, edges).runs())
+
+    @cached_property
+    def index_crs(self) -> "pyproj.CRS":
+        from ._index_crs import index_crs  # it loads PROJ
+
+        return index_crs(self)
 
     @property
     def _block_keys(self) -> list[str]:

@@ -7,10 +7,11 @@ from ..core._notices import warn
 from ..errors import GeometryError, InputError
 from ..formats.planetary._section import Section
 from ..formats.planetary._volume import open_volume
+from ..grids._grid import Edges
 from ..tables._vectors import Features
 
 
-def section_along(label: str, features: Features, step: float | None, edges: str) -> Section:
+def section_along(label: str, features: Features, step: float | None, edges: Edges) -> Section:
     """The section along the one line of `features`, which must meet the volume."""
     lines = shapely.get_parts(features.geometries)
     if len(lines) != 1:

@@ -8,7 +8,7 @@ import numpy as np
 from ..fields._field import Field
 from ..fields._labels import band_labels
 from ..fields._statistics import Statistics, stats, stats_by_region, zonal_mean
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..tables._vectors import Features, Piece, stated_crs
 
 Row = dict[str, Any]
@@ -29,7 +29,7 @@ def zonal_rows(field: Field, first_band: int) -> list[Row]:
 
 
 def region_rows(
-    field: Field, first_band: int, regions: Features | None, edges: str, **options: Any
+    field: Field, first_band: int, regions: Features | None, edges: Edges, **options: Any
 ) -> list[Row]:
     """A row for each region and band. Without regions, the whole grid is one.
 

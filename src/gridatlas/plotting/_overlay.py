@@ -11,7 +11,7 @@ from ..core._notices import choose
 from ..geometry._geodesic import is_box, straightened
 from ..geometry._paths import parts
 from ..geometry._region import checked_shapes, parse, to_lonlat, with_crs
-from ..grids._grid import EDGES
+from ..grids._grid import EDGES, Edges
 from ..projections._base import is_plain
 from ._figure import haloed_style
 from ._view import MapView
@@ -21,7 +21,7 @@ _ACCURACY = 1e-4  # of the map's size: less than a pixel
 _MOST_POINTS = 1e6  # that a long line on a small map is divided into
 
 
-def draw_overlay(view: MapView, geometry: Any, crs: Any, edges: str) -> None:
+def draw_overlay(view: MapView, geometry: Any, crs: Any, edges: Edges) -> None:
     """Draw a geometry whose edges are straight in `crs`, or are great circles."""
     geometry, crs = with_crs(geometry, crs)
     frame = view.grid._frame(crs)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..catalog._names import GridLike, get
+from ..core._arrays import is_xarray
 from ..errors import InputError
-from ..fields._field import Field
+from ..fields._field import Field, FieldLike, as_field
 from ..fields._labels import band_labels
-from ..grids._grid import Grid
+from ..grids._grid import Edges, Grid
 from ..systems import nmc
 from ..systems._common import pole_and_scale
 from ._arrows import Vectors, checked_vectors, draw_arrows
@@ -37,13 +38,13 @@ _VGA_DPI = 100
 
 
 def plot(
-    item: Field | GridLike | tuple[Field, Field],
+    item: "GridLike | tuple[FieldLike, FieldLike]",
     ax: "Axes | None" = None,
     *,
     band: int = 1,
     overlay: Any = None,
     overlay_crs: Any = None,
-    edges: str = "straight",
+    edges: Edges = "straight",
     vectors: tuple[Field, Field] | None = None,
     vectors_along: str | None = None,
     coastlines: bool | None = None,
@@ -163,7 +164,8 @@ def _what_to_draw(
 ) -> tuple[Field | None, Grid, Vectors | None]:
     """The map to colour, if any; the grid to show; and the arrows, if any."""
     arrows = None if vectors is None else checked_vectors(vectors, band, vectors_along)
-    if isinstance(item, Field):
+    if isinstance(item, Field) or (is_xarray(item) and not hasattr(type(item), "data_vars")):
+        item = as_field(item)
         return item.band(band), item.grid, arrows
     if not isinstance(item, tuple | list):
         return None, get(item), arrows

@@ -35,15 +35,20 @@ _SEAM_GAP = 1000  # metres: two neighbours that are drawn this far apart have a 
 _CYLINDER_MISFIT = 0.5  # metres: more than the probes beside the seam fall short of it
 
 
-def load(crs: Any) -> pyproj.CRS:
+def load_whole(crs: Any) -> pyproj.CRS:
+    """A CRS that can place cells. It may have a vertical part too."""
     try:
         loaded = pyproj.CRS.from_user_input(crs)
     except (pyproj.exceptions.CRSError, ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{crs!r:.200} is not a CRS that PROJ knows: {error!s:.300}") from error
-    loaded = loaded.sub_crs_list[0] if loaded.is_compound else loaded
-    if loaded.ellipsoid is None or loaded.is_geocentric or len(loaded.axis_info) < 2:
-        raise InputError(f"The CRS {loaded.name!r} is neither geographic nor projected.")
+    flat = horizontal_part(loaded)
+    if flat.ellipsoid is None or flat.is_geocentric or len(flat.axis_info) < 2:
+        raise InputError(f"The CRS {flat.name!r} is neither geographic nor projected.")
     return loaded
+
+
+def horizontal_part(crs: pyproj.CRS) -> pyproj.CRS:
+    return crs.sub_crs_list[0] if crs.is_compound else crs
 
 
 def proj_string(crs: pyproj.CRS) -> str:
@@ -98,7 +103,9 @@ class General(Projection):
         self._shift: Shift | None = None
         name = base.datum.name.removesuffix(" ensemble") if base.datum else ""
         self.datum = (name, parameters.get("towgs84")) if self._shifts else None
-        self.key = (proj_string(crs) or crs.to_wkt(), name)
+        # A datum that needs no shift is known by its ellipsoid alone, whatever it is called.
+        spelled = proj_string(crs).replace("+datum=WGS84", "+ellps=WGS84")
+        self.key = (spelled or crs.to_wkt(), name if self._shifts else "")
 
         self.unit = unbound.axis_info[0].unit_conversion_factor
         if not unbound.is_projected:

@@ -1,9 +1,13 @@
 """Choosing the maths for a CRS: our own where it applies, and otherwise PROJ's."""
 
 import math
+import re
+from contextlib import closing
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+from ..core._files import DEFINITIONS
+from ..errors import InputError
 from ._base import Geographic, Projection
 from ._figure import Figure, bodies
 from ._polar import EqualArea, Stereographic
@@ -12,23 +16,51 @@ if TYPE_CHECKING:
     import pyproj
 
 _PLAIN_KEYS = {"proj", "lat_0", "lat_ts", "lon_0", "k", "k_0", "x_0", "y_0", "R", "a", "b"}
+AUTHORITY = "GRIDATLAS"
+AUTHORITY_DATABASE = DEFINITIONS / "proj" / "gridatlas.db"
+CRS_TABLES = ("projected_crs", "geodetic_crs")
 _FLATTEST = 0.9  # b / a: flatter figures are left to PROJ
 
 
 def crs_text(crs: Any) -> str:
     """A CRS as text that means the same on another machine."""
+    if isinstance(crs, str) and crs.strip().upper().startswith(f"{AUTHORITY}:"):
+        return _registered_wkt(crs.strip())
     if isinstance(crs, str) and "init=" not in crs:
         return crs.strip()
-    from ._proj import load
+    from ._proj import load_whole
 
-    return load(crs).to_wkt()
+    return load_whole(crs).to_wkt()
+
+
+def _registered_wkt(name: str) -> str:
+    """The CRS of a name such as GRIDATLAS:nmc-octagon, though PROJ may not know of ours."""
+    import sqlite3
+
+    query = " UNION ".join(
+        f"SELECT text_definition FROM {table} WHERE code = :code COLLATE NOCASE"
+        for table in CRS_TABLES
+    )
+    with closing(
+        sqlite3.connect(f"{AUTHORITY_DATABASE.absolute().as_uri()}?mode=ro", uri=True)
+    ) as database:
+        found = database.execute(query, {"code": name.partition(":")[2]}).fetchone()
+    if found is None:
+        raise InputError(f"{name!r:.80} is not the CRS of a grid that `gridatlas list` shows.")
+    return str(found[0])
+
+
+def has_own_name(text: str) -> bool:
+    """Whether a CRS says more of itself than its equations: a name, a code or a vertical datum."""
+    return not text.startswith("+") and not re.match(r'\w+\["(unknown|unnamed|undefined)?"', text)
 
 
 @lru_cache(maxsize=64)
 def load_crs(text: str) -> "pyproj.CRS":
-    from ._proj import load
+    """The horizontal part of a CRS."""
+    from ._proj import horizontal_part, load_whole
 
-    return load(text)
+    return horizontal_part(load_whole(text))
 
 
 def parse_proj(text: str) -> dict[str, str]:

@@ -279,7 +279,11 @@ def execute_in_dask(plan: Plan, field: Field, chunks: Chunks | None) -> Field:
 
     With None, and for a `Regridder`, the tasks take and give whole maps.
     """
-    data, map_ndim, nodata = field.data.array, len(field.grid.shape), result_nodata(plan, [field])
+    data, map_ndim, nodata = (
+        cast(DaskSource, field.data).array,
+        len(field.grid.shape),
+        result_nodata(plan, [field]),
+    )
     if chunks is None or isinstance(plan, MatrixPlan):
         data = data.rechunk(dict.fromkeys(range(data.ndim - map_ndim, data.ndim), -1))
         chunks = tuple((length,) for length in plan.target.shape)

@@ -27,7 +27,7 @@ class Regridded(BlockSource):
 
     def __init__(self, plan: Plan, fields: Sequence[Field]) -> None:
         self.plan, self.nodata = plan, result_nodata(plan, fields)
-        stored = [Cached(f.data, len(f.grid.shape)) if f.is_lazy else f.data for f in fields]
+        stored = [_with_cache(field.data, len(field.grid.shape)) for field in fields]
         self.maps = plan.prepare(stored, [field.meaning for field in fields])
         map_ndim = len(fields[0].grid.shape)
         steps = tiling_of(fields[0].data, map_ndim)[:-map_ndim]
@@ -55,6 +55,10 @@ class Regridded(BlockSource):
                 self._has_data = True  # one warning is enough
                 warn(f"The result is all nodata. Do the data reach {self.plan.target}?")
         return values
+
+
+def _with_cache(data: Data, map_ndim: int) -> Data:
+    return Cached(data, map_ndim) if isinstance(data, BlockSource) else data
 
 
 def execute(

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from ..core._threads import Progress
 from ..errors import InputError
 from ..fields._meaning import Meaning, as_floats
 from ..grids._grid import Grid
+
+MethodName = Literal["nearest", "bilinear", "conservative", "majority"]
 
 
 class Method(NamedTuple):

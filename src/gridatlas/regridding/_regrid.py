@@ -1,28 +1,27 @@
 """`regrid`, and the choice of a plan for it."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 from ..core._sources import LAZY_BYTES, is_series
 from ..core._threads import Progress
 from ..errors import InputError
-from ..fields._field import Field
+from ..fields._field import Field, FieldLike, as_field
 from ..fields._meaning import float_type
-from ..fields._statistics import check_field
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..grids.cells._polar import PolarPlane
 from ._execute import execute
-from ._plan import Plan, check_options
+from ._plan import MethodName, Plan, check_options
 from ._target import resolve
 from .overlaps._plan import AreaPlan
 from .points._plan import PointPlan
 
 
 def regrid(
-    field: Field | Sequence[Field],
+    field: "FieldLike | Sequence[FieldLike]",
     target: Any,
-    method: str = "nearest",
+    method: MethodName = "nearest",
     *,
     res: float | Sequence[float] | None = None,
     bounds: Sequence[float] | None = None,
@@ -38,8 +37,8 @@ def regrid(
     Parameters
     ----------
     field
-        A field, or a list of fields that make a mosaic. Where they overlap, nearest and bilinear
-        take the first that has data, and the area methods weigh them all.
+        A field or a DataArray, or a list that makes a mosaic. Where they overlap, the point
+        methods take the first that has data, and the area methods weigh them all.
     target
         A grid, its name, a definition file, a field, xarray object or raster file to match, or
         a CRS.
@@ -77,11 +76,9 @@ def regrid(
     2070.0
     """
     check_options(method, min_coverage, totals)
-    fields = list(field) if isinstance(field, list | tuple) else [cast(Field, field)]
+    fields = [as_field(each) for each in (field if isinstance(field, list | tuple) else [field])]
     if not fields:
         raise InputError("There is no field to regrid.")
-    for each in fields:
-        check_field(each)
     sources = [each.grid for each in fields]
     grid = resolve(target, sources, res, bounds)
     chosen = plan(sources, grid, method, min_coverage=min_coverage, totals=totals)

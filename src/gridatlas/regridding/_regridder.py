@@ -5,9 +5,10 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..catalog._definition import check_format, from_definition, to_definition
 from ..core import _limits
@@ -19,7 +20,7 @@ from ..fields._field import Field
 from ..fields._meaning import as_floats
 from ..grids._grid import Grid, have_same_cells
 from ._execute import Regridded, execute
-from ._plan import check_options
+from ._plan import MethodName, check_options
 from ._target import as_grid, resolve
 from .overlaps._find import overlaps, target_shares
 from .overlaps._partials import Partial
@@ -160,7 +161,7 @@ class Regridder:
         self,
         source: Any,
         target: Any,
-        method: str = "conservative",
+        method: MethodName = "conservative",
         *,
         res: float | Sequence[float] | None = None,
         bounds: Sequence[float] | None = None,
@@ -255,6 +256,10 @@ class Regridder:
         cover = np.minimum(~np.isnan(columns) @ self._matrix.T, 1)
         return np.asarray(cover.reshape(*field.leading_shape, *self.target.shape))
 
+    @overload
+    def __call__(self, data: Field, nodata: float | None = None) -> Field: ...
+    @overload
+    def __call__(self, data: ArrayLike, nodata: float | None = None) -> Array: ...
     def __call__(self, data: Any, nodata: float | None = None) -> Any:
         """Regrid an array or a field.
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog._names import get, names_a_file, names_a_grid
+from ..catalog._names import get, grid_of_object, names_a_file, names_a_grid
 from ..core import _limits
 from ..core._arrays import Array, floats
 from ..errors import InputError
-from ..fields._field import Field
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..projections._base import Projection
@@ -25,14 +24,8 @@ _COARSEST_DEGREES = 10
 
 def as_grid(target: Any) -> Grid | None:
     """The grid that `target` names, or None if it should be a CRS."""
-    if isinstance(target, Grid | Field):
-        return target.grid if isinstance(target, Field) else target
-    if hasattr(target, "coords") and hasattr(target, "dims"):
-        from ..accessor._conversions import like
-
-        return like(target).grid
     if not isinstance(target, str | os.PathLike):
-        return None
+        return grid_of_object(target)
     text = os.fspath(target)
     if names_a_grid(text) or names_a_file(text):
         return get(target)

@@ -20,20 +20,20 @@ from ..core._threads import Progress, run
 from ..core._views import map_blocks, stack, take_along, window
 from ..errors import GridMismatchError, InputError
 from ..fields._components import WORDS, component_attrs, component_of, named_by_bands
-from ..fields._field import Field
-from ..fields._statistics import check_field
+from ..fields._field import Field, FieldLike, as_field
 from ..grids._directions import axis_directions, east_and_north, has_earth_axes
 from ..grids._grid import Grid, have_same_cells
+from ._plan import MethodName
 from ._regrid import regrid
 
 VECTOR_METHODS = ("nearest", "bilinear", "conservative")
 
 
 def regrid_vectors(
-    u: Field | Sequence[Field],
-    v: Field | Sequence[Field],
+    u: "FieldLike | Sequence[FieldLike]",
+    v: "FieldLike | Sequence[FieldLike]",
     target: Any,
-    method: str = "nearest",
+    method: MethodName = "nearest",
     *,
     source: str | None = None,
     result: str = "earth",
@@ -93,8 +93,8 @@ def regrid_vectors(
 
 
 def move_vectors(
-    us: Sequence[Field],
-    vs: Sequence[Field],
+    us: Sequence[FieldLike],
+    vs: Sequence[FieldLike],
     move: Callable[[list[Field]], Field],
     method: str,
     source: str | None = None,
@@ -180,8 +180,9 @@ def _map_components(
     return result
 
 
-def matched_components(u: Field, v: Field) -> tuple[Field, Field]:
+def matched_components(u: FieldLike, v: FieldLike) -> tuple[Field, Field]:
     """The components in physical values, at the times and levels that both have."""
+    u, v = as_field(u), as_field(v)
     _check_compatible(u, v)
     u, v = (named_by_bands(field).replace(colors={}).physical() for field in (u, v))
     if len(u.axes) == len(v.axes):
@@ -202,9 +203,7 @@ def matched_components(u: Field, v: Field) -> tuple[Field, Field]:
 
 
 def _check_compatible(u: Field, v: Field) -> None:
-    """Both are fields of measurements, on the same cells and in the same units."""
-    for field in (u, v):
-        check_field(field)
+    """Both hold measurements, on the same cells and in the same units."""
     if not have_same_cells(u.grid, v.grid):
         raise GridMismatchError(
             f"The components lie on different cells: {u.grid} and {v.grid}. If the grids are "

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..core._arrays import (
     Array,
+    Floats,
     blockwise,
     check_latitudes,
     common_shape,
+    float_result,
     numbers,
     places,
-    scalar,
     wrap,
 )
 from ..errors import InputError
@@ -28,7 +29,7 @@ _OVERHEAD = 1e-9  # radians: nearer the vertical than this, a direction has no a
 
 def _from_zenith_cosine(
     time: Any, lon: ArrayLike, lat: ArrayLike, finish: Callable[[Array, Array], Array]
-) -> Any:
+) -> Floats:
     """`finish` of the zenith angle's cosine and the Sun's distance, block by block."""
     noon, declination, distance = subsolar_and_distance(days_since_epoch(time))
 
@@ -50,10 +51,10 @@ def _from_zenith_cosine(
     tilt = np.radians(declination)
     sun = [np.asarray(part) for part in (noon, np.sin(tilt), np.cos(tilt), distance)]
     inputs = [numbers(lon, "Longitudes"), numbers(lat, "Latitudes"), *sun]
-    return scalar(blockwise(work, inputs, [float])[0])
+    return float_result(blockwise(work, inputs, [float])[0])
 
 
-def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Floats:
     """Give the cosine of the solar zenith angle.
 
     Parameters
@@ -80,7 +81,7 @@ def cos_zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
     return _from_zenith_cosine(time, lon, lat, lambda cosine, _: cosine)
 
 
-def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+def zenith(time: Any, lon: ArrayLike, lat: ArrayLike) -> Floats:
     """Give the solar zenith angle (the memorandum's CZEN).
 
     Parameters
@@ -116,7 +117,7 @@ def insolation(
     *,
     daily: bool = False,
     solar_constant: float = SOLAR_CONSTANT,
-) -> Any:
+) -> Floats:
     """Give the sunlight on a level surface at the top of the atmosphere.
 
     Parameters
@@ -157,7 +158,7 @@ def insolation(
     delta = np.radians(declination)
     sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))  # its hour angle
     mean = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
-    return scalar(solar_constant / math.pi * np.maximum(mean, 0) / distance**2)
+    return float_result(solar_constant / math.pi * np.maximum(mean, 0) / distance**2)
 
 
 def _east_north_up(
@@ -172,7 +173,7 @@ def _east_north_up(
     return np.cos(far) * np.sin(turn), north, np.sin(far) * np.sin(phi) + level * np.cos(phi)
 
 
-def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
+def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Floats:
     """Give the Sun's bearing.
 
     At a pole, north is as it is just short of the pole on the meridian given.
@@ -200,7 +201,7 @@ def azimuth(time: Any, lon: ArrayLike, lat: ArrayLike) -> Any:
     """
     east, north, _ = _east_north_up(lon, lat, *subsolar_and_distance(days_since_epoch(time))[:2])
     bearing = wrap(np.degrees(np.arctan2(east, north)) - 180) + 180
-    return scalar(np.where(np.hypot(east, north) < _OVERHEAD, 0, bearing))
+    return float_result(np.where(np.hypot(east, north) < _OVERHEAD, 0, bearing))
 
 
 def viewing_zenith(
@@ -209,7 +210,7 @@ def viewing_zenith(
     observer_lon: ArrayLike,
     observer_lat: ArrayLike,
     altitude: ArrayLike,
-) -> Any:
+) -> Floats:
     """Give the zenith angle, at a place, of an observer above another place.
 
     Parameters
@@ -244,12 +245,14 @@ def viewing_zenith(
             "The observer's altitude is in metres above the ground, and must be positive."
         )
     radius = float(bodies()["earth"]["radius"])
-    return scalar(np.degrees(np.arctan2(np.hypot(east, north), up - radius / (radius + height))))
+    return float_result(
+        np.degrees(np.arctan2(np.hypot(east, north), up - radius / (radius + height)))
+    )
 
 
 def relative_azimuth(
     time: Any, lon: ArrayLike, lat: ArrayLike, observer_lon: ArrayLike, observer_lat: ArrayLike
-) -> Any:
+) -> Floats:
     """Give the angle, at a place, between the bearings of the Sun and of an observer.
 
     Parameters
@@ -282,4 +285,6 @@ def relative_azimuth(
     x, y, _ = _east_north_up(lon, lat, *places(observer_lon, observer_lat))
     common_shape([east, x])
     angle = np.degrees(np.arctan2(np.abs(east * y - north * x), east * x + north * y))
-    return scalar(np.where(np.minimum(np.hypot(east, north), np.hypot(x, y)) < _OVERHEAD, 0, angle))
+    return float_result(
+        np.where(np.minimum(np.hypot(east, north), np.hypot(x, y)) < _OVERHEAD, 0, angle)
+    )

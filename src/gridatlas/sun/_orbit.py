@@ -1,12 +1,12 @@
 """The Earth's orbit, from the memorandum's mean elements, and where it puts the Sun."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from ..core._arrays import Array, Pair, scalar, wrap
+from ..core._arrays import Array, Floats, Pair, float_result, scalar, wrap
 from ._time import CENTURY, days_since_epoch, greenwich_ascension, longitudes_matching
 
 _AU = 149598845.0  # km
@@ -33,9 +33,9 @@ class Position(NamedTuple):
     23.44
     """
 
-    right_ascension: Any
-    declination: Any
-    distance: Any
+    right_ascension: Floats
+    declination: Floats
+    distance: Floats
 
 
 def _ecliptic_state(day: Array) -> Pair:
@@ -70,7 +70,9 @@ def _position(day: Array) -> Position:
     vector, distance = _direction_and_distance(distinct)
     ascension = np.degrees(np.arctan2(vector[:, 1], vector[:, 0])) % 360
     found = ascension, np.degrees(np.arcsin(vector[:, 2])), distance
-    return Position(*(np.asarray(values[index.reshape(day.shape)]) for values in found))
+    return Position(
+        *(cast(Floats, np.asarray(values[index.reshape(day.shape)])) for values in found)
+    )
 
 
 def subsolar_and_distance(day: Array) -> tuple[Array, Array, Array]:
@@ -158,7 +160,7 @@ def position(time: Any) -> Position:
     return Position(*map(scalar, _position(days_since_epoch(time))))
 
 
-def subsolar_point(time: Any) -> tuple[Any, Any]:
+def subsolar_point(time: Any) -> tuple[Floats, Floats]:
     """Find the place at which the Sun is overhead.
 
     Parameters
@@ -179,10 +181,10 @@ def subsolar_point(time: Any) -> tuple[Any, Any]:
     [0.4, 23.4]
     """
     lon, lat, _ = subsolar_and_distance(days_since_epoch(time))
-    return scalar(lon), scalar(lat)
+    return float_result(lon), scalar(lat)
 
 
-def solar_time(time: Any, lon: ArrayLike) -> Any:
+def solar_time(time: Any, lon: ArrayLike) -> Floats:
     """Give true solar time.
 
     Parameters
@@ -205,10 +207,10 @@ def solar_time(time: Any, lon: ArrayLike) -> Any:
     7.16
     """
     noon = subsolar_and_distance(days_since_epoch(time))[0]
-    return scalar(12 + wrap(longitudes_matching(noon, lon) - noon) / 15)
+    return float_result(12 + wrap(longitudes_matching(noon, lon) - noon) / 15)
 
 
-def equation_of_time(time: Any) -> Any:
+def equation_of_time(time: Any) -> Floats:
     """Give true minus mean solar time.
 
     Parameters
@@ -230,4 +232,4 @@ def equation_of_time(time: Any) -> Any:
     """
     day = days_since_epoch(time)
     # The mean Sun is over Greenwich at each whole day, and the Earth turns 1° in 4 minutes.
-    return scalar(4 * wrap(-subsolar_and_distance(day)[0] - 360 * (day % 1)))
+    return float_result(4 * wrap(-subsolar_and_distance(day)[0] - 360 * (day % 1)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._arrays import Array, common_shape, places, scalar, wrap
+from ..core._arrays import Array, Floats, common_shape, float_result, places, wrap
 from ..errors import InputError
 
 EPOCH = np.datetime64("1899-12-31T12:00", "us")  # 1900 January 0.5
@@ -82,7 +82,7 @@ def greenwich_ascension(day: Array) -> Array:
     )
 
 
-def julian_date(time: Any) -> Any:
+def julian_date(time: Any) -> Floats:
     """Give the Julian date of a time (the memorandum's CALJUL1).
 
     Parameters
@@ -102,10 +102,10 @@ def julian_date(time: Any) -> Any:
     >>> sun.julian_date("1981-03-21T12:00")
     2444685.0
     """
-    return scalar(days_since_epoch(time) + _EPOCH_JD)
+    return float_result(days_since_epoch(time) + _EPOCH_JD)
 
 
-def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
+def right_ascension(time: Any, lon: ArrayLike = 0) -> Floats:
     """Give a meridian's right ascension, which is its sidereal time (the memorandum's SIDTIM).
 
     Parameters
@@ -128,10 +128,10 @@ def right_ascension(time: Any, lon: ArrayLike = 0) -> Any:
     113.16
     """
     angle = greenwich_ascension(days_since_epoch(time))
-    return scalar(wrap(angle + longitudes_matching(angle, lon) - 180) + 180)
+    return float_result(wrap(angle + longitudes_matching(angle, lon) - 180) + 180)
 
 
-def longitude(time: Any, right_ascension: ArrayLike) -> Any:
+def longitude(time: Any, right_ascension: ArrayLike) -> Floats:
     """Find the meridian that has a right ascension: the inverse of `right_ascension`.
 
     Parameters
@@ -154,10 +154,10 @@ def longitude(time: Any, right_ascension: ArrayLike) -> Any:
     -75.0
     """
     angle = greenwich_ascension(days_since_epoch(time))
-    return scalar(wrap(longitudes_matching(angle, right_ascension) - angle))
+    return float_result(wrap(longitudes_matching(angle, right_ascension) - angle))
 
 
-def local_hour(time: Any, lon: ArrayLike) -> Any:
+def local_hour(time: Any, lon: ArrayLike) -> Floats:
     """Give the whole hour in the 15° zone round a meridian. A zone owns its west edge.
 
     Parameters
@@ -181,4 +181,4 @@ def local_hour(time: Any, lon: ArrayLike) -> Any:
     """
     moment = instants(time)
     hour = np.floor((moment - moment.astype("M8[D]")) / np.timedelta64(1, "h"))
-    return scalar((hour + np.floor((longitudes_matching(hour, lon) + 7.5) / 15)) % 24)
+    return float_result((hour + np.floor((longitudes_matching(hour, lon) + 7.5) / 15)) % 24)

@@ -1,12 +1,13 @@
 """Pieces that several documents' routines share."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog import get
+from ..core._arrays import Floats, Integers
 from ..core._notices import choose
 from ..grids._grid import Grid
 from ..grids.cells._polar import PolarPlane
@@ -33,9 +34,9 @@ class Box(NamedTuple):
     2985
     """
 
-    box: Any
-    row: Any
-    col: Any
+    box: Integers
+    row: Integers
+    col: Integers
 
 
 @lru_cache(maxsize=32)
@@ -46,7 +47,7 @@ def grid_named(name: str) -> Grid:
 
 def box_at(grid: Grid, lon: ArrayLike, lat: ArrayLike) -> Box:
     """The box of a box grid that holds a place."""
-    return Box(**grid.address(grid.locate(lon, lat)))
+    return Box(**address_of(grid, grid.locate(lon, lat)))
 
 
 def north_or_south(hemisphere: str) -> str:
@@ -70,3 +71,12 @@ def pole_and_scale() -> tuple[float, float, float]:
     pole = grid.address(grid.locate(0, 90))
     equator = float(plane_of(grid).projection.radius(np.zeros(1))[0])
     return PITCH * pole["i"], PITCH * pole["j"], _EQUATOR / equator
+
+
+def address_of(grid: Grid, cells: ArrayLike) -> dict[str, Integers]:
+    """`Grid.address`, for cells that may be one or many."""
+    return cast(dict[str, Integers], grid.address(cells))
+
+
+def center_of_box(grid: Grid, box: ArrayLike) -> tuple[Floats, Floats]:
+    return cast(tuple[Floats, Floats], grid.center(grid.cell(box=box)))

@@ -1,13 +1,12 @@
 """The ERBE grids, at resolutions of 2.5°, 5° and 10°. A box owns its north and west sides."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core._arrays import Floats, Integers
 from ..errors import InputError
 from ..grids._grid import Grid
-from ._common import Box, box_at, grid_named
+from ._common import Box, address_of, box_at, center_of_box, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "children", "lonlat_to_box", "parent"]
 
@@ -51,7 +50,7 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, resolution: float = 2.5) -> Bo
     return box_at(_grid(resolution), lon, lat)
 
 
-def box_to_lonlat(box: ArrayLike, resolution: float = 2.5) -> tuple[Any, Any]:
+def box_to_lonlat(box: ArrayLike, resolution: float = 2.5) -> tuple[Floats, Floats]:
     """Give a box's midpoint (the memorandum's ERBLL).
 
     Parameters
@@ -73,10 +72,10 @@ def box_to_lonlat(box: ArrayLike, resolution: float = 2.5) -> tuple[Any, Any]:
     (-98.75, 38.75)
     """
     grid = _grid(resolution)
-    return grid.center(grid.cell(box=box))
+    return center_of_box(grid, box)
 
 
-def parent(box: ArrayLike, resolution: float, to: float) -> Any:
+def parent(box: ArrayLike, resolution: float, to: float) -> Integers:
     """Find the box of a coarser resolution that holds a box.
 
     Parameters
@@ -103,7 +102,7 @@ def parent(box: ArrayLike, resolution: float, to: float) -> Any:
     return box_at(coarse, *fine.center(fine.cell(box=box))).box
 
 
-def children(box: ArrayLike, resolution: float, to: float) -> Any:
+def children(box: ArrayLike, resolution: float, to: float) -> Integers:
     """Find the boxes of a finer resolution that lie inside a box.
 
     Parameters
@@ -132,4 +131,4 @@ def children(box: ArrayLike, resolution: float, to: float) -> Any:
     row_step, col_step = np.divmod(np.arange(ratio**2), ratio)
     first_row = (np.asarray(address["row"], float)[..., None] - 1) * ratio + 1
     first_col = (np.asarray(address["col"], float)[..., None] - 1) * ratio + 1
-    return fine.address(fine.cell(row=first_row + row_step, col=first_col + col_step))["box"]
+    return address_of(fine, fine.cell(row=first_row + row_step, col=first_col + col_step))["box"]

@@ -1,12 +1,10 @@
 """The Langley GOES grid. A box owns its north and west sides, and the last row 45°S too."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._arrays import places
-from ._common import Box, box_at, grid_named
+from ..core._arrays import Floats, places
+from ._common import Box, address_of, box_at, center_of_box, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
@@ -45,10 +43,10 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike, *, as_published: bool = False)
     col = box_at(grid, np.where(lons < 0, lons, np.nan), -np.abs(lats)).col
     any_lon = grid.center(grid.size // 2)[0]  # the row depends on the latitude alone
     row = box_at(grid, any_lon, lats).row
-    return Box(**grid.address(grid.cell(row=row, col=col)))
+    return Box(**address_of(grid, grid.cell(row=row, col=col)))
 
 
-def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
+def box_to_lonlat(box: ArrayLike) -> tuple[Floats, Floats]:
     """Give a box's midpoint (the ERBE memorandum's GOESLL).
 
     Parameters
@@ -68,4 +66,4 @@ def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
     (-100.125, 16.875)
     """
     grid = grid_named("goes-langley")
-    return grid.center(grid.cell(box=box))
+    return center_of_box(grid, box)

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog import get
-from ..core._arrays import floats, numbers
+from ..core._arrays import Integers, floats, numbers
 from ..errors import InputError
+from ..grids._grid import Edges
 from ..grids._raster import RasterGrid
-from ._common import grid_named, north_or_south, plane_of
+from ._common import address_of, grid_named, north_or_south, plane_of
 
 __all__ = [
     "TileWindow",
@@ -74,7 +75,7 @@ def _first_southern_v() -> int:
 
 def local_to_absolute(
     h: ArrayLike, v: ArrayLike, col: ArrayLike, row: ArrayLike
-) -> tuple[Any, Any]:
+) -> tuple[Integers, Integers]:
     """Turn a tile's column and row into those of the hemisphere (the note's loc2abs).
 
     Parameters
@@ -102,13 +103,13 @@ def local_to_absolute(
     v = numbers(v, "v")
     v = np.where(v >= _first_southern_v(), v - _first_southern_v(), v)
     grid = _grid("north")
-    address = grid.address(grid.cell(h=h, v=v, col=col, row=row))
+    address = address_of(grid, grid.cell(h=h, v=v, col=col, row=row))
     return address["abs_col"], address["abs_row"]
 
 
 def absolute_to_local(
     abs_col: ArrayLike, abs_row: ArrayLike, hemisphere: str = "north"
-) -> tuple[Any, Any, Any, Any]:
+) -> tuple[Integers, Integers, Integers, Integers]:
     """Turn a hemisphere's column and row into those of a tile (the note's abs2loc).
 
     Parameters
@@ -132,7 +133,7 @@ def absolute_to_local(
     (8, 7, 586, 575)
     """
     grid = _grid(hemisphere)
-    address = grid.address(grid.cell(abs_col=abs_col, abs_row=abs_row))
+    address = address_of(grid, grid.cell(abs_col=abs_col, abs_row=abs_row))
     return address["h"], address["v"], address["col"], address["row"]
 
 
@@ -244,7 +245,7 @@ def tiles_of_window(
 
 
 def tiles_of_region(
-    geometry: Any, hemisphere: str | None = None, *, crs: Any = None, edges: str = "straight"
+    geometry: Any, hemisphere: str | None = None, *, crs: Any = None, edges: Edges = "straight"
 ) -> list[TileWindow]:
     """List the tiles that a region needs.
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._arrays import common_shape, places, scalar
-from ._common import grid_named, north_or_south, plane_of
+from ..core._arrays import Floats, Integers, common_shape, places, scalar
+from ._common import address_of, grid_named, north_or_south, plane_of
 
 __all__ = ["Point", "lonlat_to_point", "point_to_lonlat"]
 
@@ -33,9 +33,9 @@ class Point(NamedTuple):
     """
 
     hemisphere: Any
-    box: Any
-    row: Any
-    col: Any
+    box: Integers
+    row: Integers
+    col: Integers
 
 
 def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) -> Point:
@@ -77,14 +77,14 @@ def lonlat_to_point(lon: ArrayLike, lat: ArrayLike, *, nearest: bool = False) ->
         i = plane.pole_u + 0.5 + np.trunc(u + 0.5)
         j = plane.pole_v + 0.5 + np.where(lats < 0, 1, -1) * np.trunc(v + 0.5)
         cells = grid.cell(i=i, j=j)
-    address = grid.address(cells)
+    address = address_of(grid, cells)
     hemisphere = np.where(cells < 0, np.array(None), np.where(lats < 0, "south", "north"))
     return Point(scalar(hemisphere), address["box"], address["row"], address["col"])
 
 
 def point_to_lonlat(
     hemisphere: ArrayLike, box: ArrayLike, row: ArrayLike, col: ArrayLike
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """Give the place of a grid point, even one beyond the equator (the memorandum's NEPHLL).
 
     Parameters
@@ -112,7 +112,7 @@ def point_to_lonlat(
     signs = np.vectorize(_sign_of_latitude, otypes=[float])(hemisphere)
     grid = grid_named("3dneph-north")
     plane = plane_of(grid)
-    address = grid.address(grid.cell(box=box, row=row, col=col))
+    address = address_of(grid, grid.cell(box=box, row=row, col=col))
     i, j = (np.asarray(address[key], float) for key in "ij")
     common_shape([signs, i])
     x, y = plane.to_plane(i - 0.5, j - 0.5)

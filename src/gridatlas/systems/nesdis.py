@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog import get
-from ..core._arrays import floats, places, scalar
+from ..core._arrays import Floats, floats, places, scalar
 from ..errors import GridMismatchError, InputError
 from ..fields._field import Field
 from ..grids.cells._polar import PolarPlane
@@ -31,7 +31,7 @@ def _planes(parameters: dict[str, Any]) -> tuple[PolarPlane, PolarPlane]:
 
 def ij_to_lonlat(
     i: ArrayLike, j: ArrayLike, *, hemisphere: str | None = None, **parameters: Any
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """Turn array coordinates into a place (the guide's IJTOLL).
 
     Parameters
@@ -78,7 +78,7 @@ def lonlat_to_ij(
     stacked: bool = True,
     as_published: bool = False,
     **parameters: Any,
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """Turn a place into array coordinates (the guide's LLTOIJ).
 
     Parameters

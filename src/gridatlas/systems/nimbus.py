@@ -1,10 +1,9 @@
 """The Nimbus-ERB target areas. They run west from the south pole, and own their south and east."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ._common import Box, box_at, grid_named
+from ..core._arrays import Floats
+from ._common import Box, box_at, center_of_box, grid_named
 
 __all__ = ["Box", "box_to_lonlat", "lonlat_to_box"]
 
@@ -33,7 +32,7 @@ def lonlat_to_box(lon: ArrayLike, lat: ArrayLike) -> Box:
     return box_at(grid_named("nimbus-erb"), lon, lat)
 
 
-def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
+def box_to_lonlat(box: ArrayLike) -> tuple[Floats, Floats]:
     """Give a target area's midpoint (the ERBE memorandum's NIMLL).
 
     Parameters
@@ -53,4 +52,4 @@ def box_to_lonlat(box: ArrayLike) -> tuple[Any, Any]:
     (-2.25, 2.25)
     """
     grid = grid_named("nimbus-erb")
-    return grid.center(grid.cell(box=box))
+    return center_of_box(grid, box)

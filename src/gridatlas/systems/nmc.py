@@ -4,12 +4,10 @@ Pixels are not rounded. `y` is "up" from the bottom row, as in the paper, or "do
 one, which is 479 minus that.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._arrays import Array, floats, places, scalar
+from ..core._arrays import Array, Floats, floats, places, scalar
 from ..core._notices import choose
 from ._common import PITCH, grid_named, plane_of, pole_and_scale
 
@@ -70,7 +68,7 @@ def _flipped_if_down(pixels: Array, y: str) -> Array:
     return SCREEN[1] - 1 - pixels
 
 
-def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
+def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Floats, Floats]:
     """Give the pixel of a grid point.
 
     Parameters
@@ -97,7 +95,7 @@ def ij_to_pixel(i: ArrayLike, j: ArrayLike, *, y: str = "up") -> tuple[Any, Any]
     return scalar(PITCH * across), scalar(_flipped_if_down(PITCH * up, y))
 
 
-def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
+def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Floats, Floats]:
     """Give the grid coordinates of a pixel: the inverse of `ij_to_pixel`.
 
     Parameters
@@ -124,7 +122,7 @@ def pixel_to_ij(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, An
     return scalar(across / PITCH), scalar(_flipped_if_down(up, y) / PITCH)
 
 
-def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
+def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[Floats, Floats]:
     """Give the pixel of a place, by the paper's final equations.
 
     Parameters
@@ -152,7 +150,7 @@ def lonlat_to_pixel(lon: ArrayLike, lat: ArrayLike, *, y: str = "up") -> tuple[A
     return scalar(x0 + scale * east), scalar(_flipped_if_down(y0 + scale * north, y))
 
 
-def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Any, Any]:
+def pixel_to_lonlat(px: ArrayLike, py: ArrayLike, *, y: str = "up") -> tuple[Floats, Floats]:
     """Give the place of a pixel: the inverse of `lonlat_to_pixel`.
 
     Parameters

@@ -5,13 +5,11 @@ The sample `i` grows with X and the line `j` with Y, both from 1. Latitudes are 
 catalogue's prose, since its formulas hold in the north alone.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog import get
-from ..core._arrays import floats, integers, places, scalar
+from ..core._arrays import Floats, floats, integers, places, scalar
 from ._common import north_or_south, plane_of
 
 __all__ = ["ij_to_lonlat", "lonlat_to_ij"]
@@ -21,7 +19,7 @@ _DECIMALS = 9  # kept before rounding, so that a half is exactly a half
 
 def ij_to_lonlat(
     i: ArrayLike, j: ArrayLike, *, size: int, scale: float, hemisphere: str = "north"
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """Turn a sample and a line into a place on Mars.
 
     Parameters
@@ -62,7 +60,7 @@ def lonlat_to_ij(
     scale: float,
     hemisphere: str = "north",
     rounded: bool = True,
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """Turn a place on Mars into a sample and a line, inside the array or not.
 
     Parameters

@@ -14,8 +14,8 @@ from ..errors import FormatError, GridAtlasError
 from ..geometry._lonlat import fold
 from ..geometry._region import bounding_box, geojson_crs, shape_of
 from ..grids._grid import Grid
+from ..grids.queries._footprints import footprint_columns, lonlat_crs
 from ..projections._base import is_plain
-from ..projections._figure import bodies
 from ..projections._select import crs_text, load_crs, projection_for
 from ._csv import CsvWriter, csv_fields
 
@@ -154,7 +154,7 @@ def footprint_pieces(
         batch = np.arange(start, stop) if cells is None else cells[start:stop]
         valid = grid.is_valid(batch)
         batch = batch[valid]
-        columns = {"cell": batch, **grid.address(batch), "area": grid.area(batch)}
+        columns = footprint_columns(grid, batch)
         if shares is not None:
             columns["coverage"] = shares[start:stop][valid]
         yield Piece(grid.footprint(batch, crs=crs, tolerance=tolerance), columns)
@@ -168,10 +168,7 @@ def stated_crs(grid: Grid, crs: Any) -> str | None:
         if code in (("EPSG", "4326"), ("OGC", "CRS84")):
             return None
         return ":".join(code) if code else loaded.to_wkt()
-    if grid.body == "earth":
-        return None
-    sphere = f"+proj=longlat +R={grid._projection.figure.a}"
-    return str(bodies().get(grid.body, {}).get("lonlat") or load_crs(sphere).to_wkt())
+    return None if grid.body == "earth" else lonlat_crs(grid)
 
 
 def write_geojson(pieces: Iterable[Piece], crs: str | None, stream: IO[str]) -> None:

@@ -39,6 +39,8 @@ def dimensions(grid: Grid) -> tuple[str, ...]:
 
 def grid_mapping(grid: Grid) -> dict[str, Any]:
     attributes = mapping_attributes(grid.crs)
+    if grid.to_wkt().startswith("COMPOUNDCRS"):
+        attributes |= dict.fromkeys(attributes.keys() & {"crs_wkt", "spatial_ref"}, grid.to_wkt())
     if isinstance(grid, RasterGrid):
         attributes["GeoTransform"] = " ".join(map(repr, grid.transform.to_gdal()))
     return attributes

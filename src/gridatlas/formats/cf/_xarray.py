@@ -10,11 +10,12 @@ import numpy as np
 from ...catalog._names import get
 from ...core._arrays import Array
 from ...core._blocks import Block
-from ...core._notices import require
+from ...core._notices import require, warn
 from ...core._sources import BlockSource, Data, stored_tiling
 from ...core._views import DaskSource
-from ...errors import FormatError
+from ...errors import FormatError, GridMismatchError
 from ...fields._field import Field
+from ...grids._grid import Grid
 from .._assemble import assemble
 from .._source import Request, Unpacking
 from ._encode import (
@@ -24,6 +25,7 @@ from ._encode import (
     leading_coordinates,
     leading_dimensions,
 )
+from ._evidence import Survey
 from ._grid_out import dimensions
 from ._interpret import stored_of
 from ._model import Contents, Variable
@@ -47,7 +49,7 @@ def to_dataarray(field: Field) -> "xarray.DataArray":
     from ._backend import indexed  # it loads xarray
 
     dims = (*leading_dimensions(field), *dimensions(field.grid))
-    values = indexed(field.data) if field.is_lazy else field.data
+    values = indexed(field.data) if isinstance(field.data, BlockSource) else field.data
     variable = xr.Variable(dims, values, attributes_of(field))
     coords = leading_coordinates(field, encode_times=False)
     # An array cannot hold bounds, which have a dimension of their own.
@@ -147,3 +149,17 @@ def described(
 
 def from_dataarray(array: "xarray.DataArray", grid: Any = None) -> Field:
     return described(array, grid).field.load()
+
+
+def values_on(array: "xarray.DataArray", grid: Grid) -> Array:
+    """An array's bare values, turned as its coordinates say to lie on a grid."""
+    mapping = array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
+    bare = array.copy(deep=False)
+    bare.attrs, bare.encoding = {"grid_mapping": mapping} if mapping else {}, {}
+    if not Survey(*contents_of(bare, {})).map_coordinates().dims:
+        return np.asarray(array)
+    try:
+        return np.asarray(described(bare, grid).field.data)
+    except (FormatError, GridMismatchError) as error:
+        warn(f"The array's values go on {grid} in their order, not by its coordinates. {error}")
+        return np.asarray(array)

@@ -31,7 +31,7 @@ WIDE_TYPES = {"int64": "Int64", "uint64": "UInt64"}  # NumPy's names, and GDAL's
 def settings() -> Any:
     """For every call to GDAL: no side files, no network, and a block cache that cannot swell."""
     limits = {"GDAL_CACHEMAX": 2**25, "CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
-    return rasterio.Env(**limits, GDAL_TIFF_INTERNAL_MASK=True)
+    return rasterio.Env(**limits, GDAL_TIFF_INTERNAL_MASK=True, GTIFF_REPORT_COMPD_CS=True)
 
 
 @contextmanager

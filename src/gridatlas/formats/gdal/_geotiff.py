@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import re
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import pyproj
 import rasterio
 import rasterio.shutil
 import rasterio.windows
@@ -18,49 +20,71 @@ from ...core._reading import cut_for_writing
 from ...core._threads import Progress, get_threads, with_progress
 from ...errors import FormatError
 from ...fields._field import Field
-from ...grids._grid import have_same_cells
+from ...grids._bridges import even_transform
+from ...grids._grid import Grid, have_same_cells
 from ...grids._raster import RasterGrid
 from ...projections._figure import bodies
+from ...projections._names import with_names
 from ...projections._proj import proj_string
+from ...projections._select import load_crs
 from .._tags import GEOTIFF_TAG
 from ..placing._box_rasters import as_raster
 from ._gdal import FAILURES, WIDE_TYPES, empty_vrt, environment
 from ._own_tag import write_own_tag
 
 _TILE = 256
-_HUGHES_RADIUS = 6378273  # of the ellipsoid of NSIDC's polar stereographic grids
 _MOST_SHIFT = 1e-3  # cells, or a metre if that is less: how far storing a CRS may move the map
 _NO_PREDICTOR, _INTEGER_DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3  # TIFF's codes
 
 
 def portable_crs(grid: RasterGrid) -> Any:
-    """A rasterio CRS that any GDAL reads as we mean it."""
-    crs = grid.crs
-    figure = grid._projection.figure
-    superseded = figure.e2 == 0 or round(figure.a) == _HUGHES_RADIUS
-    spelled = proj_string(crs) if grid.body == "earth" and superseded else ""
-    if spelled:
-        # GDAL 3.6 swaps EPSG:3408 to 3412 for their WGS 84 successors, up to 8 km away.
-        return rasterio.CRS.from_proj4(spelled)
-    return rasterio.CRS.from_wkt(crs.to_wkt())
-
-
-def _check_crs_survives(grid: RasterGrid, crs: Any) -> None:
-    profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
-    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
-        memory.open(**profile, crs=crs, transform=grid.transform).close()
-        with memory.open() as probe:
-            kept = probe.crs
-    if kept:
-        reread = grid._changed(crs=kept.to_wkt(version="WKT2_2019"))
-        if have_same_cells(grid, reread, slack=min(1 / grid.cells.typical_size_m, _MOST_SHIFT)):
-            return
+    """A rasterio CRS that a GeoTIFF can hold, and that any GDAL reads as we mean it."""
+    if not _is_misread(grid.crs):
+        text = grid.to_wkt()
+        # The WKT of a compound CRS that has a code lacks those of its parts, which GeoTIFF needs.
+        code = re.fullmatch(r'COMPOUNDCRS.*,ID\["EPSG",(\d+)\]\]', text)
+        own = rasterio.CRS.from_epsg(int(code[1])) if code else rasterio.CRS.from_wkt(text)
+        if _survives(grid, own):
+            return own
+    if spelled := proj_string(grid.crs):
+        plain = load_crs(spelled)
+        if (
+            grid.crs.datum
+            and not plain.is_bound
+            and "datum" in plain.to_json_dict().get("base_crs", {})
+        ):
+            plain = with_names(plain, grid.crs.name, grid.crs.datum.name)
+        if _survives(grid, without_code := rasterio.CRS.from_wkt(plain.to_wkt())):
+            return without_code
     safe = bodies().get(grid.body, {}).get("lonlat", "a plainer CRS")
     polar = ", or at the poles IAU_2015:49930 and IAU_2015:49935" if grid.body == "mars" else ""
     raise FormatError(
         f"A GeoTIFF cannot hold the CRS {grid.crs.name!r}, so the map would be misplaced. "
         f"Use --to {safe}{polar}."
     )
+
+
+def _is_misread(crs: pyproj.CRS) -> bool:
+    """GDAL 3.6 swaps EPSG:3408 to 3412 for their WGS 84 successors, up to 8 km away.
+
+    It knows nothing of their datums, which were registered later.
+    """
+    return crs.datum is not None and (
+        "Hughes" in crs.datum.name or "1924 Authalic" in crs.datum.name
+    )
+
+
+def _survives(grid: RasterGrid, crs: Any) -> bool:
+    """Whether the cells stay in place when a GeoTIFF is written with this CRS, and read."""
+    profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
+        memory.open(**profile, crs=crs, transform=grid.transform).close()
+        with memory.open() as probe:
+            kept = probe.crs
+    if not kept:
+        return False
+    reread = grid._changed(crs=kept.to_wkt(version="WKT2_2019"))
+    return have_same_cells(grid, reread, slack=min(1 / grid.cells.typical_size_m, _MOST_SHIFT))
 
 
 def _write_values(
@@ -190,7 +214,6 @@ def write_geotiff(field: Field, path: Path, cog: bool, progress: Progress | None
     try:
         with environment():
             crs = portable_crs(grid)
-            _check_crs_survives(grid, crs)
             data, blocks = cut_for_writing(on_raster.data, (_TILE, _TILE))
             parts = ((block, data[block]) for block in with_progress(blocks, len(blocks), progress))
             first = next(parts)  # lazy values are judged by it, so that nothing is read twice
@@ -214,3 +237,11 @@ def write_geotiff(field: Field, path: Path, cog: bool, progress: Progress | None
                 _check_whole(path)
     except FAILURES as error:
         raise OSError(f"GDAL says: {error.__cause__ or error}") from None
+
+
+def profile_of(grid: Grid) -> dict[str, Any]:
+    """What rasterio needs to place an array on the grid."""
+    transform, (height, width) = even_transform(grid, "rasterio profile"), grid.shape
+    with environment():
+        crs = portable_crs(RasterGrid(grid._crs, transform, grid.shape))
+    return {"crs": crs, "transform": transform, "width": width, "height": height}

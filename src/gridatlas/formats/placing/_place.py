@@ -1,11 +1,12 @@
 """The one placer of cells: it takes the strongest evidence, and checks the rest against it."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...catalog._matching import is_namesake, recognise
+from ...catalog._matching import is_namesake, recognise, with_crs_of
 from ...core._arrays import Array, Pair
 from ...core._missing import spare_value
 from ...core._notices import warn
@@ -58,7 +59,7 @@ def _on_known_grid(placed: Placed, evidence: Evidence, request: Request) -> Plac
     if evidence.tagged is not None and request.crs is None:
         tagged = _on_same_cells(placed, evidence.tagged)
         if tagged is not None:
-            return tagged
+            return _keep_code(placed.grid, tagged)
     if evidence.grid is None:
         return placed._replace(grid=recognise(placed.grid))
     return placed
@@ -77,7 +78,16 @@ def _on_users_grid(placed: Placed, request: Request) -> Placed:
             f"{request.grid}: {misfit_between(placed.grid, request.grid)}. Leave out --grid "
             "(grid=), or use --to to regrid."
         )
-    return stated
+    return _keep_code(placed.grid, stated)
+
+
+def _keep_code(own: Grid, placed: Placed) -> Placed:
+    """The file's CRS stays if it has a code or a vertical datum that the other grid's lacks."""
+    code = re.search(r'\bID\["\w+",\d+\]\]$', own._crs)
+    has_more = own._crs.startswith("COMPOUNDCRS") or (
+        code and not placed.grid.to_wkt().endswith(code[0])
+    )
+    return placed._replace(grid=with_crs_of(own, placed.grid)) if has_more else placed
 
 
 def _in_stated_order(data: Any, nodata: float | None, request: Request) -> Placed:

@@ -11,7 +11,7 @@ from ...core._files import PathLike, existing
 from ...core._notices import choose
 from ...errors import GeometryError, InputError
 from ...fields._field import Field
-from ...grids._grid import EDGES
+from ...grids._grid import EDGES, Edges
 from ...grids._raster import RasterGrid
 from .._assemble import assemble
 from .._source import Request
@@ -138,7 +138,7 @@ class Volume:
         return values.reshape(len(self.z), *cells.shape)
 
     def section(
-        self, line: Any, *, crs: Any = None, step: float | None = None, edges: str = "straight"
+        self, line: Any, *, crs: Any = None, step: float | None = None, edges: Edges = "straight"
     ) -> Section:
         """The traces along a line.
 
@@ -190,7 +190,7 @@ class Volume:
         section.paths = self.field.paths
         return section
 
-    def subvolume(self, geometry: Any, *, crs: Any = None, edges: str = "straight") -> Field:
+    def subvolume(self, geometry: Any, *, crs: Any = None, edges: Edges = "straight") -> Field:
         """The part of the volume under a polygon.
 
         Parameters
@@ -225,7 +225,7 @@ class Volume:
         return self.field.crop(geometry, crs=crs, mask=True, edges=edges)
 
 
-def _lonlat_along(line: Any, grid: RasterGrid, crs: Any, edges: str) -> "Paths":
+def _lonlat_along(line: Any, grid: RasterGrid, crs: Any, edges: Edges) -> "Paths":
     """A line as longitudes and latitudes, close enough together to interpolate between."""
     import shapely
 

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 from ...core import _limits
 from ...core._arrays import Array, scalar
 from ...core._blocks import blocks
+from ...core._notices import require
 from ...errors import InputError
 from ...geometry._paths import MIDDLE_MARGIN, polygonal
 from ...geometry._plane import project
 from ...projections._base import Projection, is_plain
+from ...projections._figure import bodies
+from ...projections._select import load_crs
 from .._per_cell import checked_cells
 from ..cells._base import Cells
 
@@ -81,3 +84,24 @@ def outline_of(grid: "Grid", crs: Any, tolerance: float | None) -> shapely.Geome
         return own.flat_outline()
     whole = np.array([cells.shapes.outline(tolerance / 2)])  # there are two steps
     return polygonal(project(whole, target, tolerance / 2)[0])
+
+
+def footprint_columns(grid: "Grid", cells: Array) -> dict[str, Array]:
+    """The attributes that go with the footprints of some valid cells."""
+    return {"cell": cells, **grid.address(cells), "area": grid.area(cells)}
+
+
+def lonlat_crs(grid: "Grid") -> str:
+    """The CRS of the longitudes and latitudes that we give on the grid's body."""
+    sphere = f"+proj=longlat +R={grid._projection.figure.a}"
+    return str(bodies().get(grid.body, {}).get("lonlat") or load_crs(sphere).to_wkt())
+
+
+def to_geopandas(grid: "Grid", cells: Any) -> Any:
+    geopandas = require("geopandas", "geopandas")
+    if cells is None:
+        _limits.POLYGONS.check(grid.size, f"The footprints of {grid}")
+    chosen = np.arange(grid.size) if cells is None else checked_cells(grid, cells).ravel()
+    chosen = chosen[grid.is_valid(chosen)].astype(np.int64)
+    columns = footprint_columns(grid, chosen)
+    return geopandas.GeoDataFrame(columns, geometry=grid.footprint(chosen), crs=lonlat_crs(grid))

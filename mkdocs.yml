@@ -69,6 +69,7 @@ nav:
       - placing.md
   - Working with fields:
       - regridding.md
+      - from-gdalwarp.md
       - vectors.md
       - geometry.md
       - plotting.md

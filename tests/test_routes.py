@@ -36,6 +36,8 @@ METHODS = [
     {"method": "conservative", "min_coverage": 0.3},
     {"method": "conservative", "totals": True},
     {"method": "majority"},
+    {"method": "max", "min_coverage": 0.3},
+    {"method": "median"},
 ]
 FIGURES = ("mean", "sum", "integral", "area", "min", "max", "std", "count", "median")
 REGIONS = [shapely.box(-110, 32, -88, 47), shapely.Point(-97, 40).buffer(9)]

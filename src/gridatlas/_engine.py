@@ -1,8 +1,6 @@
 """``xarray.open_dataset(path, engine="gridatlas")``. xarray imports it for every file."""
 
-import math
 from collections.abc import Hashable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +9,10 @@ import xarray
 from xarray.backends import BackendEntrypoint
 
 from . import accessor  # noqa: F401 - registers .gridatlas
-from .core._arrays import Array
 from .core._blocks import Tiling
 from .core._notices import warn
-from .core._views import map_values
 from .errors import InputError
-from .fields._field import Field
-from .fields._meaning import Meaning
+from .fields._field import Field, without_codes
 from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
@@ -79,7 +74,7 @@ class Engine(BackendEntrypoint):
                 f"variable=: {', '.join(map(str, names))}"
             )
         if decoders.get("mask_and_scale", True) is not False:
-            fields = [_without_codes(field) for field in fields]
+            fields = [without_codes(field) for field in fields]
         dataset = _encoded(_by_name(names, fields), bool(others)).drop_vars(
             dropped, errors="ignore"
         )
@@ -109,26 +104,6 @@ def _by_name(names: Sequence[Any], fields: Sequence[Field]) -> dict[str, Field]:
         str(name).replace("/", "_") if short_names.count(short) > 1 else short: field
         for name, short, field in zip(names, short_names, fields, strict=True)
     }
-
-
-def _without_codes(field: Field) -> Field:
-    """The field with nodata for the codes among its measurements, which xarray would unpack."""
-    if field.valid_range is None:
-        return field
-    nodata: float | None = math.nan if field.dtype.kind == "f" else field.nodata
-    if nodata is None:  # either end of the type is a code, if any value is
-        ends = np.array([np.iinfo(field.dtype).min, np.iinfo(field.dtype).max], field.dtype)
-        nodata = next(iter(ends[field.meaning.is_code(ends)].tolist()), None)
-    if nodata is None:
-        return field
-    hide = partial(_hide_unusable, field.meaning, np.array(nodata, field.dtype))
-    return field.replace(
-        data=map_values(field.data, hide, field.dtype), nodata=nodata, classes={}, colors={}
-    )
-
-
-def _hide_unusable(meaning: Meaning, nodata: Array, stored: Array) -> Array:
-    return np.where(meaning.unusable(stored), nodata, stored)
 
 
 def _encoded(fields: dict[str, Field], is_mosaic: bool) -> xarray.Dataset:

@@ -53,6 +53,7 @@ def test_text_gets_the_area_of_the_crs_that_it_spells(text, code):
     assert_just_holds(bounds(ones(), text), by_proj(code, pyproj.CRS(code).area_of_use.bounds))
 
 
+@pytest.mark.filterwarnings("ignore:The cells are .* wide")
 @pytest.mark.parametrize(
     ("text", "x", "y"),
     [

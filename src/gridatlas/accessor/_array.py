@@ -80,7 +80,7 @@ class DataArrayAccessor:
 
     def regrid(
         self,
-        target: Any,
+        target: Any = None,
         method: MethodName | None = None,
         *,
         grid: Any = None,
@@ -105,7 +105,7 @@ class DataArrayAccessor:
             The result's chunks in space: one size, one for each of a map's dimensions, or a dict
             by their names. It makes any array lazy.
         **options
-            `res`, `bounds`, `min_coverage`, `totals` and `progress`, as in `gridatlas.regrid`.
+            `res`, `shape`, `bounds`, `min_coverage`, `totals` and `progress`, as in `regrid`.
             A dask array takes no `progress`, and `lazy` changes nothing: only dask is lazy.
 
         Returns

@@ -87,7 +87,7 @@ class DatasetAccessor:
 
     def regrid(
         self,
-        target: Any,
+        target: Any = None,
         method: MethodName | None = None,
         *,
         vectors: str = "earth",

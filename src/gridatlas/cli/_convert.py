@@ -7,7 +7,7 @@ from ..formats._mosaic import Subset
 from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of
 from ..jobs._convert import Inputs, Target, Vector, as_bands, convert, convert_vector, labelled
 from ..jobs._inputs import expand_wildcards
-from ..regridding._plan import METHODS
+from ..regridding._plan import GDAL_NAMES, METHODS
 from . import _regions, _shared
 from ._saving import progress_bar, save
 from ._shared import NUMBER, WHOLE, Command
@@ -15,15 +15,17 @@ from ._shared import NUMBER, WHOLE, Command
 
 def _take_target(name: str | None, options: dict[str, Any]) -> Target | None:
     """Take the options of regridding out of `options`."""
-    keys = ("method", "res", "bounds", "min_coverage", "totals")
+    keys = ("method", "res", "shape", "bounds", "min_coverage", "totals")
     values = {key: options.pop(key) for key in keys}
     given = {
         key: value for key, value in values.items() if value is not None and value is not False
     }
-    if name is not None:
+    if name is not None or given.keys() & {"res", "shape"}:
         return Target(name, **given)
     if given:
-        raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --to.")
+        raise click.UsageError(
+            f"--{next(iter(given)).replace('_', '-')} needs --to, --res or --shape."
+        )
     return None
 
 
@@ -92,7 +94,12 @@ def _check_usage(inputs: Inputs) -> None:
 @click.option(
     "--stacked", is_flag=True, help="The input has both NESDIS hemispheres, north above south."
 )
-@click.option("--band", type=WHOLE, help="Take this band or slice alone, counting from 1.")
+@click.option(
+    "--band",
+    type=WHOLE,
+    multiple=True,
+    help="Take this band, counting from 1. It may repeat, in any order.",
+)
 @click.option("--physical", is_flag=True, help="Apply scale and offset; codes become NaN.")
 @click.option(
     "--window",
@@ -117,10 +124,13 @@ def _check_usage(inputs: Inputs) -> None:
 )
 @click.option(
     "--method",
-    type=click.Choice(list(METHODS), case_sensitive=False),
+    type=click.Choice([*METHODS, *GDAL_NAMES], case_sensitive=False),
     help="How to regrid; by default nearest.",
 )
-@click.option("--res", type=NUMBER, help="The cell size, if --to is a CRS.")
+@click.option("--res", type=NUMBER, help="The cell size, in the CRS of --to, or else the input's.")
+@click.option(
+    "--shape", nargs=2, type=WHOLE, metavar="ROWS COLS", help="The size in cells, instead of --res."
+)
 @click.option(
     "--bounds",
     nargs=4,
@@ -146,6 +156,19 @@ def _check_usage(inputs: Inputs) -> None:
     type=click.Choice(["archive", "top-down", "bottom-up"]),
     help="The order of the values in binary and .npy output.",
 )
+@click.option(
+    "--co",
+    "creation",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="One of GDAL's creation options for a GeoTIFF. It may repeat.",
+)
+@click.option(
+    "--overviews",
+    metavar="METHOD",
+    help="Build a GeoTIFF's overviews, by average, mode, nearest or the like.",
+)
+@click.option("--alpha", is_flag=True, help="Mark the gaps of a GeoTIFF with an alpha band.")
 @_shared.overwrite_option
 def command(
     inputs: tuple[str, ...],
@@ -169,6 +192,9 @@ def command(
     out_dtype: str | None,
     out_nodata: float | None,
     out_order: str | None,
+    creation: tuple[str, ...],
+    overviews: str | None,
+    alpha: bool,
     overwrite: bool,
     **options: Any,
 ) -> None:
@@ -177,6 +203,8 @@ def command(
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """
     regridding, vector = _take_target(target, options), _take_vector(options)
+    bands, creation_options = options["band"], _shared.key_values(creation, "--co")
+    options["band"] = bands if len(bands) > 1 else next(iter(bands), None)
     others = _shared.input_files(*grids, target, region)
     series = series or time_from is not None
     paths = expand_wildcards(inputs) if series else inputs
@@ -206,4 +234,7 @@ def command(
         dtype=out_dtype,
         nodata=out_nodata,
         order=out_order,
+        options=creation_options,
+        overviews=overviews,
+        alpha=alpha,
     )

@@ -22,7 +22,11 @@ from ._shared import WHOLE, Command
 @_shared.reading_options
 @_shared.series_options
 @click.option(
-    "--band", type=WHOLE, default=1, show_default=True, help="The band to draw, counting from 1."
+    "--band",
+    type=WHOLE,
+    multiple=True,
+    callback=_shared.one_band,
+    help="The band to draw, counting from 1. By default it is the first, or a whole RGB picture.",
 )
 @click.option("--classes", is_flag=True, help="The values are class codes: draw a legend.")
 @click.option(
@@ -97,7 +101,7 @@ def command(
     else:
         item = read_input(subject, variable=variable, **options)
         if classes and not item.classes:
-            item = with_values_as_classes(item, style["band"])
+            item = with_values_as_classes(item, 1 if style["band"] is None else style["band"])
         style["vectors"] = pair or None
     inputs += [path for field in (item, *pair) if isinstance(field, Field) for path in field.paths]
     _pictures.save(plot(item, **style), output, overwrite, inputs)

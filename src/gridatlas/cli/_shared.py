@@ -185,3 +185,21 @@ def early_check(path: str | None, overwrite: bool, inputs: Iterable[str]) -> Non
 def csv_writer(stream: IO[str]) -> CsvWriter:
     """A writer that heeds the running command's --allow-formulas."""
     return CsvWriter(stream, click.get_current_context().meta.get(_ALLOW_FORMULAS, False))
+
+
+def key_values(items: Iterable[str], flag: str) -> dict[str, str]:
+    """The values of an option that takes KEY=VALUE, and may repeat."""
+    found: dict[str, str] = {}
+    for item in items:
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not key or not equals or key in found:
+            raise click.UsageError(f"{flag} takes KEY=VALUE, and each key once, not {item!r:.60}.")
+        found[key] = value
+    return found
+
+
+def one_band(ctx: click.Context, _: click.Parameter, bands: tuple[int, ...]) -> int | None:
+    """For a --band that takes one band. Otherwise the last of several would silently win."""
+    if len(bands) > 1:
+        raise click.UsageError(f"{ctx.info_name} takes one --band.")
+    return next(iter(bands), None)

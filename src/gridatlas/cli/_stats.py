@@ -28,7 +28,13 @@ def _csv_field(value: Any) -> Any:
 @_shared.variable_option
 @_shared.reading_options
 @_shared.series_options
-@click.option("--band", type=WHOLE, help="This band alone, counting from 1.")
+@click.option(
+    "--band",
+    type=WHOLE,
+    multiple=True,
+    callback=_shared.one_band,
+    help="This band alone, counting from 1.",
+)
 @click.option("--classes", is_flag=True, help="Add each class code's share of the area.")
 @click.option("--median", is_flag=True, help="Add the median, which takes more time and memory.")
 @click.option("--zonal", is_flag=True, help="Give the mean of each latitude zone instead.")

@@ -202,3 +202,14 @@ def checked_numbers(
 def is_xarray(thing: object) -> bool:
     """Whether it is a DataArray or a Dataset. Asked of the class, so xarray is not imported."""
     return hasattr(type(thing), "coords") and hasattr(type(thing), "isel")
+
+
+def start_of_shortest_arc(left: Array, right: Array, period: float) -> float:
+    """Of intervals within one turn of a circle: the left end that follows the widest gap.
+
+    If they leave no gap, or none wider than that at the end of the turn, it is the lowest.
+    """
+    order = np.argsort(left)
+    left, reached = left[order], np.maximum.accumulate(right[order])
+    gaps = left - np.append(reached[-1] - period, reached[:-1])
+    return float(left[gaps.argmax() if gaps.max() > max(gaps[0], 0) + EDGE * period else 0])

@@ -11,11 +11,11 @@ from ..core._arrays import Array
 from ..core._missing import is_missing, spare_value
 from ..core._notices import warn
 from ..core._sources import Data
-from ..core._views import map_values
+from ..core._views import map_values, stack
 from ..errors import GridMismatchError
-from ._field import Field
+from ._field import COLOR_INTERPRETATION, Field, band_colors
 from ._labels import warn_if_labels_differ
-from ._meaning import Meaning
+from ._meaning import Meaning, Origin
 
 Traits = Mapping[str, object]
 # What a mosaic's tiles must share. The files of a series may differ in these, and are unpacked.
@@ -71,6 +71,55 @@ def give_one_meaning(fields: Sequence[Field]) -> list[Field]:
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
         common = replace(common, nodata=nodata)
     return [_recode_field(field, common, dtype) for field in fields]
+
+
+def common_origin(fields: Sequence[Field]) -> Origin:
+    """How the values of several fields together could be stored."""
+    origins = [field._origin for field in fields]
+    nodata = origins[0].nodata if len({repr(each.nodata) for each in origins}) == 1 else None
+    limits = [each.limits for each in origins if each.limits]
+    return Origin(
+        np.result_type(*{each.dtype for each in origins}),
+        nodata,
+        all(each.is_averaged for each in origins),
+        (min(low for low, _ in limits), max(high for _, high in limits)) if limits else None,
+    )
+
+
+def stack_bands(bands: Sequence[Field]) -> Field:
+    """Single maps on one grid as the bands of one field. What told them apart labels a new axis."""
+    check_alike(
+        bands, [{"grid": band.grid} | {n: getattr(band, n) for n in PACKING} for band in bands]
+    )
+    origin, (first, *others) = common_origin(bands), give_one_meaning(bands)
+    coords: dict[str, Any] = dict(first.coords)
+    differing = [
+        name
+        for name in coords
+        if not all(
+            name in band.coords and np.array_equal(band.coords[name][1], coords[name][1])
+            for band in others
+        )
+    ]
+    stacked = {
+        name: np.stack([band.coords[name][1] for band in bands])
+        for name in differing
+        if all(name in band.coords for band in others)
+    }
+    axis = next((name for name, values in stacked.items() if values.ndim == 1), "band")
+    for name in differing:
+        dims, _, attrs = coords.pop(name)
+        if name in stacked and name != axis:
+            coords[name] = (axis, *dims), stacked[name], attrs
+    colors = " ".join(color for band in bands for color in band_colors(band))
+    return first.replace(
+        data=stack([first.data, *(band.data for band in others)], len(first.grid.shape)),
+        axes={axis: stacked.get(axis)} if stacked else {},
+        axis_attrs={axis: first.coords[axis][2]} if axis in stacked else {},
+        coords=coords,
+        band_names=[(*band.band_names, "")[0] for band in bands] if first.band_names else (),
+        attrs={**first.attrs, **({COLOR_INTERPRETATION: colors} if colors else {})},
+    )._with_origin(origin)
 
 
 def _spanning_range(fields: Sequence[Field]) -> tuple[float, float] | None:

@@ -47,8 +47,8 @@ def _rolled(field: Field, grid: RasterGrid, first: Array, stop: Array) -> Field 
     if abs(left) >= abs(turn / 2):
         left -= turn
     moved = RasterGrid(grid._crs, (a, b, left, d, e, f), grid.shape)
-    return field.replace(
-        data=take_along(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved
+    return field._with_part(
+        take_along(field.data, np.roll(np.arange(cols), -shift), -1), grid=moved
     )
 
 
@@ -78,7 +78,7 @@ def _masked_outside(field: Field, row: Array, first: Array, stop: Array) -> Fiel
     if nodata is None:
         dtype, nodata = spare_value(dtype, field.data)
     blank = partial(_blank_outside_runs, field.grid, starts, stops, np.array(nodata, dtype))
-    return field.replace(data=map_blocks(field.data, blank, dtype), nodata=nodata)
+    return field._with_part(map_blocks(field.data, blank, dtype), nodata=nodata)
 
 
 def _blank_outside_runs(

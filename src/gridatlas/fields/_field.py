@@ -4,29 +4,31 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..core._arrays import Floats, float_result, is_xarray, one_whole
+from ..core._arrays import Array, Floats, float_result, is_xarray, one_whole
 from ..core._blocks import whole_block
 from ..core._missing import checked_nodata, is_missing, unmasked
 from ..core._notices import html_table, listing
 from ..core._reading import take_cells
-from ..core._sources import LAZY_BYTES, BlockSource
-from ..core._views import window
+from ..core._sources import LAZY_BYTES, BlockSource, Data
+from ..core._views import map_values, window
 from ..errors import InputError
 from ..grids._grid import Edges, Grid
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
 from ._crop import crop
-from ._meaning import PHYSICAL, Meaning, as_floats
+from ._meaning import PHYSICAL, Meaning, Origin, as_floats
 
 if TYPE_CHECKING:
     import pyproj
     import xarray
 
 
+COLOR_INTERPRETATION = "color_interpretation"  # an attribute of imagery, such as "red green blue"
 FieldLike: TypeAlias = "Field | xarray.DataArray"
 
 
@@ -243,7 +245,23 @@ class Field:
         >>> field.replace(units="K").units
         'K'
         """
-        return dataclasses.replace(self, **changes)
+        changed = dataclasses.replace(self, **changes)
+        keeps = "origin" in vars(self) and not changes.keys() & {"data", "nodata"}
+        return changed._with_origin(self._origin) if keeps else changed
+
+    @property
+    def _origin(self) -> Origin:
+        """It is lost when a user replaces the data, of which it would no longer be true."""
+        return cast(Origin, vars(self).get("origin") or Origin(self.dtype, self.nodata))
+
+    def _with_origin(self, origin: Origin) -> "Field":
+        """For a field that has just been made."""
+        vars(self)["origin"] = origin
+        return self
+
+    def _with_part(self, data: Data, **changes: Any) -> "Field":
+        """`replace`, for data that are some or all of this field's own values."""
+        return self.replace(data=data, **changes)._with_origin(self._origin)
 
     def load(self) -> "Field":
         """The field with its data in memory.
@@ -260,7 +278,7 @@ class Field:
         >>> isinstance(field.load().data, np.ndarray)
         True
         """
-        return self.replace(data=np.asarray(self.data)) if self.is_lazy else self
+        return self._with_part(np.asarray(self.data)) if self.is_lazy else self
 
     def band(self, number: int) -> "Field":
         """One map of the field.
@@ -288,7 +306,10 @@ class Field:
         along_axes = axis_coordinates(self.axes, self.axis_attrs)
         coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
         names = self.band_names[index : index + 1]
-        return self.replace(data=data, axes={}, coords=coords, band_names=names)
+        attrs = dict(self.attrs)
+        if colors := band_colors(self):
+            attrs[COLOR_INTERPRETATION] = colors[index]
+        return self._with_part(data, axes={}, coords=coords, band_names=names, attrs=attrs)
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "Field":
         """A rectangle of a raster's cells.
@@ -320,7 +341,7 @@ class Field:
         grid = self.grid.window(col0, row0, col1, row1)
         block = slice(int(row0), int(row1) + 1), slice(int(col0), int(col1) + 1)
         data = window(self.data, (*whole_block(self.leading_shape), *block))
-        return self.replace(data=data, grid=grid)
+        return self._with_part(data, grid=grid)
 
     def crop(
         self, geometry: Any, *, crs: Any = None, mask: bool = False, edges: Edges = "straight"
@@ -495,3 +516,29 @@ def as_field(item: object) -> Field:
     array = cast("xarray.DataArray", item)
     source = array.encoding.get("source")
     return described(array).field.replace(paths=[source] if source else [])
+
+
+def band_colors(field: Field) -> list[str]:
+    """GDAL's name for the colour of each band of an image; none for any other field."""
+    words = str(field.attrs.get(COLOR_INTERPRETATION, "")).split()
+    return words if len(words) == field.count else []
+
+
+def without_codes(field: Field) -> Field:
+    """The field with nodata for the codes among its measurements."""
+    if field.valid_range is None:
+        return field
+    nodata: float | None = math.nan if field.dtype.kind == "f" else field.nodata
+    if nodata is None:  # either end of the type is a code, if any value is
+        ends = np.array([np.iinfo(field.dtype).min, np.iinfo(field.dtype).max], field.dtype)
+        nodata = next(iter(ends[field.meaning.is_code(ends)].tolist()), None)
+    if nodata is None:
+        return field
+    hide = partial(_hide_unusable, field.meaning, np.array(nodata, field.dtype))
+    return field.replace(
+        data=map_values(field.data, hide, field.dtype), nodata=nodata, classes={}, colors={}
+    )
+
+
+def _hide_unusable(meaning: Meaning, nodata: Array, stored: Array) -> Array:
+    return np.where(meaning.unusable(stored), nodata, stored)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -111,3 +111,12 @@ def _block_as_floats(grid: Grid, meaning: Meaning, stored: Array, block: Block) 
     if cells.spans is None:
         return values
     return np.where(cells.valid(*cells.of_block(block[-len(grid.shape) :])), values, np.nan)
+
+
+class Origin(NamedTuple):
+    """How some values were stored before gridatlas widened their type, for gaps or for averages."""
+
+    dtype: np.dtype[Any]
+    nodata: float | None
+    is_averaged: bool = False  # or interpolated, so that its fractions may be rounded away
+    limits: tuple[float, float] | None = None  # of the values, if a kernel may have overshot them

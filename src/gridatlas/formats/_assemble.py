@@ -2,6 +2,7 @@
 
 from ..core._missing import checked_nodata
 from ..fields._field import Field
+from ..fields._meaning import Origin
 from ._source import Request, Stored
 from .decoding._decode import decode
 from .decoding._packing import true_type
@@ -15,7 +16,7 @@ def assemble(stored: Stored, request: Request) -> Field:
     # Values with no evidence of their place have as many leading axes as their grid leaves them.
     lead = data.ndim - len(grid.shape)
     axes = dict(list(stored.axes.items())[:lead]) if len(stored.axes) >= lead else {}
-    return Field(
+    field = Field(
         data,
         grid,
         nodata,
@@ -25,4 +26,8 @@ def assemble(stored: Stored, request: Request) -> Field:
         coords=stored.coords,
         paths=tuple(stored.paths),
         **meaning,
+    )
+    is_masked = stored.absent is not None and "_FillValue" not in stored.attributes
+    return (
+        field._with_origin(Origin(dtype, None)) if is_masked and request.nodata is None else field
     )

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..catalog._matching import offset_in, whole_of
-from ..core._arrays import Array, floats
+from ..core._arrays import Array, floats, start_of_shortest_arc
 from ..core._missing import spare_value
 from ..core._notices import warn
 from ..core._views import Mosaic
 from ..errors import GridMismatchError, InputError
-from ..fields._alike import check_make_one_map, give_one_meaning, label_of
+from ..fields._alike import check_make_one_map, common_origin, give_one_meaning, label_of
 from ..fields._crop import EmptySubsetError
 from ..fields._field import Field
 from ..grids._grid import Edges, Grid
@@ -48,6 +48,26 @@ def lattices(fields: Sequence[Field]) -> list[list[Field]]:
         else:
             groups.append([field])
     return groups
+
+
+def _joined_across_180(fields: Sequence[Field]) -> Sequence[Field]:
+    """If regional tiles meet at the edge of their map, those beyond it move round by one turn."""
+    grids = [field.grid for field in fields if isinstance(field.grid, RasterGrid)]
+    if not 1 < len(grids) == len(fields) or any(map(_is_tile, grids)):
+        return fields
+    period = grids[0]._projection.period
+    if not period or any(grid._projection.key != grids[0]._projection.key for grid in grids):
+        return fields
+    left, right = np.array([grid.bounds[::2] for grid in grids]).T
+    start = start_of_shortest_arc(left, right, period)
+    if left.min() + period - right.max() > grids[0].res[0] / 2 or start == left.min():
+        return fields
+    moved = []
+    for field, grid, is_beyond in zip(fields, grids, left < start, strict=True):
+        a, b, c, d, e, f = grid._transform
+        place = RasterGrid(grid._crs, (a, b, c + period, d, e, f), grid.shape)
+        moved.append(field.replace(grid=place) if is_beyond else field)
+    return moved
 
 
 def _check_one_product_and_date(fields: Sequence[Field]) -> None:
@@ -89,6 +109,7 @@ def _union(grids: Sequence[RasterGrid]) -> RasterGrid:
 def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field:
     """The tiles on the whole raster. `corners` has each one's first row and column in it."""
     check_make_one_map(fields, "name")
+    origin = common_origin(fields)
     fields = give_one_meaning(fields)
     first = fields[0]
     dtype, nodata = first.data.dtype, first.nodata
@@ -96,7 +117,7 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
     data = Mosaic([field.data for field in fields], corners, whole.shape, dtype, nodata)
     paths = tuple(path for field in fields for path in field.paths)
-    return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)
+    return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)._with_origin(origin)
 
 
 def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
@@ -132,7 +153,7 @@ def _cut(field: Field, subset: Subset) -> Field:
 def mosaics(fields: Sequence[Field], subset: Subset) -> list[Field]:
     """One field for each lattice that the subset meets."""
     found, misses = [], []
-    for group in lattices(fields):
+    for group in lattices(_joined_across_180(fields)):
         try:
             found.append(mosaic(group, subset))
         except EmptySubsetError as error:  # as for a folder's other hemisphere

@@ -7,13 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from ..catalog._names import GridLike, get
 from ..core._files import PathLike, content_size, existing, is_compressed, reading
-from ..core._notices import warn
+from ..core._notices import quietly, warn
 from ..core._sources import job
 from ..errors import GridMismatchError, InputError
+from ..fields._alike import stack_bands
 from ..fields._field import Field, load_if_small
 from ..grids._grid import Edges, Grid
 from ..text._encodings import assuming
@@ -24,6 +27,7 @@ from ._source import BareLayout, Request, Source
 from .cf import open_store
 from .cf._zarr import is_store
 
+BandChoice = int | Sequence[int]
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
 
 
@@ -95,6 +99,17 @@ def grid_of(path: Path) -> Grid:
     return grids.pop()
 
 
+def _read_bands(request: Request, variable: str | None, band: BandChoice | None) -> Field:
+    if band is None or np.ndim(band) == 0:
+        return _read_one(request, variable, cast("int | None", band))
+    numbers = list(cast(Sequence[int], band))
+    if not numbers:
+        raise InputError("Give at least one band, or None for all.")
+    first = _read_one(request, variable, numbers[0])
+    with quietly():  # the file's warnings have been given
+        return stack_bands([first, *(_read_one(request, variable, n) for n in numbers[1:])])
+
+
 def _read_one(request: Request, variable: str | None, band: int | None = None) -> Field:
     with opened(request) as source:
         single_map = None if band is None else source.stored_band(variable, band)
@@ -151,7 +166,7 @@ def read_lattices(
     variable: str | None,
     subset: Subset,
     *,
-    band: int | None = None,
+    band: BandChoice | None = None,
     dtype: Any = None,
     byte_order: str | None = None,
     header: int | None = None,
@@ -168,7 +183,7 @@ def read_lattices(
     grid = None if grid is None else get(grid)
     with assuming(encoding), job():
         fields = [
-            _read_one(Request(path, grid, crs, nodata, order, records, layout), variable, band)
+            _read_bands(Request(path, grid, crs, nodata, order, records, layout), variable, band)
             for path in paths_of(source)
         ]
     return mosaics(fields, subset)
@@ -179,7 +194,7 @@ def read(
     grid: GridLike | None = None,
     *,
     variable: str | None = None,
-    band: int | None = None,
+    band: BandChoice | None = None,
     physical: bool = False,
     nodata: float | None = None,
     crs: Any = None,
@@ -212,7 +227,7 @@ def read(
     variable
         Which of the file's `variables` to read. It is needed where there are several.
     band
-        The one map to read, counting from 1.
+        The one map to read, counting from 1, or a list of several in any order.
     physical
         Whether to apply the scale and offset. By default values stay as stored.
     nodata

@@ -1,8 +1,10 @@
 """`write`: choosing a format, and keeping the old file whole."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..core import _limits
 from ..core._files import PathLike, as_path, check_output, check_raster_ending, writing
@@ -10,7 +12,7 @@ from ..core._notices import choose
 from ..core._sources import job
 from ..core._threads import Progress
 from ..errors import FormatError, InputError
-from ..fields._field import Field, FieldLike, as_field
+from ..fields._field import Field, FieldLike, as_field, band_colors
 from ._retype import converted
 from .cf import _write_netcdf, _zarr
 from .cf._zarr import check_store_output, writing_store
@@ -64,6 +66,9 @@ def write(
     byte_order: str | None = None,
     nodata: float | None = None,
     order: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    overviews: str | None = None,
+    alpha: bool = False,
     progress: Progress | None = None,
 ) -> Path:
     """Write a field, or to NetCDF or Zarr a list of fields on one grid.
@@ -82,13 +87,21 @@ def write(
         ``"geotiff"``, ``"cog"``, ``"netcdf"``, ``"zarr"``, ``"npy"`` or ``"binary"``. By default
         the name's ending decides. The last two hold bare values.
     dtype
-        The type to store. One that would change a value is refused.
+        The type to store. An average or interpolation from `regrid` is rounded to an integer
+        type. Any other change of a value is refused.
     byte_order
         Of bare values: ``"little"`` or ``"big"``. It is little unless this or `dtype` says big.
     nodata
         The value to store in missing cells. One that is also among the data is refused.
     order
         Of bare values: ``"archive"`` (the default), ``"top-down"`` or ``"bottom-up"``.
+    options
+        Of a GeoTIFF: GDAL's creation options, such as ``{"compress": "zstd"}``.
+    overviews
+        Of a GeoTIFF: how to make its overviews, such as ``"average"``, ``"mode"`` or ``"none"``.
+        By default only a COG has any.
+    alpha
+        Of a GeoTIFF: whether an alpha band marks the gaps.
     progress
         Is called with the steps done and their total.
 
@@ -110,7 +123,12 @@ def write(
     kind = format_of(path, format)
     fields = _checked_fields(field, path, kind)
     file_type, _ = parse_dtype(fields[0].data.dtype if dtype is None else dtype, byte_order)
-    if dtype is not None:
+    is_geotiff = kind in ("geotiff", "cog")
+    if not is_geotiff and (options or overviews or alpha):
+        raise InputError(f"Creation options, overviews and alpha apply to GeoTIFF, not to {kind}.")
+    asked = None if dtype is None else file_type.newbyteorder("=")
+    masked_type = _masked_type(fields[0], asked, nodata, alpha) if is_geotiff else None
+    if masked_type is None and dtype is not None:
         fields = [converted(each, file_type.newbyteorder("="), nodata) for each in fields]
     elif nodata is not None:
         fields = [converted(each, each.data.dtype, nodata) for each in fields]
@@ -119,10 +137,12 @@ def write(
     inputs = [source for each in fields for source in each.paths]
     drafting = writing_store if kind == "zarr" else writing
     with drafting(path, overwrite, inputs) as draft, job():
-        if kind in ("geotiff", "cog"):
+        if is_geotiff:
             from .gdal._geotiff import write_geotiff  # it loads GDAL
 
-            write_geotiff(fields[0], draft, kind == "cog", progress)
+            write_geotiff(
+                fields[0], draft, kind == "cog", masked_type, alpha, options, overviews, progress
+            )
         elif kind == "netcdf":
             _write_netcdf.write(fields, draft, progress)
         elif kind == "zarr":
@@ -130,6 +150,25 @@ def write(
         else:
             write_bare(fields[0], draft, kind == "npy", file_type, order, progress)
     return as_path(path)
+
+
+def _masked_type(
+    field: Field, asked: np.dtype[Any] | None, nodata: float | None, alpha: bool
+) -> np.dtype[Any] | None:
+    """The type in which to store values whose gaps get a mask; None if they get a nodata value.
+
+    A picture may use every value of its type, and so keeps that type by having a mask.
+    """
+    origin = field._origin
+    if alpha:
+        if nodata is not None:
+            raise InputError("Gaps are marked by an alpha band or by a nodata value, not by both.")
+        return origin.dtype if asked is None else asked
+    if not band_colors(field) or nodata is not None:
+        return None
+    dtype = np.dtype("uint8") if asked is None and origin.dtype == np.uint8 else asked
+    has_own_nodata = origin.nodata is not None and not origin.is_averaged
+    return None if dtype is None or dtype.kind == "f" or has_own_nodata else dtype
 
 
 def _checked_fields(field: Any, path: PathLike, kind: str) -> list[Field]:

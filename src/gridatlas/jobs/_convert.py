@@ -51,9 +51,10 @@ class Inputs:
 class Target:
     """Where to regrid to, and how. The members are arguments of `regrid`."""
 
-    grid: str | Grid
+    grid: str | Grid | None  # None for the source's own CRS
     method: str = "nearest"
     res: float | None = None
+    shape: Sequence[int] | None = None
     bounds: Sequence[float] | None = None
     min_coverage: float | None = None
     totals: bool = False
@@ -272,7 +273,7 @@ def _turned_pair(
 ) -> list[Field]:
     """The pieces of both components as two fields: on the target, or else where they are."""
     target = target or Target(only_piece(us).grid)
-    if target.totals:
+    if target.totals or target.method == "sum":
         raise InputError("Vectors are averaged, not shared out. Leave --totals out.")
     scalars = partial(move, target.planner_for(us).plan_for(us), progress=progress)
     pair = move_vectors(us, vs, scalars, target.method, vector.source, vector.result)

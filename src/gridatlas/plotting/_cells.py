@@ -1,5 +1,6 @@
 """Drawing a field's cells, and choosing their colours."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ import shapely
 
 from ..core._arrays import Array
 from ..errors import InputError
-from ..fields._field import Field
+from ..fields._field import Field, band_colors
 from ..geometry._lonlat import boxes
 from ..geometry._paths import Paths
 from ..grids._grid import Grid
@@ -28,6 +29,8 @@ _ROWS = 24  # in one column of a legend
 _MOST_ENTRIES = 3 * _ROWS
 _MOST_POLYGONS = 20_000
 _MOST_PIXELS = 2400
+RGB = ("red", "green", "blue")
+_CODE_COLORS = ("0.3", "rosybrown", "sienna", "0.65", "tan", "plum")
 _EDGE_STYLE: dict[str, Any] = {"edgecolors": "tab:blue", "linewidths": 0.4, "zorder": 2}
 
 
@@ -93,7 +96,7 @@ def add_legend(ax: "Axes", field: Field, codes: list[Any], left: float, gap: flo
 def draw_field(
     view: MapView, field: Field, cmap: Any, limits: tuple[float | None, float | None]
 ) -> tuple[Any, list[Any]]:
-    """Draw one band. Returns what was drawn, and for classes, the codes that it shows."""
+    """Draw one band. Returns what was drawn, and the codes that it shows."""
     from matplotlib.colors import ListedColormap
 
     as_polygons = field.grid.size <= _MOST_POLYGONS and not view.is_cartopy
@@ -104,24 +107,83 @@ def draw_field(
         field = _as_picture(view, field)
         values = field.masked()
 
+    def draw(numbers: Any, colors: Any, ends: tuple[float | None, float | None]) -> Any:
+        if as_polygons:
+            drawn = view.draw_polygons(shapes, edgecolors="face", linewidths=0.3, cmap=colors)
+            drawn.set_array(numbers)
+        else:
+            drawn = _draw_image(view, field, numbers, colors)
+        drawn.autoscale_None()
+        drawn.set_clim(*ends)
+        view.clip(drawn)
+        return drawn
+
     codes: list[Any] = []
     if field.meaning.holds_classes:
         codes = np.unique(values.compressed()).tolist() or [0]
         cmap, limits = ListedColormap(class_colors(field, codes)), (-0.5, len(codes) - 0.5)
         values = np.ma.MaskedArray(np.searchsorted(codes, values.data), values.mask)
-    else:
-        physical = field.meaning.physical(values.data)
-        values = np.ma.MaskedArray(physical, values.mask | np.isnan(physical))
-
-    if as_polygons:
-        drawn = view.draw_polygons(shapes, edgecolors="face", linewidths=0.3, cmap=cmap)
-        drawn.set_array(values)
-    else:
-        drawn = _draw_image(view, field, values, cmap)
-    drawn.autoscale_None()
-    drawn.set_clim(*limits)
-    view.clip(drawn)
+        return draw(values, cmap, limits), codes
+    physical = field.meaning.physical(values.data)
+    drawn = draw(np.ma.MaskedArray(physical, values.mask | np.isnan(physical)), cmap, limits)
+    # Codes among measurements, such as land, lie over the map in colours of their own.
+    is_code = field.meaning.is_code(values.data) & ~np.ma.getmaskarray(values)
+    is_named = is_code & np.isin(values.data, list(field.classes))
+    codes = np.unique(values.data[is_named]).tolist() + [None] * bool((is_code & ~is_named).any())
+    if codes:
+        index = np.where(
+            is_named,
+            np.searchsorted(codes[: len(codes) - (None in codes)], values.data),
+            len(codes) - 1,
+        )
+        colors = ListedColormap(_code_colors(field, codes))
+        draw(np.ma.MaskedArray(index, ~is_code), colors, (-0.5, len(codes) - 0.5))
     return drawn, codes
+
+
+def _code_colors(field: Field, codes: list[Any]) -> list[Any]:
+    """Dull colours, which the usual colour maps lack. None stands for the codes with no name."""
+    spare = dict(zip(sorted(field.classes), itertools.cycle(_CODE_COLORS), strict=False))
+    own = {code: tuple(np.divide(color[:3], 255)) for code, color in field.colors.items()}
+    return [(spare | own).get(code, "0.85") for code in codes]
+
+
+def add_code_legend(ax: "Axes", field: Field, codes: list[Any]) -> None:
+    """Below the map, since a colour bar stands beside it."""
+    from matplotlib.patches import Patch
+    from matplotlib.transforms import ScaledTranslation
+
+    entries = [
+        Patch(
+            facecolor=color,
+            edgecolor="0.3",
+            label=plain_text(field.classes.get(code, "out of range")),
+        )
+        for code, color in zip(codes[:_ROWS], _code_colors(field, codes), strict=False)
+    ]
+    if entries:
+        below = ax.transAxes + ScaledTranslation(0, -0.25, ax.figure.dpi_scale_trans)
+        place: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "bbox_transform": below,
+        }
+        ax.legend(handles=entries, ncols=min(len(entries), 4), frameon=False, fontsize=8, **place)
+
+
+def draw_picture(view: MapView, field: Field, limits: tuple[float | None, float | None]) -> None:
+    """Draw an image's red, green and blue. Unless they are bytes, they are stretched to fill."""
+    picture = _as_picture(view, field)
+    values = picture.masked()[[band_colors(field).index(color) for color in RGB]]
+    is_shown = ~np.ma.getmaskarray(values).all(0)
+    low, high = 0.0, 255.0
+    if field._origin.dtype != np.uint8 and is_shown.any():
+        low, high = np.percentile(values.compressed(), [2, 98]).tolist()
+    low, high = (
+        usual if given is None else given for given, usual in zip(limits, (low, high), strict=True)
+    )
+    colors = ((np.ma.filled(values.astype("f4"), low) - low) / ((high - low) or 1)).clip(0, 1)
+    view.clip(_draw_image(view, picture, np.dstack([*colors, is_shown]), None))
 
 
 def _footprints(view: MapView) -> tuple[Array, Array]:

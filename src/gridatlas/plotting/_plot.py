@@ -8,13 +8,22 @@ import numpy as np
 from ..catalog._names import GridLike, get
 from ..core._arrays import is_xarray
 from ..errors import InputError
-from ..fields._field import Field, FieldLike, as_field
+from ..fields._field import Field, FieldLike, as_field, band_colors
 from ..fields._labels import band_labels
 from ..grids._grid import Edges, Grid
 from ..systems import nmc
 from ..systems._common import pole_and_scale
 from ._arrows import Vectors, checked_vectors, draw_arrows
-from ._cells import add_legend, draw_field, draw_grid, resampled, with_colors
+from ._cells import (
+    RGB,
+    add_code_legend,
+    add_legend,
+    draw_field,
+    draw_grid,
+    draw_picture,
+    resampled,
+    with_colors,
+)
 from ._coastlines import draw_coastlines
 from ._figure import (
     add_color_bar,
@@ -41,7 +50,7 @@ def plot(
     item: "GridLike | tuple[FieldLike, FieldLike]",
     ax: "Axes | None" = None,
     *,
-    band: int = 1,
+    band: int | None = None,
     overlay: Any = None,
     overlay_crs: Any = None,
     edges: Edges = "straight",
@@ -69,7 +78,7 @@ def plot(
     ax
         Axes to draw in. Cartopy's axes keep their projection; others take the grid's.
     band
-        Which of the field's maps, and of the vectors', counting from 1.
+        The band to draw, counting from 1. By default it is the first, or all of an RGB picture.
     overlay, overlay_crs, edges
         A region to outline, in any form that `Grid.query` takes; its CRS, unless it states one;
         and ``"straight"`` or ``"geodesic"``.
@@ -134,14 +143,18 @@ def plot(
         label = str(grid)
         if arrows is None:
             label += draw_grid(view)
+    elif field.count > 1:
+        label = " · ".join(filter(None, [field.name, grid.name]))
+        draw_picture(view, field, (vmin, vmax))
     else:
         label = _title(field)
         drawn, codes = draw_field(view, field, cmap, (vmin, vmax))
         left = _VGA_FREE if vga else 1
-        if legend and codes:
+        if legend and field.meaning.holds_classes:
             add_legend(ax, field, codes, left, margins.right)
         elif legend:
             add_color_bar(ax, drawn, field.units, left, margins.right)
+            add_code_legend(ax, field, codes)
     draw_coastlines(view, coastlines)
     if overlay is not None:
         draw_overlay(view, overlay, overlay_crs, edges)
@@ -160,18 +173,20 @@ def plot(
 
 
 def _what_to_draw(
-    item: Any, band: int, vectors: tuple[Field, Field] | None, vectors_along: str | None
+    item: Any, band: int | None, vectors: tuple[Field, Field] | None, vectors_along: str | None
 ) -> tuple[Field | None, Grid, Vectors | None]:
     """The map to colour, if any; the grid to show; and the arrows, if any."""
-    arrows = None if vectors is None else checked_vectors(vectors, band, vectors_along)
+    number = 1 if band is None else band
+    arrows = None if vectors is None else checked_vectors(vectors, number, vectors_along)
     if isinstance(item, Field) or (is_xarray(item) and not hasattr(type(item), "data_vars")):
         item = as_field(item)
-        return item.band(band), item.grid, arrows
+        is_picture = band is None and set(RGB) <= set(band_colors(item))
+        return item if is_picture else item.band(number), item.grid, arrows
     if not isinstance(item, tuple | list):
         return None, get(item), arrows
     if vectors is not None:
         raise InputError("Give the components as the item or as `vectors`, not as both.")
-    arrows = checked_vectors(item, band, vectors_along)
+    arrows = checked_vectors(item, number, vectors_along)
     return arrows.speed(), arrows.u.grid, arrows
 
 

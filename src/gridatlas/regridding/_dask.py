@@ -24,7 +24,7 @@ from ..core._views import Chunks, DaskSource
 from ..fields._field import Field
 from ..fields._meaning import Meaning
 from ..grids.cells._base import Cells
-from ._execute import result_field, result_nodata
+from ._execute import result_field, result_nodata, suit_to_method
 from ._neighbours import balls_round, check_among, neighbours, unmatched
 from ._plan import Plan
 from ._regridder import MatrixPlan
@@ -279,6 +279,7 @@ def execute_in_dask(plan: Plan, field: Field, chunks: Chunks | None) -> Field:
 
     With None, and for a `Regridder`, the tasks take and give whole maps.
     """
+    (field,) = suit_to_method(plan, [field])
     data, map_ndim, nodata = (
         cast(DaskSource, field.data).array,
         len(field.grid.shape),

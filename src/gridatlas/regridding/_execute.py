@@ -14,10 +14,10 @@ from ..core._notices import warn
 from ..core._reading import Cached
 from ..core._sources import BlockSource, Data, is_series, job, tiling_of
 from ..core._threads import Progress
-from ..fields._alike import check_make_one_map, give_one_meaning
+from ..fields._alike import check_make_one_map, common_origin, give_one_meaning
 from ..fields._components import warn_of_direction, warn_of_lone_component
-from ..fields._field import Field
-from ..fields._meaning import float_type
+from ..fields._field import Field, without_codes
+from ..fields._meaning import Origin, float_type
 from ..fields._statistics import warn_of_classes
 from ._plan import Plan
 
@@ -71,16 +71,49 @@ def execute(
             "Two fields of this mosaic lie on one grid, so they merge into one map. To keep dates "
             "apart, read the files with ga.read_series (--series), or regrid each field alone."
         )
-    if not plan.method.averages:  # the result holds stored values
-        fields = give_one_meaning(fields)
+    origin, fields = _result_origin(plan, fields), suit_to_method(plan, fields)
     result = Regridded(plan, fields)
     if lazy:
-        return result_field(plan, fields, result, result.nodata.item())
+        return result_field(plan, fields, result, result.nodata.item())._with_origin(origin)
     values, nodata = result.read(whole_block(result.shape), progress), result.nodata.item()
     needed_spare = fields[0].nodata is None and values.dtype.kind != "f"
     if needed_spare and values.size and not (values == nodata).any():  # no gaps: no wider type
         values, nodata = values.astype(fields[0].data.dtype, copy=False), None
-    return result_field(plan, fields, values, nodata)
+    return result_field(plan, fields, values, nodata)._with_origin(origin)
+
+
+def suit_to_method(plan: Plan, fields: Sequence[Field]) -> Sequence[Field]:
+    """A method that gives stored values needs them to mean one thing, and to rank as they mean."""
+    if plan.method.ranks:
+        fields = [field.physical() if field.scale < 0 else without_codes(field) for field in fields]
+    return fields if plan.method.averages else give_one_meaning(fields)
+
+
+def _result_origin(plan: Plan, fields: Sequence[Field]) -> Origin:
+    origin = common_origin(fields)
+    if plan.totals or (plan.method.ranks and fields[0].scale < 0):  # the values are no longer those
+        return Origin(np.dtype(float), math.nan)
+    if plan.method.overshoots:
+        ranges = np.array([_value_range(field) for field in fields])
+        origin = origin._replace(limits=(ranges.min(), ranges.max()))
+    return origin._replace(is_averaged=origin.is_averaged or plan.method.averages)
+
+
+def _value_range(field: Field) -> tuple[float, float]:
+    """Bounds on a field's stored measurements. Lazy ones are known only by their type."""
+    if field._origin.limits is not None:
+        return field._origin.limits
+    if not field.is_lazy and (usable := ~field.meaning.unusable(field.data)).any():
+        first = field.data.flat[usable.argmax()]
+        return field.data.min(where=usable, initial=first), field.data.max(
+            where=usable, initial=first
+        )
+    if field.valid_range is not None:
+        return field.valid_range
+    dtype = field._origin.dtype
+    return (
+        (-math.inf, math.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    )
 
 
 def result_nodata(plan: Plan, fields: Sequence[Field]) -> Array:
@@ -99,8 +132,9 @@ def result_field(plan: Plan, fields: Sequence[Field], data: Data, nodata: float 
     first, paths = fields[0], tuple(path for field in fields for path in field.paths)
     changes: dict[str, Any] = {}
     warn_of_lone_component(first, plan.target)
-    if plan.method.averages:
+    if plan.method.for_classes:
         warn_of_classes(first)
+    if plan.method.averages:
         warn_of_direction(first)
         changes |= {"classes": {}, "colors": {}, "valid_range": None}
     if plan.totals:

@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 import shapely
 
-from ..core._arrays import Array, Pair, wrap
+from ..core._arrays import Array, Pair, start_of_shortest_arc, wrap
 from ..core._notices import warn
 from ..errors import InputError
 from ..grids._grid import Grid
@@ -29,6 +29,7 @@ _REGIONAL = 2 / 3  # data with more of the globe's area than this count as globa
 _LONGEST_FRAME = 40  # in radii; a plate carrée's is 19, so a longer one is running off to infinity
 _SQUARE_MERCATOR = 85.0511  # the latitude at which a Mercator map is as tall as it is wide
 _PAST_EQUATOR = 30  # the degrees that a polar map may reach into the other hemisphere
+_NEARLY_ROUND = 0.999  # of a turn: bounds this wide reach both ends of a map
 _ALIKE = 0.01  # in radii: interrupted maps and shifted datums mirror the hemispheres only roughly
 _SEARCH_SIZES = 32 * 0.5 ** np.arange(
     33
@@ -37,6 +38,12 @@ _SEARCH_SIZES = 32 * 0.5 ** np.arange(
 
 def extent(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
     """The sources' bounds in a CRS; of the part that it shows well, if they reach too far."""
+    return _across_the_seam(
+        _extent_on_one_turn(crs, sources, degrees), sources, projection_for(crs)
+    )
+
+
+def _extent_on_one_turn(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
     projection = projection_for(crs)
     if all(grid._projection.key == projection.key for grid in sources):
         return tuple(shapely.total_bounds([grid.outline(crs=crs) for grid in sources]))
@@ -52,6 +59,25 @@ def extent(crs: str, sources: Sequence[Grid], degrees: bool) -> Bounds:
     if bounds is None:
         raise InputError("The target's CRS cannot show all of the data. Give --bounds (bounds=).")
     return bounds
+
+
+def _across_the_seam(bounds: Bounds, sources: Sequence[Grid], projection: Projection) -> Bounds:
+    """A region that lies at both ends of a map is held by a small box that runs past one end."""
+    west, south, east, north = bounds
+    period = projection.period
+    if not period or projection.method == "ob_tran" or east - west < _NEARLY_ROUND * period:
+        return bounds
+    spans = []
+    for part in shapely.get_parts([grid.outline() for grid in sources]):
+        lon, lat = shapely.get_coordinates(shapely.segmentize(part.exterior, 1)).T
+        x = np.unwrap(projection.forward(lon, lat.clip(-89, 89))[0], period=period)
+        if np.ptp(lon) > _NEARLY_ROUND * 360 or np.isnan(x).any():
+            return bounds
+        spans.append(np.array([x.min(), x.max()]) - period * ((x.mean() - west) // period))
+    left, right = np.transpose(spans)
+    start = start_of_shortest_arc(left, right, period)
+    end = float(np.where(left < start, right + period, right).max())
+    return (start, south, end, north) if end - start < east - west else bounds
 
 
 def _bounds_on_map(region: shapely.Geometry, crs: str) -> Bounds | None:

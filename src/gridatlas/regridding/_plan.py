@@ -18,46 +18,69 @@ from ..errors import InputError
 from ..fields._meaning import Meaning, as_floats
 from ..grids._grid import Grid
 
-MethodName = Literal["nearest", "bilinear", "conservative", "majority"]
+MethodName = Literal[
+    "nearest", "bilinear", "cubic", "lanczos", "conservative", "majority", "min", "max", "median",
+    "near", "average", "mode", "med", "sum",
+]  # fmt: skip
 
 
 class Method(NamedTuple):
     name: str
     by_area: bool  # whether it weighs overlaps; if not, it takes a value at each target centre
-    for_classes: str | None = None  # if it averages, the like method for a map of class codes
+    averages: bool  # whether it gives new floats; if not, it gives the source's own stored values
+    for_classes: str | None = (
+        None  # the like method for class codes, if this one does not suit them
+    )
     default_coverage: float = 0.0
 
     @property
-    def averages(self) -> bool:
-        """Whether it gives new floats. Any other method gives the source's own stored values."""
-        return self.for_classes is not None
+    def ranks(self) -> bool:
+        """Whether it chooses among the values by their size."""
+        return not self.averages and self.for_classes is not None
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether a result can lie beyond the range of the source."""
+        return self.name in ("cubic", "lanczos")
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("nearest", by_area=False),
-        Method("bilinear", by_area=False, for_classes="nearest", default_coverage=0.5),
-        Method("conservative", by_area=True, for_classes="majority"),
-        Method("majority", by_area=True),
+        Method("nearest", by_area=False, averages=False),
+        *(
+            Method(name, by_area=False, averages=True, for_classes="nearest", default_coverage=0.5)
+            for name in ("bilinear", "cubic", "lanczos")
+        ),
+        Method("conservative", by_area=True, averages=True, for_classes="majority"),
+        Method("majority", by_area=True, averages=False),
+        *(
+            Method(name, by_area=True, averages=False, for_classes="majority")
+            for name in ("min", "max", "median")
+        ),
     )
 }
+GDAL_NAMES = {"near": "nearest", "average": "conservative", "mode": "majority", "med": "median"}
+GDAL_NAMES["sum"] = "conservative"  # with totals
 
 
 def method_named(name: str) -> Method:
-    return METHODS[choose(name, METHODS, "method")]
+    spelled = choose(name, [*METHODS, *GDAL_NAMES], "method")
+    return METHODS[GDAL_NAMES.get(spelled, spelled)]
 
 
-def check_options(name: str, min_coverage: float | None, totals: bool) -> tuple[Method, float]:
-    """The method, and the valid share that a target cell needs."""
-    method = method_named(name)
+def check_options(
+    name: str, min_coverage: float | None, totals: bool
+) -> tuple[Method, float, bool]:
+    """The method, the valid share that a target cell needs, and whether totals are shared out."""
+    method, totals = method_named(name), bool(totals) or name.strip().lower() == "sum"
     if totals and method.name != "conservative":
         raise InputError("Totals can be shared out by the conservative method alone.")
     if min_coverage is None:
-        return method, method.default_coverage
+        return method, method.default_coverage, totals
     if not isinstance(min_coverage, int | float | np.number) or not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
-    return method, float(min_coverage)
+    return method, float(min_coverage), totals
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,10 +20,11 @@ from .points._plan import PointPlan
 
 def regrid(
     field: "FieldLike | Sequence[FieldLike]",
-    target: Any,
+    target: Any = None,
     method: MethodName = "nearest",
     *,
     res: float | Sequence[float] | None = None,
+    shape: Sequence[int] | None = None,
     bounds: Sequence[float] | None = None,
     min_coverage: float | None = None,
     totals: bool = False,
@@ -40,19 +41,21 @@ def regrid(
         A field or a DataArray, or a list that makes a mosaic. Where they overlap, the point
         methods take the first that has data, and the area methods weigh them all.
     target
-        A grid, its name, a definition file, a field, xarray object or raster file to match, or
-        a CRS.
+        A CRS, or anything that `get` takes. None is the field's own CRS, with `res` or `shape`.
     method
-        ``"nearest"``, ``"bilinear"``, ``"conservative"`` (the mean by area) or ``"majority"``
-        (the class with the largest area).
+        At each centre: ``"nearest"``, ``"bilinear"``, ``"cubic"`` or ``"lanczos"``. Over each
+        cell's area: ``"conservative"`` (the mean), ``"majority"``, ``"min"``, ``"max"`` or
+        ``"median"``. GDAL's names near, average, mode, med and sum serve too.
     res
         For a CRS: the cell size in its units, or a size for x and one for y. By default it is a
         round size no larger than the source's.
+    shape
+        For a CRS, instead of `res`: the rows and columns of the result.
     bounds
         For a CRS: W, S, E and N in its units. By default they hold the source.
     min_coverage
         A cell whose valid share is under this is nodata. The default is any cover at all, and
-        for bilinear a half.
+        for an interpolation a half.
     totals
         Share out counts instead of averaging. It needs the conservative method.
     lazy
@@ -80,7 +83,7 @@ def regrid(
     if not fields:
         raise InputError("There is no field to regrid.")
     sources = [each.grid for each in fields]
-    grid = resolve(target, sources, res, bounds)
+    grid = resolve(target, sources, res, bounds, shape)
     chosen = plan(sources, grid, method, min_coverage=min_coverage, totals=totals)
     return execute(chosen, fields, lazy=lazy or _stays_lazy(chosen, fields), progress=progress)
 
@@ -109,7 +112,12 @@ def plan(
     is_shared: bool = False,
 ) -> Plan:
     """The plan for a mosaic of fields on `sources`."""
-    checked, min_coverage = check_options(method, min_coverage, totals)
+    checked, min_coverage, totals = check_options(method, min_coverage, totals)
+    for source in sources:
+        if checked.overshoots and source.transform is None:
+            raise InputError(
+                f"{checked.name} needs even rows and columns, which {source} lacks. Use bilinear."
+            )
     kind = AreaPlan if checked.by_area else PointPlan
     return kind(_cut_at_equator(sources), target, checked, min_coverage, totals, is_shared)
 

@@ -128,8 +128,8 @@ class Regridder:
     target
         As in `regrid`.
     method
-        ``"conservative"``, ``"nearest"``, ``"bilinear"`` or ``"majority"``.
-    res, bounds, min_coverage, totals
+        Any of `regrid` but ``"cubic"`` and ``"lanczos"``.
+    res, shape, bounds, min_coverage, totals
         As in `regrid`.
 
     Attributes
@@ -164,6 +164,7 @@ class Regridder:
         method: MethodName = "conservative",
         *,
         res: float | Sequence[float] | None = None,
+        shape: Sequence[int] | None = None,
         bounds: Sequence[float] | None = None,
         min_coverage: float | None = None,
         totals: bool = False,
@@ -172,22 +173,27 @@ class Regridder:
         grid = as_grid(source)
         if grid is None:
             raise InputError(f"The source must be a grid, or name one, not {source!r:.60}.")
-        self.source, self.target = grid, resolve(target, [grid], res, bounds)
+        self.source, self.target = grid, resolve(target, [grid], res, bounds, shape)
         for end in (self.source, self.target):
             _limits.WEIGHT_CELLS.check(end.size, f"Weights for {end}")
         ends = self.source, self.target, self.method
         self._matrix = sparse_matrix(*matrix_entries(*ends), matrix_shape(*ends))
 
     def _set_options(self, method: str, min_coverage: float | None, totals: bool) -> None:
-        checked, self.min_coverage = check_options(method, min_coverage, totals)
-        self.method, self.totals = checked.name, totals
+        checked, self.min_coverage, self.totals = check_options(method, min_coverage, totals)
+        if checked.overshoots:
+            raise InputError(
+                f"A Regridder cannot hold {checked.name} as weights, since its kernel shrinks "
+                "beside each map's own gaps. Use ga.regrid, or weights for bilinear."
+            )
+        self.method = checked.name
         self._plans: dict[tuple[str, float, bool], MatrixPlan] = {}
 
     def _plan_with(self, method: str, min_coverage: float, totals: bool) -> MatrixPlan:
         """A plan that applies these weights, for a method that has the same ones."""
         key = method, min_coverage, totals
         if key not in self._plans:
-            options = *check_options(*key), totals
+            options = check_options(*key)
             self._plans[key] = MatrixPlan(
                 (self.source,), self.target, *options, matrix=self._matrix
             )

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..catalog._names import get, grid_of_object, names_a_file, names_a_grid
 from ..core import _limits
-from ..core._arrays import Array, floats
+from ..core._arrays import floats, one_whole
+from ..core._notices import warn
 from ..errors import InputError
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
@@ -35,20 +36,31 @@ def as_grid(target: Any) -> Grid | None:
 
 
 def resolve(
-    target: Any, sources: Sequence[Grid], res: Any = None, bounds: Sequence[float] | None = None
+    target: Any,
+    sources: Sequence[Grid],
+    res: Any = None,
+    bounds: Sequence[float] | None = None,
+    shape: Sequence[int] | None = None,
 ) -> Grid:
     """The grid that `target` means for these sources, checked for its body and its size."""
-    grid = as_grid(target)
-    if grid is None:
+    if res is not None and shape is not None:
+        raise InputError("Give --res (res=) or --shape (shape=), not both.")
+    if target is None:
+        if res is None and shape is None:
+            raise InputError(
+                "Give a target, or res= or shape= to resample in the source's own CRS."
+            )
+        grid, crs = None, sources[0]._crs
+        if bounds is None and len(sources) == 1 and not sources[0].cells.goes_round:
+            bounds = sources[0].bounds
+    elif (grid := as_grid(target)) is None:
         crs = crs_text(target)
-        projection = projection_for(crs)
-    elif res is not None or bounds is not None:
-        raise InputError(f"--res and --bounds go with a CRS. {grid} has its own cells.")
-    else:
-        projection = grid._projection
+    elif res is not None or bounds is not None or shape is not None:
+        raise InputError(f"--res, --shape and --bounds go with a CRS. {grid} has its own cells.")
+    projection = projection_for(crs) if grid is None else grid._projection
     for source in sources:
         source._projection.figure.check_same_body(projection.figure, str(source), "the target")
-    grid = grid or _raster_in_crs(crs, sources, res, bounds)
+    grid = grid or _raster_in_crs(crs, sources, res, bounds, shape)
     _limits.OUTPUT_CELLS.check(grid.size, f"The target, {grid}")
     return grid
 
@@ -69,20 +81,40 @@ def _is_in_degrees(projection: Projection) -> bool:
 
 
 def _raster_in_crs(
-    crs: str, sources: Sequence[Grid], res: Any, bounds: Sequence[float] | None
+    crs: str,
+    sources: Sequence[Grid],
+    res: Any,
+    bounds: Sequence[float] | None,
+    shape: Sequence[int] | None,
 ) -> Grid:
     """A north-up raster, whose cell size and bounds default to the sources'."""
     projection = projection_for(crs)
     degrees = _is_in_degrees(projection)
-    if res is None:
-        res = _round_size(
-            min(grid.cells.typical_size_m for grid in sources) / projection.unit, degrees
+    if shape is not None:
+        rows, cols = _checked_shape(shape)
+        box = _extent(crs, sources) if bounds is None else bounds
+        west, south, east, north = _checked_bounds(box, degrees)
+        return RasterGrid(
+            crs, ((east - west) / cols, 0, west, 0, (south - north) / rows, north), (rows, cols)
         )
-    dx, dy = _checked_cell_size(res)
+    usual = min(grid.cells.typical_size_m for grid in sources) / projection.unit
+    dx, dy = _checked_cell_size(_round_size(usual, degrees) if res is None else res)
     if bounds is None:
-        box, dx = _default_box(crs, sources, dx, dy)
-    else:
-        (box,) = floats(bounds=bounds)
+        asked, (bounds, dx) = dx, _default_box(crs, sources, dx, dy)
+        if res is not None and not math.isclose(dx, asked):
+            warn(
+                f"The cells are {dx:.10g} wide, not {asked:.10g}, so that a whole number of them "
+                "goes round the globe. To keep the size, give narrower --bounds (bounds=)."
+            )
+    west, south, east, north = _checked_bounds(bounds, degrees)
+    down, across = (north - south) / dy, (east - west) / dx
+    _limits.GRID_SIDE.check(max(across, down), "The target")
+    shape = math.ceil(down - _ON_EDGE), math.ceil(across - _ON_EDGE)
+    return RasterGrid(crs, (dx, 0, west, 0, -dy, north), shape)
+
+
+def _checked_bounds(bounds: Sequence[float], degrees: bool) -> list[float]:
+    (box,) = floats(bounds=bounds)
     if box.shape != (4,) or not np.isfinite(box).all():
         raise InputError(f"--bounds must be four numbers, W S E N, not {bounds}.")
     west, south, east, north = box.tolist()
@@ -90,10 +122,19 @@ def _raster_in_crs(
         east += 360
     if west >= east or south >= north:
         raise InputError(f"--bounds {box.tolist()} are not in the order W S E N.")
-    rows, cols = (north - south) / dy, (east - west) / dx
-    _limits.GRID_SIDE.check(max(cols, rows), "The target")
-    shape = math.ceil(rows - _ON_EDGE), math.ceil(cols - _ON_EDGE)
-    return RasterGrid(crs, (dx, 0, west, 0, -dy, north), shape)
+    return [west, south, east, north]
+
+
+def _checked_shape(shape: Sequence[int]) -> list[int]:
+    if np.shape(shape) != (2,):
+        raise InputError(f"--shape (shape=) is two numbers, rows and columns, not {shape!r:.60}.")
+    return [one_whole(side, "A side of the shape", 1, _limits.GRID_SIDE.most) for side in shape]
+
+
+def _extent(crs: str, sources: Sequence[Grid]) -> Sequence[float]:
+    from ._extent import extent  # it loads shapely
+
+    return extent(crs, sources, _is_in_degrees(projection_for(crs)))
 
 
 def _checked_cell_size(res: Any) -> tuple[float, float]:
@@ -104,13 +145,13 @@ def _checked_cell_size(res: Any) -> tuple[float, float]:
     return dx, dy
 
 
-def _default_box(crs: str, sources: Sequence[Grid], dx: float, dy: float) -> tuple[Array, float]:
+def _default_box(
+    crs: str, sources: Sequence[Grid], dx: float, dy: float
+) -> tuple[list[float], float]:
     """The sources' bounds, widened to whole cells, and the cell width that goes with them."""
-    from ._extent import extent  # it loads shapely
-
     projection = projection_for(crs)
     degrees = _is_in_degrees(projection)
-    in_cells = np.array(extent(crs, sources, degrees)) / [dx, dy, dx, dy]
+    in_cells = np.array(_extent(crs, sources)) / [dx, dy, dx, dy]
     low, high = np.floor(in_cells[:2] + _ON_EDGE), np.ceil(in_cells[2:] - _ON_EDGE)
     box = np.append(low, high) * [dx, dy, dx, dy]
     if projection.period and box[2] - box[0] > projection.period - _ON_EDGE * dx:
@@ -118,4 +159,4 @@ def _default_box(crs: str, sources: Sequence[Grid], dx: float, dy: float) -> tup
         dx = projection.period / math.ceil(projection.period / dx - _ON_EDGE)
         middle = 0 if degrees else projection.origin[0]
         box[[0, 2]] = middle + np.array([-1, 1]) * projection.period / 2
-    return box, dx
+    return box.tolist(), dx

@@ -34,6 +34,7 @@ class Planner:
         method: str | None = None,
         *,
         res: float | Sequence[float] | None = None,
+        shape: Sequence[int] | None = None,
         bounds: Sequence[float] | None = None,
         min_coverage: float | None = None,
         totals: bool | None = None,
@@ -46,13 +47,15 @@ class Planner:
                     f"These weights are for the {self.weights.method} method, not for {method}. "
                     "Leave the method out, or build a Regridder for it."
                 )
-            target, method = self.weights.target, self.weights.method
+            target, method = self.weights.target, method or self.weights.method
             min_coverage = self.weights.min_coverage if min_coverage is None else min_coverage
             totals = self.weights.totals if totals is None else totals
-        self.totals, self.is_shared = bool(totals), is_shared
+        self.is_shared = is_shared
         method = "nearest" if method is None else method
-        self.method, self.min_coverage = check_options(method, min_coverage, self.totals)
-        self.target = resolve(target, sources, res, bounds)
+        self.method, self.min_coverage, self.totals = check_options(
+            method, min_coverage, bool(totals)
+        )
+        self.target = resolve(target, sources, res, bounds, shape)
         self._plans: dict[tuple[object, ...], Plan] = {}
 
     def plan_for(self, fields: Sequence[Field]) -> Plan:

@@ -23,10 +23,10 @@ from ..fields._components import WORDS, component_attrs, component_of, named_by_
 from ..fields._field import Field, FieldLike, as_field
 from ..grids._directions import axis_directions, east_and_north, has_earth_axes
 from ..grids._grid import Grid, have_same_cells
-from ._plan import MethodName
+from ._plan import GDAL_NAMES, MethodName
 from ._regrid import regrid
 
-VECTOR_METHODS = ("nearest", "bilinear", "conservative")
+VECTOR_METHODS = ("nearest", "bilinear", "cubic", "lanczos", "conservative")
 
 
 def regrid_vectors(
@@ -38,6 +38,7 @@ def regrid_vectors(
     source: str | None = None,
     result: str = "earth",
     res: float | Sequence[float] | None = None,
+    shape: Sequence[int] | None = None,
     bounds: Sequence[float] | None = None,
     min_coverage: float | None = None,
     lazy: bool = False,
@@ -53,13 +54,13 @@ def regrid_vectors(
     target
         As in `regrid`. The components' own grid turns them in place.
     method
-        ``"nearest"``, ``"bilinear"`` or ``"conservative"``.
+        ``"nearest"``, ``"bilinear"``, ``"cubic"``, ``"lanczos"`` or ``"conservative"``.
     source
         ``"grid"`` if the components lie along their grid's axes, ``"earth"`` if they point east
         and north. By default their CF standard names say, and without any it is ``"grid"``.
     result
         ``"earth"`` for east and north, or ``"grid"`` for components along the target's axes.
-    res, bounds, min_coverage, lazy, progress
+    res, shape, bounds, min_coverage, lazy, progress
         As in `regrid`.
 
     Returns
@@ -84,6 +85,7 @@ def regrid_vectors(
         target=target,
         method=method,
         res=res,
+        shape=shape,
         bounds=bounds,
         min_coverage=min_coverage,
         lazy=lazy,
@@ -101,7 +103,11 @@ def move_vectors(
     result: str = "earth",
 ) -> tuple[Field, Field]:
     """`regrid_vectors`, with a function that regrids a mosaic of scalars by `method`."""
-    method = choose(method, VECTOR_METHODS, "method for vectors")
+    method = choose(
+        method if method == "sum" else GDAL_NAMES.get(method, method),
+        VECTOR_METHODS,
+        "method for vectors",
+    )
     source = None if source is None else choose(source, WORDS, "source of components")
     result = choose(result, WORDS, "result for components")
     if not us or len(us) != len(vs):

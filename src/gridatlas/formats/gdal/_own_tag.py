@@ -18,14 +18,16 @@ _KEYS = ("name", "masked", "transform")  # what the reader looks at before the r
 _SAME_PACKING = 1e-12  # relative: GDAL keeps a scale and an offset as decimal text
 
 
-def write_own_tag(dataset: Any, field: Field, on_raster: Field, masked: bool) -> None:
-    """Record `field`, which lies in the file as `on_raster`."""
+def write_own_tag(
+    dataset: Any, field: Field, dtype: np.dtype[Any], masked: bool, added_nodata: bool
+) -> None:
+    """Record a field. If `masked`, the file's mask hides just the cells that its grid lacks."""
     tag = _tags.dump(
         grid=to_definition(field.grid),
         transform=list(dataset.transform)[:6],
         masked=masked,
-        added_nodata=field.nodata is None and on_raster.nodata is not None,
-        dtype=field.data.dtype.name,
+        added_nodata=added_nodata,
+        dtype=dtype.name,
         packing=[field.scale, field.offset],
         name=field.name,
         attrs=dict(field.attrs),
@@ -36,12 +38,15 @@ def write_own_tag(dataset: Any, field: Field, on_raster: Field, masked: bool) ->
     classes = {f"CLASS_{code}": name for code, name in field.classes.items()}
     dataset.update_tags(**{_tags.GEOTIFF_TAG: tag}, **classes)
     if field.count > 1:
-        for band in dataset.indexes:
+        for band in range(1, field.count + 1):
             dataset.update_tags(band, **{_tags.BAND_TAG: band})
-    dataset.descriptions = tuple(field.band_names) or (field.name or None,) * field.count
-    dataset.scales, dataset.offsets = (field.scale,) * field.count, (field.offset,) * field.count
-    dataset.units = (field.units or None,) * field.count
-    if field.colors and field.count == 1 and on_raster.data.dtype.name in ("uint8", "uint16"):
+    alpha = dataset.count - field.count  # 1 if there is an alpha band
+    names = tuple(field.band_names) or (field.name or None,) * field.count
+    dataset.descriptions = names + (None,) * alpha
+    dataset.scales = (field.scale,) * field.count + (1,) * alpha
+    dataset.offsets = (field.offset,) * field.count + (0,) * alpha
+    dataset.units = (field.units or None,) * field.count + (None,) * alpha
+    if field.colors and field.count == 1 and dataset.dtypes[0] in ("uint8", "uint16"):
         dataset.write_colormap(1, {code: (*color[:3], 255) for code, color in field.colors.items()})
 
 
@@ -106,7 +111,8 @@ def _recorded_bands(dataset: Any, bands: list[int], tag: dict[str, Any]) -> list
     labels = [dataset.descriptions[band - 1] for band in bands]
     if len(set(names)) == count and set(labels) <= set(names):
         return [names.index(label) for label in labels]
-    return [band - 1 for band in bands] if dataset.count == count else None
+    own = [color for color in dataset.colorinterp if color.name != "alpha"]
+    return [band - 1 for band in bands] if len(own) == count else None
 
 
 def _has_same_values(stored: Stored, tag: dict[str, Any]) -> bool:

@@ -1,5 +1,6 @@
 """Reading whatever rasterio opens, GeoTIFFs of our own among them."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from ...core._notices import warn
 from ...core._sources import FileSource, FileVersion
 from ...core._views import with_leading_shape
 from ...errors import FormatError
+from ...fields._field import COLOR_INTERPRETATION
 from .._source import Evidence, Source, Stored
 from ._gdal import exact_nodata, files_of, guard_reading, open_dataset, opened
 from ._own_tag import own_tag, with_own_tag
@@ -97,6 +99,7 @@ class RasterSource(Source):
             stored = replace(stored, values=with_leading_shape(values, lead))
         else:
             stored = with_own_tag(stored, dataset, bands, tag)
+        stored = replace(stored, attributes=_with_band_colors(stored.attributes, dataset, bands))
         if not _needs_mask(dataset, bands, tag):
             return stored
         masks = _Masks(self.request.path, page, dataset, bands, files)
@@ -139,6 +142,17 @@ def _attributes_of(dataset: Any, bands: list[int]) -> dict[str, Any]:
     if nodata is not None and _share_one_nodata(dataset, bands):
         attributes["_FillValue"] = nodata
     return attributes
+
+
+def _with_band_colors(
+    attributes: Mapping[str, Any], dataset: Any, bands: list[int]
+) -> dict[str, Any]:
+    """The attributes, with the file's own colour interpretation if it is a picture."""
+    found = {key: value for key, value in attributes.items() if key != COLOR_INTERPRETATION}
+    plain = {ColorInterp.undefined, ColorInterp.gray, ColorInterp.palette}
+    if set(dataset.colorinterp) - plain or attributes.get(COLOR_INTERPRETATION) == "gray":
+        found[COLOR_INTERPRETATION] = " ".join(dataset.colorinterp[n - 1].name for n in bands)
+    return found
 
 
 def _needs_mask(dataset: Any, bands: list[int], tag: dict[str, Any] | None) -> bool:

@@ -115,7 +115,7 @@ def as_raster(field: Field) -> Field:
         return field
     if isinstance(field.grid, RasterGrid):
         data = take_along(field.data, columns_of(raster, field.grid), -1)
-        return field.replace(data=data, grid=raster)
+        return field._with_part(data, grid=raster)
     *_, row_step, top = raster._transform
     rows = (cast(Bands, field.grid.cells).edges - top) / row_step
     miss = np.abs(rows - np.rint(rows)).max()

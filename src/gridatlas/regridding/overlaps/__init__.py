@@ -1,1 +1,1 @@
-"""The methods that weigh cells by the areas they share: conservative and majority."""
+"""The methods that weigh cells by the areas they share: conservative, majority and their like."""

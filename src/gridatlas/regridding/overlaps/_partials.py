@@ -1,11 +1,12 @@
 """What a piece gives to the target cells that it meets, and how those parts make a result."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Array
+from ...core._arrays import Array, distinct
 from ...core._blocks import Block, indices_in
 
 Tally = tuple[Array, Array, Array]  # a target cell, a value in it, and that value's share of it
@@ -31,10 +32,10 @@ class Votes(NamedTuple):
 Partial = Sums | Votes
 
 
-def part_in(block: Block, partial: Partial, shape: tuple[int, ...]) -> Partial:
+def part_in(block: Block, whole: Partial, shape: tuple[int, ...]) -> Partial:
     """What a partial result for a whole map of `shape` gives to one block of it."""
-    cells = indices_in(block, partial.cells, shape)
-    return type(partial)(*(each[..., cells >= 0] for each in (cells, *partial[1:])))
+    cells = indices_in(block, whole.cells, shape)
+    return type(whole)(*(each[..., cells >= 0] for each in (cells, *whole[1:])))
 
 
 def finish_sums(
@@ -54,6 +55,9 @@ def finish_sums(
 
 
 _TIE = 1e-9  # areas that differ by a smaller share are equal but for rounding
+
+
+_HALF_TIE = 1e-7  # a share this near a half is one, but for the rounding of the weights
 
 
 def tally(cell: Array, code: Array, weight: Array) -> tuple[Array, Array, Array]:
@@ -85,6 +89,41 @@ def fill_with_winners(
     out[cell[first]] = code[first]
 
 
+def _extremes(keep: np.ufunc, cell: Array, value: Array, share: Array) -> Tally:
+    """Each cell's least or greatest value, as `keep` chooses, with the share of all its values."""
+    cells, index = distinct(cell)
+    found = np.empty(len(cells), value.dtype)
+    found[index] = value
+    keep.at(found, index, value)
+    return cells, found, np.bincount(index, share, len(cells))
+
+
+def _fill_with_extremes(
+    keep: np.ufunc, cell: Array, value: Array, share: Array, threshold: float, out: Array
+) -> None:
+    cell, value, cover = _extremes(keep, cell, value, share)
+    out[cell[cover >= threshold]] = value[cover >= threshold]
+
+
+def _fill_with_medians(
+    cell: Array, value: Array, share: Array, threshold: float, out: Array
+) -> None:
+    """The lowest value at or below which half of a cell's valid area lies."""
+    order = np.lexsort((value, cell))
+    cell, value, share = cell[order], value[order], share[order]
+    cover = np.bincount(cell, share, len(out))
+    # Measured against its own cell's cover, each cell's shares add up to 1.
+    is_first = np.diff(cell, prepend=-1) > 0
+    below = np.cumsum(share / cover[cell] - is_first) + 1
+    reached = np.flatnonzero((below >= 0.5 - _HALF_TIE) & (cover[cell] >= threshold))
+    first = reached[np.diff(cell[reached], prepend=-1) > 0]
+    out[cell[first]] = value[first]
+
+
+def _unchanged(cell: Array, value: Array, share: Array) -> Tally:
+    return cell, value, share
+
+
 def _fill_with_only_value(cell: Array, code: Array, _: Array, threshold: float, out: Array) -> None:
     out[cell] = code
 
@@ -98,7 +137,10 @@ class Choice(NamedTuple):
 
 CHOICES = {
     "majority": Choice(tally, fill_with_winners),
-    "nearest": Choice(lambda *entries: entries, _fill_with_only_value),  # for saved weights
+    "min": Choice(partial(_extremes, np.minimum), partial(_fill_with_extremes, np.minimum)),
+    "max": Choice(partial(_extremes, np.maximum), partial(_fill_with_extremes, np.maximum)),
+    "median": Choice(_unchanged, _fill_with_medians),
+    "nearest": Choice(_unchanged, _fill_with_only_value),  # for saved weights
 }
 
 

@@ -1,1 +1,1 @@
-"""The methods that take a value at each target centre: nearest and bilinear."""
+"""The methods that take a value at each target centre: nearest, and the interpolations."""

@@ -69,13 +69,15 @@ class Bilinear(Sampler):
         sizes, starts = self.cells.shape[::-1], [span.start for span in window[::-1]]
         terms[..., 0] -= 0.5 + np.array(starts)[:, None]  # from the window's first centre
         # In a grid that goes round, the outer cells have neighbours across the seam or the pole.
-        margin = 2 * _TOLERANCE + (0.5 if self.cells.goes_round else 0)
+        margin = 2 * _TOLERANCE + (self.reach - 0.5 if self.cells.goes_round else 0)
         in_doubt = []
         for n, strip in enumerate(strips):
             reaches = [
                 (lo[n], hi[n], size) for lo, hi, size in zip(lows, highs, sizes, strict=True)
             ]
-            meets_edge = [low < 1 or high > size - 1 for low, high, size in reaches]
+            meets_edge = [
+                low < self.reach or high > size - self.reach for low, high, size in reaches
+            ]
             if any(high < -1 or low > size + 1 for low, high, size in reaches):
                 out[..., strip, :] = np.nan
                 continue
@@ -88,9 +90,15 @@ class Bilinear(Sampler):
                     doubtful = ~well_inside & (at > first - margin) & (at < last + margin)
                     in_doubt.append(np.flatnonzero(doubtful) + strip.start * len(x))
                     inside &= well_inside
-            stencil = open_stencil(shape_of(window), u, v, inside, any(meets_edge))
-            out[..., strip, :] = self._interpolate(data, window, stencil)
+            out[..., strip, :] = self._at_positions(data, window, u, v, inside, any(meets_edge))
         return in_doubt
+
+    def _at_positions(
+        self, data: Data, window: Block, u: Array, v: Array, inside: Array, meets_edge: bool
+    ) -> Array:
+        """At columns and rows from the window's first centre, which may be overwritten."""
+        stencil = open_stencil(shape_of(window), u, v, inside, meets_edge)
+        return self._interpolate(data, window, stencil)
 
     def _interpolate(self, data: Data, window: Block, at: Stencil) -> Array:
         """`data` are a window of the source, in which the stencil counts its corners."""

@@ -33,6 +33,7 @@ from ...core._views import window
 from ...fields._meaning import Meaning
 from .._plan import Plan
 from ._bilinear import Bilinear
+from ._convolution import KERNELS, Convolution
 from ._fitted import FittedBlock, Sampler, can_fit, exact_centers, fit_blocks, window_under
 from ._nearest import Nearest
 from ._sheets import Sheet, sheets
@@ -67,11 +68,16 @@ class PointPlan(Plan):
         layers = []
         # Tiles keep their turn: a field that is listed between two of them comes before the second.
         for first, members in itertools.groupby(range(len(grids)), firsts.__getitem__):
-            cells, sheet, shown = grids[first].cells, sheet_of.get(first), None
+            grid, sheet, shown = grids[first], sheet_of.get(first), None
             if sheet is not None:
-                cells, numbers = sheet.grid.cells, set(members)
+                grid, numbers = sheet.grid, set(members)
                 shown = Sheet(sheet.grid, [tile for tile in sheet.tiles if tile.number in numbers])
-            layers.append(_Layer(Bilinear(cells, self.min_coverage, sheet, shown), first, sheet))
+            options = self.min_coverage, sheet, shown
+            kernels = KERNELS.get(self.method.name)
+            sampler = (
+                Convolution(kernels, grid, *options) if kernels else Bilinear(grid.cells, *options)
+            )
+            layers.append(_Layer(sampler, first, sheet))
         return layers
 
     def _tolerance(self, sampler: Sampler, dtype: np.dtype[Any]) -> float | None:

@@ -2,8 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = build/lowest
+KERNEL = src/gridatlas/regridding/overlaps/_kernel.c
+BUILD = pyproject.toml hatch_build.py $(KERNEL)
+STRICT_C = -std=c11 -shared -fPIC -Wall -Wextra -Wpedantic -Werror
 
-.PHONY: sweep demo test test-lowest lint docs bench exports catalogue notebooks wheel-check
+.PHONY: sweep demo test test-lowest test-sanitized lint docs bench exports catalogue notebooks wheel-check
 
 demo: $(VENV)/.installed
 	@mkdir -p build
@@ -17,11 +20,21 @@ test: $(VENV)/.installed-dev
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -n auto
 
+# The kernel's tests under the address and undefined-behaviour sanitizers. It needs GCC.
+test-sanitized: $(VENV)/.installed-dev
+	@mkdir -p build
+	gcc $(STRICT_C) -O1 -g -fsanitize=address,undefined,float-cast-overflow \
+		-fno-sanitize-recover=all $(KERNEL) -o build/sanitized.library
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 GRIDATLAS_KERNEL=$(CURDIR)/build/sanitized.library CI=true \
+		$(BIN)/python -m pytest -s tests/regridding/test_kernel.py
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(CC) $(STRICT_C) -O3 $(KERNEL) -o /dev/null
 
 # Builds the manual into build/site. Any warning is an error.
 docs: $(VENV)/.installed-dev
@@ -43,23 +56,18 @@ catalogue: $(VENV)/.installed-dev
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/python examples/run_notebooks.py
 
-# Builds the sdist, builds the wheel from it, and runs the main job away from this folder.
+# Builds wheels with the system's compiler, with Zig's and with none, and runs each elsewhere.
 wheel-check: $(VENV)/.installed-dev
-	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
-	$(BIN)/python -m build --outdir "$$away" . >"$$away/log" 2>&1 || { cat "$$away/log"; exit 1; }; \
-	$(PYTHON) -m venv "$$away/venv"; "$$away/venv/bin/pip" install -q "$$away"/*.whl; \
-	cp examples/land_3dneph_north.bin "$$away"; cd "$$away"; \
-	venv/bin/gridatlas convert land_3dneph_north.bin land.tif --grid 3dneph-north --to lonlat:res=1; \
-	venv/bin/rio gridatlas info land.tif --as geotransform
+	.ci/wheel-check $(BIN)/python
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: $(BUILD) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-dev: $(BUILD) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	@touch $@ $(VENV)/.installed
 

@@ -1,33 +1,13 @@
 """Area weights from fitted corners equal those that are drawn and scanned cell by cell."""
 
 import numpy as np
-import pyproj
 import pytest
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
+from pairs import MAPS, around, noise
 
 import gridatlas as ga
-from gridatlas.regridding.overlaps import _find, _fitted, _general, _plan
-
-MAPS = {
-    "lambert": "+proj=lcc +lat_1=30 +lat_2=60 +lat_0=45 +lon_0={lon} +ellps=WGS84",
-    "mercator": "+proj=tmerc +lon_0={lon} +ellps=WGS84",
-    "sinusoidal": "+proj=sinu +lon_0={lon} +R=6371007",
-    "stereographic": "EPSG:3413",
-    "equal area": "EPSG:6931",
-}
-
-
-def around(crs, lon, lat, metres, shape, turn=0.0):
-    x, y = pyproj.Proj(crs)(lon, lat)
-    a, b = metres * np.cos(turn), metres * np.sin(turn)
-    rows, cols = np.divide(shape, 2)
-    transform = a, b, x - a * cols - b * rows, b, -a, y - b * cols + a * rows
-    return ga.RasterGrid(crs, transform, shape)
-
-
-def noise(grid, *lead):
-    return np.random.default_rng(0).random((*lead, *grid.shape))
+from gridatlas.regridding.overlaps import _find, _fitted, _general
 
 
 @pytest.fixture
@@ -36,8 +16,6 @@ def fitted(monkeypatch):
     patches, cut = [], _fitted.cut
     monkeypatch.setattr(_fitted, "cut", lambda patch: patches.append(patch) or cut(patch))
     monkeypatch.setattr(_find, "_MIN_FITTED_CELLS", 0)
-    monkeypatch.setattr(_plan, "MIN_CELLS_FOR_PATCH_SUMS", 0)
-    monkeypatch.setattr(_plan, "MIN_CELLS_FOR_PATCH_SUMS_IF_EXACT", 0)
     return patches
 
 
@@ -102,52 +80,16 @@ def test_nested_cells_have_no_slivers(fitted):
     np.testing.assert_allclose(weights.data, 1 / 9, rtol=1e-5)
 
 
-@pytest.mark.parametrize("target", ["lonlat:res=5", "erbe-10"])
-def test_sums_without_weights_equal_the_closed_form(fitted, target):
-    source = ga.get("nesdis-north", size=1024).window(400, 0, 619, 1023)
-    values = noise(source, 2)
-    values[1, 100:300] = values[1, ::7, ::3] = np.nan
-    values[0, 700, 100] = np.inf
-    field = ga.Field(values, source)
-    ours = ga.regrid(field, target, "conservative", min_coverage=0.5).data
-    assert fitted
-    expected = plain(ga.regrid, field, target, "conservative", min_coverage=0.5).data
-    np.testing.assert_allclose(ours, expected, atol=1e-5)
-
-
-def test_whole_cover_is_enough_for_a_coverage_of_one(fitted):
-    source = around("EPSG:3413", 10, 70, 2e3, (300, 300))
-    field = ga.Field(np.ones(source.shape, "i2"), source)
-    ours = ga.regrid(field, "lonlat:res=1", "conservative", min_coverage=1).data
-    assert fitted
-    cover = ga.Regridder(source, "lonlat:res=1").coverage()
-    assert (cover > 1 - 1e-9).sum() > 30
-    np.testing.assert_allclose(ours[cover > 1 - 1e-9], 1)
-    assert np.isnan(ours[cover < 0.999]).all()
-
-
-def test_one_column_round_the_globe_gets_every_part(fitted):
-    source = around("EPSG:3413", 0, 70, 2e3, (200, 200))
-    zones = ga.RasterGrid("EPSG:4326", (360, 0, 0, 0, -1, 90), (180, 1))
-    shared = ga.regrid(ga.Field(np.ones(source.shape), source), zones, "conservative", totals=True)
-    assert fitted
-    assert np.nansum(shared.data) == pytest.approx(source.size, rel=1e-9)
-
-
 @pytest.mark.parametrize("factor", [0.5, 1.5])
-@pytest.mark.parametrize("keeps_weights", [True, False])
-def test_spoiled_patches_are_refused(fitted, monkeypatch, factor, keeps_weights):
+def test_spoiled_patches_are_refused(fitted, monkeypatch, factor):
     def spoiled(patch, sound=_fitted.cut):
         found = sound(patch)
         return found._replace(area=factor * found.area)
 
     monkeypatch.setattr(_fitted, "cut", spoiled)
     source = around("EPSG:3035", 10, 50, 2e3, (150, 150))
-    job, first = ga.Regridder, source
-    if not keeps_weights:
-        job, first = ga.regrid, ga.Field(noise(source), source)
     with pytest.raises(ga.GeometryError, match="cannot be trusted"):
-        job(first, "lonlat:res=0.5", "conservative")
+        ga.Regridder(source, "lonlat:res=0.5", "conservative")
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4", "f8", ">f4"])

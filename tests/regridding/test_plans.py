@@ -9,6 +9,7 @@ from samples import Counted
 
 import gridatlas as ga
 import gridatlas.accessor
+from gridatlas.core._compiled import kernel_library
 from gridatlas.errors import GeometryError
 from gridatlas.regridding import _neighbours
 from gridatlas.regridding._regrid import plan
@@ -16,6 +17,7 @@ from gridatlas.regridding.overlaps import _plan, _weights
 
 SOURCE, TARGET = ga.get("lonlat:res=5"), ga.get("lonlat:res=10")
 FINE = ga.RasterGrid("EPSG:32633", (100, 0, 4e5, 0, -100, 5e6), (600, 600))
+SCAN, LISTED = "the compiled scan", "weights of fitted or drawn cells"
 
 
 def noise(grid, *lead, **meaning):
@@ -29,8 +31,8 @@ def noise(grid, *lead, **meaning):
         (SOURCE, TARGET, "bilinear", "mapping each centre"),
         (FINE, TARGET, "nearest", "a fitted mapping"),
         (SOURCE, TARGET, "conservative", "weights in closed form"),
-        (FINE, TARGET, "conservative", "sums over fitted patches"),
-        (FINE, TARGET, "majority", "weights of fitted or drawn cells"),
+        (FINE, TARGET, "conservative", SCAN if kernel_library() else LISTED),
+        (FINE.window(0, 0, 99, 99), TARGET, "majority", LISTED),
     ],
 )
 def test_a_plan_names_its_route_and_pickles(source, target, method, route):

@@ -91,8 +91,24 @@ def _silence_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from ..core._compiled import kernel_library  # it loads ctypes
+
+        engine = "the compiled kernel" if kernel_library() else "NumPy, with no compiled kernel"
+        click.echo(f"gridatlas, version {__version__}\nArea methods run on {engine}.")
+        ctx.exit()
+
+
 @click.group("gridatlas", cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="gridatlas")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and whether the compiled kernel is in use.",
+)
 @click.option("--threads", type=click.IntRange(1), help="Threads to use. By default, every core.")
 @click.pass_context
 def main(ctx: click.Context, threads: int | None) -> None:

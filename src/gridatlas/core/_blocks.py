@@ -147,6 +147,12 @@ def indices_in(block: Block, cells: Indices, shape: tuple[int, ...]) -> Indices:
     return np.where(np.all(inside, 0), np.ravel_multi_index(index, shape_of(block), "clip"), -1)
 
 
+def counted_in_whole(cells: Indices, block: Block, row_length: int) -> Indices:
+    """Flat indices in a block of a raster, as flat indices in the raster."""
+    (top, left), cols = (span.start for span in block), shape_of(block)[1]
+    return np.asarray(cells + cells // cols * (row_length - cols) + (top * row_length + left))
+
+
 def contiguous_chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
     """The chunk for an array that is stored plainly, with its last axis running fastest."""
     sides, room = [], CHUNK_VALUES

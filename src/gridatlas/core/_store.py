@@ -4,6 +4,10 @@ import threading
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
+from ._arrays import Array, Pair
+
 _V = TypeVar("_V")
 
 
@@ -48,3 +52,30 @@ class Store(Generic[_V]):
         """Forget the values whose keys pass a test."""
         with self._lock:
             self._entries = {key: each for key, each in self._entries.items() if not is_stale(key)}
+
+
+class Memo:
+    """A slow function of an array of keys, which works out each key's result only once.
+
+    The function gives a row for each key. Threads may share a memo: at worst two do the same work.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], most: int) -> None:
+        self._function, self._most = function, most
+        self._known: Pair | None = None  # keys in order, and their rows; replaced in a single step
+
+    def __call__(self, keys: Array) -> Array:
+        if self._known is None:
+            new, index = np.unique(keys, return_inverse=True)
+            self._known = _, rows = new, self._function(new)
+            return np.asarray(rows[index])
+        known, rows = self._known
+        at = np.searchsorted(known, keys)
+        new = np.unique(keys[known.take(at, mode="clip") != keys])
+        if len(new):
+            slots, found = np.searchsorted(known, new), self._function(new)
+            known, rows = np.insert(known, slots, new), np.insert(rows, slots, found, 0)
+            at += np.searchsorted(new, keys)
+            if len(known) < self._most:
+                self._known = known, rows
+        return np.asarray(rows[at])

@@ -16,7 +16,6 @@ from ..fields._crop import EmptySubsetError
 from ..fields._field import Field
 from ..grids._grid import Edges, Grid
 from ..grids._raster import RasterGrid
-from ..grids.cells._plane import Plane
 
 _TRY_SERIES = " To stack dated files along time, use --series (ga.read_series)."
 
@@ -131,7 +130,7 @@ def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:
         )
     if subset.window is not None:
         return list(subset.window)
-    plane = Plane(grid._projection, grid._transform, grid.shape, None, None)
+    plane = grid._plane
     # The nearest edges of cells, so that a cell is in the subset if its centre is.
     u, v = np.floor(np.sort(plane.from_plane(numbers[::2], numbers[1::2])) + 0.5)
     (col0, col1), (row0, row1) = np.clip(u, 0, grid.shape[1]), np.clip(v, 0, grid.shape[0])

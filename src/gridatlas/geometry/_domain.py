@@ -5,13 +5,14 @@ the rim, until the sides follow it. Nothing is assumed of it: it may be concave,
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import shapely
 
 from ..core._arrays import Array, Pair
+from ..core._store import Memo
 from ..errors import GeometryError
 from ..projections._base import Projection
 from ..projections._figure import UNIT_SPHERE
@@ -52,8 +53,6 @@ class Domain:
     width: float  # between the two
     is_ragged: bool  # PROJ's inverse fades out, so that the rim could not be followed
     rim_place: tuple[float, float] | None  # see `Projection`
-    # One pair, of known points and their places, which a thread replaces in a single step.
-    _memory: list[Pair] = field(default_factory=lambda: [(np.empty(0, complex), np.empty((2, 0)))])
 
     @cached_property
     def _sides(self) -> shapely.STRtree:
@@ -106,27 +105,17 @@ class Domain:
         if self.rim_place is not None:
             lon[off], lat[off] = self.rim_place
         elif off.any() and not self.inner.is_empty:
-            lon[off], lat[off] = self._on_rim_cached(x[off] + 1j * y[off])
+            lon[off], lat[off] = self._rim_places(x[off] + 1j * y[off]).T
         return lon, lat
 
-    def _on_rim_cached(self, points: Array) -> Array:
-        """`_on_rim`, remembered: footprints, areas and weights all ask for the same points.
+    @cached_property
+    def _rim_places(self) -> Memo:
+        """Footprints, areas and weights all ask for the same points."""
+        return Memo(self._on_rim, _MOST_REMEMBERED)
 
-        They come as x + iy, so that NumPy can sort and search them.
-        """
-        known, places = self._memory[0]
-        new = np.setdiff1d(points, known)
-        if len(new):
-            known = np.append(known, new)
-            order = np.argsort(known)
-            places = np.concatenate([places, self._on_rim(np.stack([new.real, new.imag]))], 1)
-            known, places = known[order], places[:, order]
-            if len(known) < _MOST_REMEMBERED:
-                self._memory[0] = known, places
-        return places[:, np.searchsorted(known, points)]
-
-    def _on_rim(self, outside: Array) -> Array:
-        """Longitude and latitude of the rim beside points off the globe. Both are (2, n)."""
+    def _on_rim(self, off: Array) -> Array:
+        """Longitude and latitude of the rim beside points x + iy that are off the globe."""
+        outside = np.stack([off.real, off.imag])
         points = shapely.points(outside.T)
         lines = shapely.shortest_line(self._sides.geometries[self._sides.nearest(points)], points)
         inside = shapely.get_coordinates(lines)[::2].T
@@ -136,7 +125,8 @@ class Domain:
             if not lost.any():
                 break
             inside[:, lost] = self._somewhere_near(outside[:, lost], inside[:, lost], factor)
-        return np.stack(self.inverse(*last_on_globe(self.inverse, inside, outside, _CLAMP_BITS)))
+        last = last_on_globe(self.inverse, inside, outside, _CLAMP_BITS)
+        return np.stack(self.inverse(*last), 1)
 
     def _somewhere_near(self, points: Array, otherwise: Array, widths: float) -> Array:
         """A point on the globe, `widths` from each of `points`, or else `otherwise`."""

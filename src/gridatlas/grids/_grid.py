@@ -20,6 +20,7 @@ from ..projections._select import crs_text, projection_for
 from . import _bridges
 from ._per_cell import checked_cells, per_cell
 from .cells._base import Cells
+from .cells._plane import Plane
 
 if TYPE_CHECKING:
     import affine
@@ -461,6 +462,14 @@ class Grid(ABC):
     def _steradians(self, cells: ArrayLike | None = None) -> Array:
         """The areas of some cells, or of all, on the unit sphere."""
         return np.asarray(self._area(cells, UNIT_SPHERE))
+
+    @cached_property
+    def _plane(self) -> Plane:
+        """The whole array of a grid that has a transform, as even cells in the plane of its CRS."""
+        a, b, c, d, e, f = tuple(_bridges.even_transform(self, "even cells"))[:6]
+        return Plane(
+            self._projection, (a, b, c, d, e, f), (self.shape[0], self.shape[1]), None, None
+        )
 
     def _on_datum_of(self, other: "Grid") -> Self:
         """The grid with another's datum shift if they share a datum, so that the two cancel."""

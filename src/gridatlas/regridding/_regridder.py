@@ -38,12 +38,8 @@ class MatrixPlan(AreaPlan):
 
     matrix: Any = None  # a SciPy sparse array, of the shape that `matrix_shape` gives
 
-    @property
-    def route(self) -> str:
+    def _route_for(self, source: Grid) -> str:
         return "a matrix of weights"
-
-    def should_sum_by_patches(self, source: Grid) -> bool:
-        return False
 
     @cached_property
     def threshold(self) -> float:

@@ -65,7 +65,7 @@ def test_a_file_is_as_small_as_gdals_best(tmp_path, kind, cog):
     }[kind]
     grid = ga.RasterGrid("EPSG:4326", (0.1, 0, 0, 0, -0.1, 60), values.shape)
     ours = ga.write(ga.Field(values, grid), tmp_path / "ours.tif", format="cog" if cog else None)
-    layout = {"driver": "COG"} if cog else {"driver": "GTiff", "tiled": True}
+    layout = {"driver": "COG", "level": 1} if cog else {"driver": "GTiff", "tiled": True}
     sizes = []
     for predictor in ("no", "yes") if cog else (1, 3 if values.dtype.kind == "f" else 2):
         theirs = tmp_path / f"{predictor}.tif"

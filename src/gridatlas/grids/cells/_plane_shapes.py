@@ -1,13 +1,14 @@
 """The shapes of a raster's cells on any map, which may end anywhere among them."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
 from ...core._arrays import Array, Pair, gauss
+from ...core._store import Memo
 from ...errors import GeometryError
 from ...geometry import _lonlat
 from ...geometry._paths import (
@@ -40,6 +41,8 @@ _ROUGH = 3e-5  # a density whose last term is this large has a singularity close
 _ROUGH_BULGE = 1e-2  # with it, an area is good to about 1e-3: enough for a check
 _AREA_SLACK = 0.02  # of a cell's area: what the check of a footprint allows, well above that
 _ROUNDED_AREA = 1e-6  # of a cell's area: how far below 0 rounding may take a sliver's
+_ON_LINE = 1e-6  # of a cell
+_MOST_REMEMBERED = 2**18  # areas of cut cells
 
 
 class PlaneShapes(Shapes, OwnPlane):
@@ -50,6 +53,7 @@ class PlaneShapes(Shapes, OwnPlane):
     def __init__(self, plane: "Plane") -> None:
         self.cells, self.rows, self.lattice_unit = plane, lattice(plane), plane.typical_size_m
         self.handed = plane.determinant * plane.projection.handed
+        self._known_areas: dict[tuple[Figure, float | None], Memo] = {}
         method = plane.projection.method
         if method == "calcofi":
             raise GeometryError(
@@ -107,25 +111,39 @@ class PlaneShapes(Shapes, OwnPlane):
         cut, area = plane.is_cut(row, col), np.zeros(len(row))
         whole = cell_rings(plane, row[~cut], col[~cut])
         area[~cut] = ring_areas(whole, plane.projection.inverse_on_globe, figure, bulge)
-        if plane.rim is not None and cut.any():
-            ragged = plane.rim.domain.ragged_below
-            pieces = Paths.of_polygons(self.flat_footprints(row[cut], col[cut]))
-            if bulge is None:  # a side bends where it meets the rim, too near its end to be seen
-                pieces = pieces.with_short_ends(4 * ragged).with_short_ends(ragged / 8)
-            each = ring_areas(
-                pieces,
-                plane.inverse,
-                figure,
-                bulge,
-                handed=plane.projection.handed,
-                ragged_below=ragged,
-                blur=plane.rim.domain.blur(plane.projection) / plane.projection.figure.a,
-            )
-            area[cut] = np.bincount(pieces.owner, each, cut.sum())
+        if cut.any():
+            memo = Memo(partial(self._cut_areas, figure, bulge), _MOST_REMEMBERED)
+            memo = self._known_areas.setdefault((figure, bulge), memo)
+            area[cut] = memo(plane.offsets[row[cut]] + col[cut])
         is_sound = area >= -_ROUNDED_AREA * plane.typical_size_m**2
         if not is_sound.all():
             self._refuse(row[~is_sound][0], col[~is_sound][0], "has no area that PROJ can give")
         return np.maximum(area, 0)
+
+    def _cut_areas(self, figure: Figure, bulge: float | None, cells: Array) -> Array:
+        """Of cells that the rim cuts. They take far longer than whole ones."""
+        plane = self.cells
+        assert plane.rim is not None
+        ragged = plane.rim.domain.ragged_below
+        pieces = Paths.of_polygons(self.flat_footprints(*plane.split(cells)))
+        if bulge is None:  # a side bends where it meets the rim, too near its end to be seen
+            for length in (4 * ragged, ragged / 8):
+                pieces = pieces.with_short_ends(length, self._is_on_a_line)
+        each = ring_areas(
+            pieces,
+            plane.inverse,
+            figure,
+            bulge,
+            handed=plane.projection.handed,
+            ragged_below=ragged,
+            blur=plane.rim.domain.blur(plane.projection) / plane.projection.figure.a,
+        )
+        return np.bincount(pieces.owner, each, len(cells))
+
+    def _is_on_a_line(self, x: Array, y: Array) -> Array:
+        """Whether points lie on the edge of a cell."""
+        at = np.array(self.cells.from_plane(x, y))
+        return np.asarray((np.abs(at - np.rint(at)) < _ON_LINE).any(0))
 
     def footprints(self, row: Array, col: Array, tolerance: float) -> Array:
         plane, projection = self.cells, self.cells.projection

@@ -40,3 +40,16 @@ def overlaps(a: Bands, b: Bands) -> list[Triples]:
         )
         found.append((a.offsets[i] + cols_a, b.offsets[j] + cols_b, zone * radians))
     return found
+
+
+def separable_overlaps(a: Bands, b: Bands) -> list[Triples]:
+    """For bands that each have the same columns throughout: the overlaps of their rows, per radian,
+    and of their columns, in radians. Both are sorted by the rows or columns of `a`."""
+    rows_a, rows_b, south, north = _intervals(a.edges, b.edges)
+    rows = rows_a, rows_b, UNIT_SPHERE.zone(south, north)
+    columns = _columns(*((each.start[0], each.width[0], each.counts[0]) for each in (a, b)))
+    found = []
+    for first, second, size in (rows, columns):
+        order = np.argsort(first, kind="stable")
+        found.append((first[order], second[order], size[order]))
+    return found

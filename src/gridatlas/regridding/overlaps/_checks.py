@@ -42,7 +42,7 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     if len(pairs):
         outer = other.cells.is_at_edge(*other.cells.split(others[pairs]))
         at_edge[index[pairs[outer]]] = True
-    check_covered(grid, other, hit, covered, whole, at_edge)
+    _check_covered(grid, other, hit, covered, whole, at_edge)
 
 
 def _slack(grid: Grid, whole: Array) -> Array:
@@ -50,7 +50,7 @@ def _slack(grid: Grid, whole: Array) -> Array:
     return np.asarray(_SLACK * np.maximum(whole, usual))
 
 
-def check_covered(
+def _check_covered(
     grid: Grid, other: Grid, cells: Array, covered: Array, whole: Array, at_edge: Array
 ) -> None:
     """Cells' `covered` steradians are their `whole` ones, or fewer `at_edge` of what covers."""

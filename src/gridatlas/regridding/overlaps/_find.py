@@ -87,19 +87,13 @@ def can_fit(fine: Grid, coarse: Grid) -> bool:
     )
 
 
-def patcher_for(fine: Grid, coarse: Grid, fine_is_target: bool, shortest_side: int) -> Patcher:
-    """For grids that `can_fit`."""
-    if not is_exact(fine, coarse):
-        fine.cells.check_has_areas()
-        coarse.cells.check_has_areas()
-    return Patcher(cast(Plane, fine.cells), coarse.cells, fine_is_target, shortest_side)
-
-
 def _fitted_overlaps(fine: Grid, coarse: Grid, fine_is_target: bool) -> Triples | None:
     """Fine cell, coarse cell and steradians; None if too little of the mapping is smooth."""
     from . import _general  # it loads shapely
 
-    patcher = patcher_for(fine, coarse, fine_is_target, _SHORTEST_SIDE)
+    fine.cells.check_has_areas()
+    coarse.cells.check_has_areas()
+    patcher = Patcher(cast(Plane, fine.cells), coarse.cells, fine_is_target, _SHORTEST_SIDE)
     found = run(patcher.split, even_blocks(fine.shape))
     patches = [patch for fitted, _ in found for patch in fitted]
     if not patches and any(unfitted for _, unfitted in found):

@@ -8,13 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core._arrays import Array, distinct
-from ...core._missing import zero_unless
-from ...grids._grid import Grid
-from ...projections._figure import UNIT_SPHERE
+from ...core._arrays import Array
 from ._bands import Triples
-from ._checks import check_covered
-from ._partials import Sums
 from ._patches import Patch
 
 _TINY = 1e-300  # makes 0 of 0 / 0, for a side that lies along a line
@@ -140,64 +135,3 @@ def overlaps(patch: Patch, row_length: int) -> Triples:
 def _spread(values: Array, parts: int) -> Array:
     """From a value for each cell to one for each part."""
     return values if parts == 1 else values.repeat(parts, -2).repeat(parts, -1)
-
-
-def _at_edge(patch: Patch, found: Cut) -> Array:
-    """Which of the patch's coarse cells meet its outermost parts."""
-    cols = patch.parts * (patch.block[1].stop - patch.block[1].start)
-    last_row, (part, coarse, _) = len(found.area) - cols, found.pieces
-    col, starts_row = part % cols, found.crossed % cols == 0
-    outer_piece = (part < cols) | (part >= last_row) | (col == 0) | (col == cols - 1)
-    outer_run = (found.crossed < cols) | (found.crossed >= last_row) | np.roll(starts_row, -1)
-    at_edge = np.zeros(patch.coarse_cells.size, bool)
-    at_edge[coarse[outer_piece]] = at_edge[found.home[outer_run]] = True
-    return at_edge
-
-
-class PatchPiece:
-    """A patch as a piece of a plan. It adds up runs of whole parts, and lists no weights."""
-
-    def __init__(self, patch: Patch, source: Grid, target: Grid, totals: bool) -> None:
-        found = cut(patch)
-        self.window, self.parts, self.size = patch.block, patch.parts, patch.coarse_cells.size
-        self.area, self.crossed, self.cut_parts, self.home = found
-        self.area[self.crossed] = 0
-        covered = self._add_up(self.area, self.cut_parts[2])
-        self.used = np.flatnonzero((patch.coarse_cells.ravel() >= 0) & (covered > 0))
-        cells, covered = patch.coarse_cells.take(self.used), covered[self.used]
-        whole = target.cells.area(*target.cells.split(cells), UNIT_SPHERE)
-        check_covered(target, source, cells, covered, whole, _at_edge(patch, found)[self.used])
-        # Where bands go round, one target cell may lie under both ends of the patch.
-        self.cells, self.index = distinct(cells)
-        self.whole, self.cover = whole, np.bincount(self.index, covered / whole)
-        self.source_areas = patch.cell_areas() if totals else None
-
-    @property
-    def nbytes(self) -> int:
-        arrays = self.area, self.crossed, *self.cut_parts, self.home, self.source_areas
-        return sum(array.nbytes for array in arrays if array is not None)
-
-    def _add_up(self, of_parts: Array, of_cut_parts: Array) -> Array:
-        in_runs = np.bincount(self.home, np.add.reduceat(of_parts, self.crossed), self.size)
-        return in_runs + np.bincount(self.cut_parts[1], of_cut_parts, self.size)
-
-    def _integrate(self, values: Array, per_area: bool) -> Array:
-        part, _, area = self.cut_parts
-        with np.errstate(invalid="ignore"):
-            weighted = values * self.area
-            weighted[self.crossed] = 0  # an infinite value has given NaN
-            found = self._add_up(weighted, values.take(part) * area)[self.used]
-        return np.bincount(self.index, found / self.whole if per_area else found)
-
-    def sums(self, maps: Array) -> Sums:
-        """For maps shaped (maps, rows, columns), with NaN for what is missing."""
-        total, cover = np.empty((2, len(maps), len(self.cells)))
-        for n, values in enumerate(maps):
-            if self.source_areas is not None:
-                values = values / self.source_areas
-            values, cover[n] = _spread(values, self.parts).ravel(), self.cover
-            present = ~np.isnan(values)
-            if not present.all():
-                values, cover[n] = zero_unless(present, values), self._integrate(present, True)
-            total[n] = self._integrate(values, per_area=self.source_areas is None)
-        return Sums(self.cells, total, cover)

@@ -60,6 +60,10 @@ def overlaps(drawn: Grid, under: Grid, only: Array | None = None) -> list[Triple
         candidates = np.flatnonzero(drawn.is_valid())
     else:
         candidates = only[drawn.is_valid(only)]
+    # Cells on a rim take many rounds of halving, which are best shared by all of them.
+    candidates = candidates[
+        np.argsort(drawn.cells.is_cut(*drawn.cells.split(candidates)), kind="stable")
+    ]
     batch = int(
         np.clip(
             _LARGEST_BATCH * under.cells.typical_size_m / drawn.cells.typical_size_m,

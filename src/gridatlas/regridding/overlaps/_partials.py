@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core._arrays import Array, distinct
 from ...core._blocks import Block, indices_in
+from . import _kernel
 
 Tally = tuple[Array, Array, Array]  # a target cell, a value in it, and that value's share of it
 
@@ -62,14 +63,13 @@ _HALF_TIE = 1e-7  # a share this near a half is one, but for the rounding of the
 
 def tally(cell: Array, code: Array, weight: Array) -> tuple[Array, Array, Array]:
     """The summed weight of each code in each cell, sorted by cell and then by code."""
-    import scipy.sparse  # slow to load
-
-    if not len(cell):
-        return cell, code, weight
-    codes = np.unique(code)
-    first = cell.min()
-    table = scipy.sparse.csr_array((weight, (cell - first, np.searchsorted(codes, code)))).tocoo()
-    return table.row + first, codes[table.col], table.data
+    is_short = code.dtype.kind != "f" and code.itemsize <= 4
+    codes, rank = (
+        distinct(code.astype(np.int64)) if is_short else np.unique(code, return_inverse=True)
+    )
+    pairs, index = distinct(cell.astype(np.int64) * len(codes) + rank)
+    cell, rank = np.divmod(pairs, max(len(codes), 1))
+    return cell, codes[rank].astype(code.dtype), np.bincount(index, weight, len(pairs))
 
 
 def fill_with_winners(
@@ -133,12 +133,17 @@ class Choice(NamedTuple):
 
     condense: Callable[[Array, Array, Array], Tally]  # drops or joins what cannot change the choice
     choose: Callable[[Array, Array, Array, float, Array], None]
+    reduction: int = _kernel.EVERY_VALUE  # the compiled kernel's way to condense
 
 
 CHOICES = {
-    "majority": Choice(tally, fill_with_winners),
-    "min": Choice(partial(_extremes, np.minimum), partial(_fill_with_extremes, np.minimum)),
-    "max": Choice(partial(_extremes, np.maximum), partial(_fill_with_extremes, np.maximum)),
+    "majority": Choice(tally, fill_with_winners, _kernel.CLASSES),
+    "min": Choice(
+        partial(_extremes, np.minimum), partial(_fill_with_extremes, np.minimum), _kernel.LEAST
+    ),
+    "max": Choice(
+        partial(_extremes, np.maximum), partial(_fill_with_extremes, np.maximum), _kernel.GREATEST
+    ),
     "median": Choice(_unchanged, _fill_with_medians),
     "nearest": Choice(_unchanged, _fill_with_only_value),  # for saved weights
 }

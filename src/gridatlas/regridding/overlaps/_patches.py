@@ -1,7 +1,7 @@
 """Blocks of a raster over which a polynomial gives the way to another grid's rows and columns."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import cast
 
@@ -20,7 +20,7 @@ _MOST_PARTS = 4  # along each side of a cell
 _FIT_ERROR = 1e-6  # of a cell of either grid
 # Of a target cell, for taking a part's sides as straight and its area as evenly spread. The errors
 # at opposite sides mostly cancel, and totals do not suffer at all.
-_BEND = 5e-5
+MOST_BEND = 5e-5
 _LONGEST_PART = 0.95  # in coarse cells: a part then meets at most one line of each direction
 _MOST_SNAP = 1e-4  # of a part, so that none is flattened by moving its corners onto a line
 _ROUGH_FIT_ERROR = 0.1  # of a cell: enough to show that a block misses the coarse grid
@@ -41,7 +41,7 @@ class Patch:
     snap: float  # a corner this close to a coarse line lies on it
 
     def _at_parts(self, terms: Array, averaged: bool) -> Array:
-        down, across = (_basis(self.parts * n, averaged) for n in shape_of(self.block))
+        down, across = (step_basis(self.parts * n, averaged) for n in shape_of(self.block))
         return product(down.T @ terms, across)
 
     def corners(self) -> list[Array]:
@@ -52,13 +52,9 @@ class Patch:
         """The steradians of each part."""
         return self._at_parts(self.density / self.parts**2, averaged=True)
 
-    def cell_areas(self) -> Array:
-        """The steradians of each fine cell."""
-        return replace(self, parts=1).areas()
-
 
 @lru_cache(maxsize=64)
-def _basis(count: int, averaged: bool) -> Array:
+def step_basis(count: int, averaged: bool) -> Array:
     """Each term at the ends of `count` equal steps from -1 to 1, or averaged over each step."""
     ends = np.linspace(-1, 1, count + 1)
     if not averaged:
@@ -89,11 +85,52 @@ def _node_matrices() -> tuple[Array, Array, Array]:
     return to_values, to_terms, chebyshev.chebvander(nodes, ORDER - 2) @ chebyshev.chebder(to_terms)
 
 
-def _slopes(values: Array, block: Block) -> Pair:
+def slopes(values: Array, block: Block) -> Pair:
     """The change from row to row, and from column to column, of values at the nodes."""
     slope = _node_matrices()[2]
     rows, cols = shape_of(block)
     return slope @ values * (2 / rows), values @ slope.T * (2 / cols)
+
+
+def at_nodes(terms: Array) -> Array:
+    to_values = _node_matrices()[0]
+    return np.asarray(to_values @ terms @ to_values.T)
+
+
+def terms_of(values_at_nodes: Array) -> Array:
+    to_terms = _node_matrices()[1]
+    return np.asarray(to_terms @ values_at_nodes @ to_terms.T)
+
+
+def terms_within(terms: Array, block: Block, part: Block) -> Array:
+    """The terms over a part of a block, of the polynomial that has `terms` over all of it."""
+    along = (chebyshev.chebpts2(ORDER) + 1) / 2
+    down, across = (
+        chebyshev.chebvander(
+            np.interp(a.start + (a.stop - a.start) * along, (b.start, b.stop), (-1, 1)), ORDER - 1
+        )
+        for a, b in zip(part, block, strict=True)
+    )
+    return terms_of(down @ terms @ across.T)
+
+
+def _radius_in_cells(plane: Plane) -> float:
+    return plane.projection.figure.a / plane.typical_size_m
+
+
+def in_space(plane: Plane, lon: Array, lat: Array) -> list[Array]:
+    """Places on a sphere, in units of the plane's cells. Space has no seam and no pole."""
+    east, north, radius = np.radians(lon), np.radians(lat), _radius_in_cells(plane)
+    out = radius * np.cos(north)
+    return [out * np.cos(east), out * np.sin(east), radius * np.sin(north)]
+
+
+def density_at_nodes(plane: Plane, space_terms: Array, block: Block) -> Array:
+    """The steradians in a cell, from a fit of `in_space` over a block."""
+    down, across = slopes(at_nodes(space_terms), block)
+    return np.asarray(
+        np.linalg.norm(np.cross(down, across, axis=0), axis=0) / _radius_in_cells(plane) ** 2
+    )
 
 
 class Patcher:
@@ -106,7 +143,6 @@ class Patcher:
         self.shortest_side = shortest_side
         self.fine, self.coarse, self.fine_is_target = fine, coarse, fine_is_target
         self._goes_round = isinstance(coarse, Bands) and bool(coarse.around[0])
-        self._radius = fine.projection.figure.a / fine.typical_size_m  # in cells
         fine.find_spans()
         coarse.find_spans()
 
@@ -140,10 +176,7 @@ class Patcher:
         """The coarse column and row, and the place in space."""
         x, y = self.fine.to_plane(col, row)
         lon, lat = self.fine.projection.inverse_on_globe(x, y)
-        east, north = np.radians(lon), np.radians(lat)
-        out = self._radius * np.cos(north)
-        space = out * np.cos(east), out * np.sin(east), self._radius * np.sin(north)
-        return [*self._position(x, y, lon, lat), *space]
+        return [*self._position(x, y, lon, lat), *in_space(self.fine, lon, lat)]
 
     def _position(self, x: Array, y: Array, lon: Array, lat: Array) -> Pair:
         coarse = self.coarse
@@ -191,12 +224,8 @@ class Patcher:
         return float((inside[1] & (inside[0] | self._goes_round)).mean())
 
     def _patch(self, block: Block, fit: Fit, low: Array, high: Array) -> Patch | None:
-        to_values, to_terms, _ = _node_matrices()
-        down, across = _slopes(to_values @ fit.coefficients @ to_values.T, block)
-        # Lagrange's identity gives the area between two vectors.
-        a, b = down[2:], across[2:]
-        density = np.sqrt((a * a).sum(0) * (b * b).sum(0) - (a * b).sum(0) ** 2) / self._radius**2
-        down, across = down[:2], across[:2]
+        down, across = slopes(at_nodes(fit.coefficients[:2]), block)
+        density = density_at_nodes(self.fine, fit.coefficients[2:], block)
         parts = self._parts_per_side(block, down, across, density)
         if not parts <= _MOST_PARTS or math.prod(shape_of(block)) * parts**2 > _SIDE**2:
             return None
@@ -210,7 +239,7 @@ class Patcher:
             block,
             int(parts),
             position,
-            to_terms @ density @ to_terms.T,
+            terms_of(density),
             cells,
             min(fit.error + EDGE, _MOST_SNAP * shortest),
         )
@@ -222,12 +251,12 @@ class Patcher:
             return math.inf
         length = np.abs(down) + np.abs(across)
         # A curve strays from its chord by an eighth of its second derivative.
-        curve = np.abs([*_slopes(down, block), _slopes(across, block)[1]]).max(0)
-        uneven = np.abs(_slopes(np.log(density / np.abs(turn)), block)).max(0)
+        curve = np.abs([*slopes(down, block), slopes(across, block)[1]]).max(0)
+        uneven = np.abs(slopes(np.log(density / np.abs(turn)), block)).max(0)
         bend = np.maximum(curve, uneven * length) / 8
         if self.fine_is_target:
             bend /= length
-        return float(np.ceil(max(length.max() / _LONGEST_PART, math.sqrt(bend.max() / _BEND))))
+        return float(np.ceil(max(length.max() / _LONGEST_PART, math.sqrt(bend.max() / MOST_BEND))))
 
     def _coarse_cells(self, low: Array, high: Array) -> Array | None:
         """None if the rim of the coarse map passes through one of them."""

@@ -14,7 +14,6 @@ from ...core._blocks import (
     MAX_BLOCK_VALUES,
     Block,
     Tiling,
-    block_round,
     even_tiles,
     key_of,
     maps_in,
@@ -28,61 +27,81 @@ from ...core._missing import is_all_missing
 from ...core._sources import BlockSource, Data, as_source
 from ...core._store import Store
 from ...core._threads import SMALL_CALLS, Progress, run, run_in_turns
+from ...core._views import as_type
 from ...fields._meaning import Meaning
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
+from ...grids.cells._bands import Bands
 from ...grids.cells._base import Cells
 from .._plan import Plan
-from ._find import can_fit, is_exact, patcher_for
-from ._fitted import PatchPiece
+from ._find import is_exact
 from ._partials import CHOICES, Partial, Sums, Votes, finish_sums, finish_votes
-from ._weights import Weights, find_weights, part_of
+from ._scanned import ScannedPiece, Scanner, can_scan
+from ._weights import BandWeights, DeferredWeights, Weights, find_weights, part_of
 
-Piece = Weights | PatchPiece
+Piece = Weights | DeferredWeights | BandWeights | ScannedPiece
+_Key = tuple[tuple[int, int], ...]  # of a block
+_CLOSED_FORM, _SEPARABLE = "weights in closed form", "sums along rows and columns"
+_SCANNED, _LISTED = "the compiled scan", "weights of fitted or drawn cells"
 _WINDOW_SIDE = 512  # of the most source cells that are weighed at once
 _BLOCK_SIDE = 1024  # of the most target cells
 _KEPT_BYTES = 2**28  # of pieces that later maps will need; any more are found again
 # Of a target cell: the most that its cover errs. Without this, a cell that is wholly covered could
 # fail a `min_coverage` of 1.
 _EXACT_SLACK, _FITTED_SLACK, _DRAWN_SLACK = 1e-8, 2e-4, 1e-3
-# Patches pay where most source cells lie wholly in one target cell, and there are many of them.
-MIN_FINENESS_FOR_PATCH_SUMS = 4
-MIN_CELLS_FOR_PATCH_SUMS = 2**18
-MIN_CELLS_FOR_PATCH_SUMS_IF_EXACT = 2**22  # up to here, a polar raster's closed form is as quick
-_SHORTEST_PATCH = (
-    64  # what is not fitted is weighed as one window, which a finer rim barely shrinks
-)
+_SCANNED_SIDE = 1024  # of the most source cells that the kernel takes at once
+# Smaller jobs are soon weighed, and then give just what a `Regridder` does.
+MIN_CELLS_TO_SCAN = 2**16
+# A polar raster's overlaps with bands have a closed form, which is more exact than a scan, and
+# serves unless the source has this many cells and they are this much finer than the target's.
+MIN_CELLS_TO_SCAN_IF_EXACT, MIN_FINENESS_TO_SCAN_IF_EXACT = 2**22, 4
 _MIN_AREA_RATIO_TO_CULL = 4  # of a source over its target: far windows are then worth leaving out
 
 
 class AreaPlan(Plan):
-    def should_sum_by_patches(self, source: Grid) -> bool:
+    def _route_for(self, source: Grid) -> str:
+        own, target = source.cells, self.target.cells
         is_closed_form = is_exact(source, self.target)
-        fewest = MIN_CELLS_FOR_PATCH_SUMS_IF_EXACT if is_closed_form else MIN_CELLS_FOR_PATCH_SUMS
-        fineness = self.target.cells.typical_size_m / source.cells.typical_size_m
-        return (
-            self.method.averages
-            and source.size > fewest
-            and fineness >= MIN_FINENESS_FOR_PATCH_SUMS
-            and can_fit(source, self.target)
-        )
-
-    def _route_and_slack(self, source: Grid) -> tuple[str, float]:
-        is_closed_form = is_exact(source, self.target)
-        if self.should_sum_by_patches(source):
-            return "sums over fitted patches", _FITTED_SLACK if is_closed_form else _DRAWN_SLACK
+        if isinstance(own, Bands) and isinstance(target, Bands):
+            are_rasters = (
+                isinstance(source, RasterGrid) and target.same_columns and len(target.shape) == 2
+            )
+            is_separable = are_rasters and own.spans is None and target.spans is None
+            if is_separable and self.method.averages and source.size > MIN_CELLS_TO_SCAN_IF_EXACT:
+                return _SEPARABLE
+            if self.method.averages:
+                return _CLOSED_FORM
+        is_large = max(source.size, self.target.size) > MIN_CELLS_TO_SCAN
         if is_closed_form:
-            return "weights in closed form", _EXACT_SLACK
-        return "weights of fitted or drawn cells", _DRAWN_SLACK
+            fineness = target.typical_size_m / own.typical_size_m
+            is_large = (
+                source.size > MIN_CELLS_TO_SCAN_IF_EXACT
+                and fineness >= MIN_FINENESS_TO_SCAN_IF_EXACT
+            )
+        if is_large and source != self.target and can_scan(source, self.target):
+            return _SCANNED
+        return _CLOSED_FORM if is_closed_form else _LISTED
+
+    @cached_property
+    def _routes(self) -> list[str]:
+        return [self._route_for(source) for source in self.sources]
 
     @property
     def route(self) -> str:
-        return " and ".join(sorted({self._route_and_slack(each)[0] for each in self.sources}))
+        return " and ".join(sorted(set(self._routes)))
 
     @cached_property
     def threshold(self) -> float:
         """The cover that a target cell needs."""
-        return self.min_coverage - max(self._route_and_slack(each)[1] for each in self.sources)
+        slacks = [
+            _DRAWN_SLACK
+            if not is_exact(source, self.target)
+            else _FITTED_SLACK
+            if route == _SCANNED
+            else _EXACT_SLACK
+            for source, route in zip(self.sources, self._routes, strict=True)
+        ]
+        return self.min_coverage - max(slacks)
 
     @cached_property
     def tiling(self) -> Tiling:
@@ -96,40 +115,56 @@ class AreaPlan(Plan):
     def prepare(self, stored: Sequence[Data], meanings: Sequence[Meaning]) -> list[Data]:
         """As block sources, so that only a window at a time is turned into floats."""
         ndims = [len(source.shape) for source in self.sources]
-        return super().prepare(list(map(as_source, stored, ndims)), meanings)
+        sources: list[Data] = list(map(as_source, stored, ndims))
+        if self.method.averages and not self.totals:  # single floats hold these exactly
+            sources = [
+                as_type(each, "f4") if each.dtype.kind != "f" and each.itemsize <= 2 else each
+                for each in sources
+            ]
+        return super().prepare(sources, meanings)
 
     # One window
 
+    def _window_side(self, number: int) -> int:
+        return _SCANNED_SIDE if self._routes[number] in (_SCANNED, _SEPARABLE) else _WINDOW_SIDE
+
     def windows_in(self, number: int, block: Block) -> list[Block]:
         """A block of a source, in parts that have cells and are small enough to weigh."""
-        source = self.sources[number]
-        if size_of(block) <= _WINDOW_SIDE**2:
+        source, side = self.sources[number], self._window_side(number)
+        if size_of(block) <= side**2:
             parts = [block]
         elif isinstance(source, RasterGrid):
-            squares = even_tiles(shape_of(block), (_WINDOW_SIDE, _WINDOW_SIDE))
+            squares = even_tiles(shape_of(block), (side, side))
             parts = [placed_in(square, block) for square in squares]
         else:
-            parts = _in_whole_rows(source.cells, _WINDOW_SIDE**2).parts_of(block)
+            parts = _in_whole_rows(source.cells, side**2).parts_of(block)
         return [part for part in parts if source.cells.has_cells_in(part)]
 
     def pieces(self, number: int, window: Block, block: Block, is_reused: bool) -> list[Piece]:
         """The pieces from a window of a source to a block of the target."""
         source, target = self.shifted_sources[number], self._part_of_target(key_of(block))
-        if not self.should_sum_by_patches(source):
+        if self._routes[number] == _SEPARABLE:
+            return [BandWeights(source, window, target, self.totals)]
+        if self._routes[number] != _SCANNED:
             return [find_weights(source, window, target, self.totals, is_reused)]
-        patcher = patcher_for(source, target, fine_is_target=False, shortest_side=_SHORTEST_PATCH)
         with SMALL_CALLS:
-            patches, rest = patcher.split(window)
-        found: list[Piece] = [PatchPiece(patch, source, target, self.totals) for patch in patches]
-        if rest:
-            around = block_round(rest)
-            found.append(find_weights(source, around, target, self.totals, False, only=rest))
-        return found
+            scanned, rest = self._scanner(number, key_of(block)).split(window)
+        weighed = [
+            DeferredWeights(source, placed_in(part, each.window), target, each.block, self.totals)
+            for each in rest
+            for part in even_tiles(shape_of(each.window), (_WINDOW_SIDE,) * 2)
+        ]
+        return [*scanned, *weighed]
 
     @cached_property
-    def _part_of_target(self) -> Callable[[tuple[tuple[int, int], ...]], Grid]:
+    def _part_of_target(self) -> Callable[[_Key], Grid]:
         target = self.target
         return lru_cache(2)(lambda key: part_of(target, tuple(itertools.starmap(slice, key))))
+
+    @cached_property
+    def _scanner(self) -> Callable[[int, _Key], Scanner]:
+        sources, part, totals = self.shifted_sources, self._part_of_target, self.totals
+        return lru_cache(2)(lambda number, key: Scanner(sources[number], part(key), totals))
 
     def apply(self, piece: Piece, maps: Array, nodata: Array) -> Partial:
         """What a piece makes of its own window of some maps, which lie along a first axis."""
@@ -144,9 +179,11 @@ class AreaPlan(Plan):
         if is_all_missing(values, nodata.item()):
             return []
         maps = values.reshape(-1, *shape_of(window))
+        parts = [(piece, maps_in(maps, relative_to(piece.window, window))) for piece in pieces()]
         return [
-            self.apply(piece, maps_in(maps, relative_to(piece.window, window)), nodata)
-            for piece in pieces()
+            self.apply(piece, part, nodata)
+            for piece, part in parts
+            if piece.window == window or not is_all_missing(part, nodata.item())
         ]
 
     def finish(self, block: Block, partials: Iterable[Partial], nodata: Array) -> Array:
@@ -217,10 +254,10 @@ class AreaPlan(Plan):
 
     def _read_together(self, number: int, tiling: Tiling) -> Tiling:
         """The groups of a source's stored chunks that are cut into windows."""
-        source = self.sources[number]
-        if source.size <= _WINDOW_SIDE**2 or not isinstance(source, RasterGrid):
+        source, side = self.sources[number], self._window_side(number)
+        if source.size <= side**2 or not isinstance(source, RasterGrid):
             return Tiling.regular(source.shape, source.shape)
-        return tiling[-2:].merge((_WINDOW_SIDE, _WINDOW_SIDE))
+        return tiling[-2:].merge((side, side))
 
     def _batches(self, tilings: list[Tiling], lead_ndim: int) -> Tiling:
         """The maps to take at a time. A target cell holds two doubles for each."""

@@ -1,18 +1,19 @@
 """Listed weights from a window of a source to a target, as a piece of a plan."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...core._arrays import Array, Pair
-from ...core._blocks import Block, flat_indices, indices_in, relative_to, shape_of, size_of
+from ...core._arrays import Array, Pair, distinct
+from ...core._blocks import Block, counted_in_whole, flat_indices, indices_in, size_of
 from ...core._missing import is_missing, zero_unless
 from ...grids._boxes import BoxGrid
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
-from ._find import overlaps, plain_overlaps, target_shares
+from ...grids.cells._bands import Bands
+from ._bands import separable_overlaps
+from ._find import overlaps, target_shares
 from ._partials import Choice, Sums, Votes
 
 _NAN_PROBE_STRIDE = 251  # a prime, so that the columns vary
@@ -85,26 +86,86 @@ class Weights:
         return Votes(*map(np.concatenate, zip(*found, strict=True)))
 
 
+class DeferredWeights:
+    """Weights from a window to a block of a raster, which are found only once the window has data.
+    Rims often have none."""
+
+    def __init__(
+        self, source: Grid, window: Block, target: Grid, block: Block, totals: bool
+    ) -> None:
+        self.window, self.nbytes = window, 24 * size_of(window)
+        self._source, self._target, self._block, self._totals = source, target, block, totals
+
+    @cached_property
+    def _weights(self) -> Weights:
+        part = part_of(self._target, self._block)
+        found = find_weights(self._source, self.window, part, self._totals, is_reused=False)
+        found.cells = counted_in_whole(found.cells, self._block, self._target.shape[1])
+        return found
+
+    def sums(self, maps: Array) -> Sums:
+        return self._weights.sums(maps)
+
+    def votes(self, maps: Array, nodata: float, choice: Choice) -> Votes:
+        return self._weights.votes(maps, nodata, choice)
+
+
+class BandWeights:
+    """Between two sets of bands, a weight is the product of one for rows and one for columns.
+
+    So sums can be taken down the rows and then along them, with no weight for each pair of cells.
+    """
+
+    def __init__(self, source: Grid, window: Block, target: Grid, totals: bool) -> None:
+        part = part_of(source, window)
+        self.window, self.totals = window, totals
+        self.axes = separable_overlaps(cast(Bands, target.cells), cast(Bands, part.cells))
+        rows, cols = (np.unique(cells) for cells, _, _ in self.axes)
+        self.cells = (rows[:, None] * target.shape[1] + cols).ravel()
+        # All the cells of a band have one area.
+        self.source_areas = part._steradians(np.arange(part.shape[0]) * part.shape[1])[:, None]
+        self.target_areas = target._steradians(rows * target.shape[1])[:, None]
+        self.nbytes = self.cells.nbytes
+
+    def _add_up(self, values: Array) -> Array:
+        for axis, (cells, own, weights) in zip((-2, -1), self.axes, strict=True):
+            weighted = values.take(own, axis) * (weights[:, None] if axis == -2 else weights)
+            values = np.add.reduceat(weighted, np.flatnonzero(np.diff(cells, prepend=-1)), axis)
+        return values
+
+    def sums(self, maps: Array) -> Sums:
+        if not len(self.cells):
+            return Sums(self.cells, np.empty((len(maps), 0)), np.empty((1, 0)))
+        present = ~np.isnan(maps)
+        if present.all():
+            down, across = (
+                np.bincount(distinct(cells)[1], weights) for cells, _, weights in self.axes
+            )
+            cover = np.outer(down, across)[None]
+        else:
+            maps, cover = zero_unless(present, maps), self._add_up(present)
+        with np.errstate(invalid="ignore"):  # infinities of both signs
+            total = (
+                self._add_up(maps / self.source_areas)
+                if self.totals
+                else self._add_up(maps) / self.target_areas
+            )
+        return Sums(
+            self.cells,
+            total.reshape(len(total), -1),
+            (cover / self.target_areas).reshape(len(cover), -1),
+        )
+
+
 def find_weights(
-    source: Grid,
-    window: Block,
-    target: Grid,
-    totals: bool,
-    is_reused: bool,
-    only: Sequence[Block] = (),
+    source: Grid, window: Block, target: Grid, totals: bool, is_reused: bool
 ) -> Weights:
-    """The weights of a window, or of `only` some blocks in it, to which no fit applies."""
     part = part_of(source, window)._on_datum_of(target)
-    cell, column, area = plain_overlaps(part, target) if only else overlaps(part, target)
+    cell, column, area = overlaps(part, target)
     if part.size > size_of(window):  # whole bands of boxes
         first = source.cells.offsets[source.cells.rows_of(window).start]
         column = indices_in(window, column + first, source.shape)
         cell, column, area = (each[column >= 0] for each in (cell, column, area))
-    if only:
-        is_wanted = np.zeros(shape_of(window), bool)
-        for block in only:
-            is_wanted[relative_to(block, window)] = True
-        cell, column, area = (each[is_wanted.take(column)] for each in (cell, column, area))
     hit, row, share = target_shares(target, cell, area)
     matrix: Any = _Entries(row, column, share, (len(hit), size_of(window)))
     if is_reused:

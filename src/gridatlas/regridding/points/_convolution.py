@@ -13,9 +13,7 @@ from ...core._arrays import Array
 from ...core._blocks import CACHE_VALUES, Block, blocks
 from ...core._reading import take_cells
 from ...core._sources import Data
-from ...grids._bridges import even_transform
 from ...grids._grid import Grid
-from ...grids.cells._plane import Plane
 from ...grids.cells._stencils import closed_axis
 from ._bilinear import Bilinear
 from ._sheets import Sheet
@@ -66,10 +64,7 @@ class Convolution(Bilinear):
         super().__init__(grid.cells, min_coverage, sheet, shown)
         self.kernels, self.reach = kernels, kernels[0].reach
         # Cells are even in the plane of the CRS, even where their latitudes are not.
-        a, b, c, d, e, f = tuple(even_transform(grid, "even cells"))[:6]
-        self.plane = Plane(
-            grid._projection, (a, b, c, d, e, f), (grid.shape[0], grid.shape[1]), None, None
-        )
+        self.plane = grid._plane
 
     def at_points(self, data: Data, lon: Array, lat: Array, nodata: Array) -> Array:
         result = super().at_points(data, lon, lat, nodata)

@@ -265,7 +265,7 @@ STRUCTURE = struct_metadata(
 
 def read_table(path):
     with path.open("rb") as stream:
-        table = _points.Table(_parsing.stream_lines(stream, "t"), "t")
+        table = _points.Table(_parsing.stream_passages(stream, "t"), "t")
         for batch in table.batches(table.value_column(None)):
             GRID.locate(batch.lon, batch.lat)
 

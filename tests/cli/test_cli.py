@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+from click.testing import CliRunner
 from pytest import approx
 from samples import numbered
 
@@ -172,7 +173,7 @@ def test_a_bad_table_names_its_line_and_writes_nothing(cli, text, message):
     [("locate", "erbe-10", "--points", "t.csv", "-o"), ("bin", "--grid", "erbe-10", "t.csv")],
 )
 def test_tables_stream(cli, command, monkeypatch):
-    monkeypatch.setattr("gridatlas.tables._points._BATCH", 500)
+    monkeypatch.setattr("gridatlas.text._parsing.PASSAGE_LENGTH", 6000)
 
     def peak(count):
         Path("t.csv").write_text("lon,lat,v\n" + "10.5,20.5,3\n" * count)
@@ -344,3 +345,42 @@ def test_every_option_and_argument_has_help(name):
     command = main.get_command(None, name)
     assert command.help
     assert [parameter.name for parameter in command.params if not parameter.help] == []
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " "])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "odd",
+    [
+        ["7", "-1.250", "2e1", "x"],
+        ["7", "1", "nan", "=1+1"],
+        ["7", "1", "2", "-x"],
+        ["7", "1", "2", "a,b"],
+        ["7W", "1", "2", "x"],
+        ["7", "1", "2", '"two\nlines"'],
+        ["7", "1", "1_0", "x"],
+        ["7", "1", "inf", "x"],
+        ["7", "91", "2", "x"],
+        ["-999", "-999", "2", "x"],
+        ["7", "1", "2", "x", "y"],
+        ["7", "1", "2"],
+        ["# 7", "1", "2", "x"],
+        [""],
+    ],
+    ids=" ".join,
+)
+def test_rows_in_bulk_give_what_rows_one_by_one_do(monkeypatch, tmp_path, delimiter, end, odd):
+    plain = [[f"-{n}.5", f"{n % 80}", f"{n}", f"s{n}"] for n in range(260)]
+    table = [["lon_w", "lat", "v", "id"], *plain[:240], odd, *plain[240:]]
+    path = tmp_path / "t.csv"
+    path.write_text("".join(delimiter.join(row) + end for row in table), newline="")
+    monkeypatch.setattr("gridatlas.text._parsing.PASSAGE_LENGTH", 100)
+
+    def outputs():
+        jobs = ["locate", "erbe-10", "--points"], ["bin", "--grid", "erbe-10", "--value", "v"]
+        results = [CliRunner().invoke(main, [*job, str(path), "--nodata", "-999"]) for job in jobs]
+        return [(each.exit_code, each.stderr, each.exit_code or each.stdout) for each in results]
+
+    in_bulk = outputs()
+    monkeypatch.setattr("gridatlas.tables._points.clean_rows", lambda *_: None)
+    assert in_bulk == outputs()

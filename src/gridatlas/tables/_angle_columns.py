@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+from ..core._arrays import Array
 from ..core._notices import warn
 from ..errors import InputError
 from ..text._parsing import (
@@ -79,6 +80,10 @@ class AngleColumns:
                 "its mark with --nodata."
             )
         return value
+
+    def are_too_large(self, degrees: Array) -> bool:
+        """Whether `angle` would refuse any of these."""
+        return bool((abs(degrees) > _LARGEST[self.kind]).any())
 
     def _with_minutes(self, degrees: float, row: list[str], column: int) -> float:
         texts = row[column], "" if self.seconds is None else row[self.seconds]

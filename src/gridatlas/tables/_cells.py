@@ -49,7 +49,7 @@ def write_located(
         columns[0] = ["" if cell < 0 else cell for cell in columns[0]]
         writer.writerows(unwritten_header)  # only now, so that a small bad table prints nothing
         unwritten_header = []
-        writer.writerows([*row, *added] for row, *added in zip(batch.rows, *columns, strict=True))
+        writer.write_extended(batch.text, columns)
     writer.writerows(unwritten_header)
 
 

@@ -3,10 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Mapping
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..text._parsing import parse_angle
+
+if TYPE_CHECKING:
+    from ._clean import CleanRows
 
 # The signs that start a formula, by OWASP's page "CSV Injection", with their full-width forms.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
@@ -14,6 +17,8 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(
     r"[+\-](?:[\d.,][\d.,'\s]*(?:[ed][+-]?\d+)?%?|inf|infinity|nan|-*)", re.IGNORECASE
 )
+# In rows without quotes: a field that starts with such a sign, and is no plain number.
+_MAY_BE_FORMULA = re.compile(r"[,\n](?:\t|\s*(?:[=@＝＋－＠]|[+\-](?![\d.]+[,\n])))")
 _EXACT_INTEGERS = 1e15  # floats below this hold every whole number, in 15 digits
 
 
@@ -41,7 +46,8 @@ class CsvWriter:
     """Like `csv.writer`, but text that would run as a formula gets a leading apostrophe."""
 
     def __init__(self, stream: IO[str], allow_formulas: bool = False) -> None:
-        self._writer, self._allow_formulas = csv.writer(_Lines(stream)), allow_formulas
+        self._stream, self._allow_formulas = stream, allow_formulas
+        self._writer = csv.writer(_Lines(stream))
 
     def writerow(self, row: Iterable[Any]) -> None:
         if not self._allow_formulas:
@@ -55,6 +61,20 @@ class CsvWriter:
         for row in rows:
             self.writerow(row)
 
+    def write_extended(self, rows: "list[list[str]] | CleanRows", added: list[list[Any]]) -> None:
+        """Write rows of text, each followed by its fields of some columns from `csv_fields`."""
+        if not isinstance(rows, list):
+            text = "\n".join(rows.lines)
+            if rows.delimiter == "," or "," not in text:
+                text = text.replace(rows.delimiter, ",")
+                if self._allow_formulas or not _MAY_BE_FORMULA.search(f"\n{text}\n"):
+                    line = ",".join(["%s"] * (1 + len(added))) + "\n"
+                    whole = zip(text.split("\n"), *added, strict=True)
+                    self._stream.write("".join(map(line.__mod__, whole)))
+                    return
+            rows = [line.split(rows.delimiter) for line in rows.lines]
+        self.writerows([*row, *more] for row, *more in zip(rows, *added, strict=True))
+
     def write_columns(self, columns: Mapping[str, Any]) -> None:
         """Write a header, and the rows of some arrays of numbers."""
         self.writerow(columns)
@@ -63,6 +83,8 @@ class CsvWriter:
 
 def csv_fields(numbers: Any) -> list[Any]:
     """An array as a column of CSV: whole numbers without a point, and nothing for NaN."""
+    if numbers.dtype.kind in "iu" and (abs(numbers) < _EXACT_INTEGERS).all():
+        return list(numbers.tolist())
     fields: list[Any] = []
     for number in numbers.tolist():
         if number != number:

@@ -4,10 +4,11 @@ import csv
 import itertools
 import re
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,148 +16,19 @@ from ..core import _limits
 from ..core._arrays import Array
 from ..core._notices import warn
 from ..errors import FormatError, InputError
+from ..text._header import ALIGNED, SEARCHED_LINES, split_lines
 from ..text._parsing import (
-    COMMENT,
-    NAMES,
-    UNITS,
-    Kind,
-    file_lines,
-    parse_angle,
+    PASSAGE_LENGTH,
+    file_passages,
+    lines_of,
     parse_number,
     runs_backwards,
-    stream_lines,
+    stream_passages,
     words_of,
 )
-from ._angle_columns import AngleColumns, angle_columns, degree_columns, is_missing_text
-
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-# In aligned columns, quoted text is one field, and so is "Lat (deg)".
-_ALIGNED_FIELD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
-_SEARCHED_LINES = 100  # for the header
-_BATCH = 2**14  # rows
-_BATCH_CHARACTERS = 2**23  # a batch of long rows ends sooner
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """A table's delimiter, and the columns with the degrees of longitude and of latitude."""
-
-    delimiter: str
-    lon: int
-    lat: int
-
-    def place_in(self, row: list[str]) -> list[str]:
-        """A row's longitude and latitude as text, or nothing if it is too short to have both."""
-        return [row[self.lon], row[self.lat]] if len(row) > max(self.lon, self.lat) else []
-
-    def is_units_row(self, row: list[str]) -> bool:
-        """ERDDAP and loggers put units under the names: degrees or a dash, and never a number."""
-        place = self.place_in(row)
-        if not place or any(map(_is_angle, row)):
-            return False
-        if not "".join(place).strip():
-            return not row[0].strip()  # otherwise a named point whose place is unknown
-        return all(map(_is_unit_of_angle, place))
-
-    def is_comment(self, line: str) -> bool:
-        """A row whose first field is a name such as #12 is no comment."""
-        mark = COMMENT.match(line)
-        if not mark:
-            return False
-        is_space_after_mark = bool(mark[1])
-        place = self.place_in(_split_line(line, self.delimiter))
-        return is_space_after_mark or not place or not all(map(_is_angle, place))
-
-    def data_rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """The lines that are neither empty nor comments, split, each with its index."""
-        for index, line in enumerate(lines):
-            if line.strip(" \t\r\n,;|") and not self.is_comment(line):
-                yield index, _split_line(line, self.delimiter)
-
-
-class TableHeader(NamedTuple):
-    """The names of a table's columns, and what they tell of the lines below."""
-
-    names: list[str]
-    layout: TableLayout
-    lines_before_data: int
-
-
-def find_header(lines: list[str], name: str, lon: str | None, lat: str | None) -> TableHeader:
-    """The header among a table's first lines. `lon` and `lat` are columns that the user names."""
-    doubt, fallback = "", None
-    for number, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            names = _split_line(line.removeprefix("# ") if delimiter == " " else line, delimiter)
-            lons, lats = _candidates(names, "longitude", lon), _candidates(names, "latitude", lat)
-            if not lons or not lats or lons == lats:
-                continue
-            if len(lons) > 1 or len(lats) > 1:
-                doubt = doubt or f"several: {', '.join(names[n] for n in sorted({*lons, *lats}))}"
-                continue
-            layout = TableLayout(delimiter, lons[0], lats[0])
-            if all(map(_is_angle, layout.place_in(names))):  # columns by number, and no header
-                return TableHeader([f"column{n + 1}" for n in range(len(names))], layout, number)
-            header = TableHeader(names, layout, number + 1)
-            if _could_follow_header(lines[number + 1 :], layout):
-                return header
-            if delimiter != " " or fallback is None:
-                fallback = header
-    if fallback and not doubt:
-        return fallback
-    raise FormatError(
-        f"{name} needs one longitude and one latitude column, and has "
-        f"{doubt or 'none that are named so'}. "
-        "Give their names or numbers with --lon-column and --lat-column."
-    )
-
-
-def _could_follow_header(lines: list[str], layout: TableLayout) -> bool:
-    """A title can mention both coordinates too, but the first row under a header has them."""
-    for _, row in layout.data_rows(lines):
-        if not layout.is_units_row(row):
-            return any(map(_is_angle, layout.place_in(row)))
-    return True
-
-
-def columns_called(header: list[str], given: str) -> list[int]:
-    """The columns that the user means by a name or a number."""
-    named = [n for n, name in enumerate(header) if name.strip().lower() == given.strip().lower()]
-    return named or [n for n in range(len(header)) if str(n + 1) == given]
-
-
-def _candidates(header: list[str], kind: Kind, given: str | None) -> list[int]:
-    return degree_columns(header, kind) if given is None else columns_called(header, given)
-
-
-def split_lines(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    """The rows that lines hold. A space as the delimiter stands for aligned columns."""
-    if delimiter != " ":
-        return csv.reader(lines, delimiter=delimiter, strict=True)
-    return ([quoted or bare for quoted, bare in _ALIGNED_FIELD.findall(line)] for line in lines)
-
-
-def _split_line(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(split_lines(iter([line]), delimiter), [])
-    except csv.Error:
-        return []
-
-
-def _is_angle(text: str) -> bool:
-    """Whether text is a longitude or a latitude, in any form."""
-    try:
-        parse_angle(re.sub("[NSns]", "E", text.replace(",", ".")), "longitude")
-    except InputError:
-        return False
-    return True
-
-
-def _is_unit_of_angle(text: str) -> bool:
-    words = words_of(text)
-    if re.match(r"\W*\d", text) or words & (NAMES["longitude"] | NAMES["latitude"]):
-        return False
-    return words <= UNITS or bool(re.search("deg|°", text, re.I))
+from ._angle_columns import AngleColumns, angle_columns, is_missing_text
+from ._clean import TOTALS, CleanRows, clean_rows
+from ._layout import choose_header, columns_called
 
 
 def _number_or_nan(text: str) -> float:
@@ -174,9 +46,9 @@ def _decimal_mark(text: str) -> str:
 
 @dataclass
 class Batch:
-    """Some rows as text, with the place and the value of each."""
+    """Some rows, with the place and the value of each."""
 
-    rows: list[list[str]]
+    text: list[list[str]] | CleanRows
     lon: Array
     lat: Array
     values: Array
@@ -196,14 +68,16 @@ class Table:
         decimal: str | None = None,
         nodata: float | None = None,
     ) -> None:
+        """`text` comes in passages, each of one or more whole lines."""
         self._name, self._decimal, self._nodata = name, decimal, nodata
         csv.field_size_limit(max(csv.field_size_limit(), _limits.LINE_LENGTH.most))
-        lines = iter(text)
-        start = list(itertools.islice(lines, _SEARCHED_LINES))
-        self.header, self._layout, skip = find_header(start, name, lon, lat)
-        start += itertools.islice(lines, skip)  # so that the header always has rows under it
+        self._passages = iter(text)
+        start: list[str] = []
+        while len(start) < 2 * SEARCHED_LINES and (passage := next(self._passages, None)):
+            start += lines_of(passage)
+        self.header, self._layout, skip = choose_header(start[:SEARCHED_LINES], name, lon, lat)
 
-        first_rows = list(self._layout.data_rows(start[skip:]))
+        first_rows = list(self._layout.data_rows(start[skip : skip + SEARCHED_LINES]))
         rows = [row for _, row in first_rows]
         units = list(itertools.takewhile(self._layout.is_units_row, rows))
         self._lon, self._lat = self._coordinates(units, rows[len(units) :])
@@ -215,8 +89,9 @@ class Table:
 
         self._line_number = skip
         self._is_between_rows, self._has_warned = True, False
-        lines = self._without_comments(itertools.chain(start[skip:], lines))
-        self._reader = split_lines(lines, self._layout.delimiter)
+        self._passages = itertools.chain(["".join(start[skip:])], self._passages)
+        self._unread: deque[str] = deque()  # lines of the present passage
+        self._reader = split_lines(self._without_comments(), self._layout.delimiter)
 
     def _coordinates(self, units: list[list[str]], rows: list[list[str]]) -> list[AngleColumns]:
         """The columns of longitude and of latitude, judged by the names, units and first rows."""
@@ -228,9 +103,14 @@ class Table:
         labels = (row[angle.degrees] for row in (self.header, *units))
         return runs_backwards(set().union(*map(words_of, labels)), angle.kind)
 
-    def _without_comments(self, lines: Iterator[str]) -> Iterator[str]:
+    def _without_comments(self) -> Iterator[str]:
         """The lines that are no comments, counting all. One inside a quoted field is none."""
-        for line in lines:
+        while True:
+            if not self._unread:  # a row or a comment goes on into the next passage
+                self._unread += lines_of(next(self._passages, ""))
+            if not self._unread:
+                return
+            line = self._unread.popleft()
             self._line_number += 1
             if not (self._is_between_rows and self._layout.is_comment(line)):
                 self._is_between_rows = False
@@ -290,7 +170,7 @@ class Table:
     def _fitted(self, row: list[str]) -> list[str]:
         """A row of the wrong length, with empty fields added or removed at its end."""
         width = len(self.header)
-        if "".join(row[width:]).strip() or self._layout.delimiter == " ":
+        if "".join(row[width:]).strip() or self._layout.delimiter == ALIGNED:
             raise InputError(
                 f"It has {len(row)} fields, and the header {width}. Quote any field that holds "
                 "the delimiter, as decimal commas do."
@@ -299,31 +179,58 @@ class Table:
 
     def batches(self, value: int | None = None) -> Iterator[Batch]:
         """The rows, padded to the header's length, and their numbers. Empty rows are left out."""
-        width = len(self.header)
+        for passage in self._passages:
+            if batch := self._in_bulk(passage, value):
+                self._line_number += len(batch.lon)
+                yield batch
+                continue
+            self._unread += lines_of(passage)
+            try:
+                yield from self._row_by_row(value)
+            except (InputError, csv.Error) as error:
+                raise FormatError(f"{self._name}, line {self._line_number}: {error}") from None
+
+    def _in_bulk(self, passage: str, value: int | None) -> Batch | None:
+        """None if anything in the passage needs care, a warning or an error."""
+        delimiter, angles = self._layout.delimiter, (self._lon, self._lat)
+        decimal = self._decimal or ("," if delimiter == ";" else ".")
+        if any(len(each.columns) > 1 for each in angles) or (value is not None and decimal != "."):
+            return None
+        columns = [each.degrees for each in angles] + ([] if value is None else [value])
+        rows = clean_rows(passage, delimiter, len(self.header))
+        numbers = rows and rows.numbers(columns)
+        if rows is None or numbers is None or (numbers[:2] == self._nodata).any():
+            return None
+        if any(each.are_too_large(column) for each, column in zip(angles, numbers, strict=False)):
+            return None
+        lon, lat = (
+            -at if each.backwards else at for each, at in zip(angles, numbers, strict=False)
+        )
+        return Batch(rows, lon, lat, np.zeros(len(lon)) if value is None else numbers[2])
+
+    def _row_by_row(self, value: int | None) -> Iterator[Batch]:
+        """The unread lines, in a batch for about each passage."""
         rows: list[list[str]] = []
         numbers, characters = [], 0
-        try:
-            for row in self._reader:
-                self._is_between_rows = True
-                length = len("".join(row).strip())
-                if not length:
-                    continue
-                if len(row) != width:
-                    row = self._fitted(row)
-                if row[0].strip().lower() in ("total", "totals", "sum"):
-                    warn(
-                        f"{self._name}, line {self._line_number}: {row[0]!r} is taken as a point. "
-                        "If it is a total, remove it."
-                    )
-                rows.append(row)
-                lon, lat = self._place(row)
-                numbers.append((lon, lat, 0.0 if value is None else self._value(row[value])))
-                characters += length
-                if len(rows) == _BATCH or characters > _BATCH_CHARACTERS:
-                    yield Batch(rows, *np.array(numbers).T)
-                    rows, numbers, characters = [], [], 0
-        except (InputError, csv.Error) as error:
-            raise FormatError(f"{self._name}, line {self._line_number}: {error}") from None
+        while self._unread and (row := next(self._reader, None)) is not None:
+            self._is_between_rows = True
+            length = len("".join(row).strip())
+            if not length:
+                continue
+            if len(row) != len(self.header):
+                row = self._fitted(row)
+            if row[0].strip().lower() in TOTALS:
+                warn(
+                    f"{self._name}, line {self._line_number}: {row[0]!r} is taken as a point. "
+                    "If it is a total, remove it."
+                )
+            rows.append(row)
+            lon, lat = self._place(row)
+            numbers.append((lon, lat, 0.0 if value is None else self._value(row[value])))
+            characters += length
+            if characters > PASSAGE_LENGTH:
+                yield Batch(rows, *np.array(numbers).T)
+                rows, numbers, characters = [], [], 0
         if rows:
             yield Batch(rows, *np.array(numbers).T)
 
@@ -332,6 +239,6 @@ class Table:
 def open_table(path: str, **settings: Any) -> Iterator[Table]:
     """The table in a file, or on standard input (-). `settings` are those of `Table`."""
     name = "standard input" if path == "-" else path
-    lines = stream_lines(sys.stdin.buffer, name) if path == "-" else file_lines(path)
-    with closing(lines):
-        yield Table(lines, name, **settings)
+    text = stream_passages(sys.stdin.buffer, name) if path == "-" else file_passages(path)
+    with closing(text):
+        yield Table(text, name, **settings)

@@ -29,6 +29,7 @@ _ANGLE = re.compile(
 _LONGEST_ANGLE = 64  # characters: the pattern could be slow on longer text
 _FORTRAN_NUMBER = re.compile(r"[+-]?\d*\.\d*d\d+")  # in 1.5d2, the d is not for degrees
 _COMPASS_LETTERS = ("N", "S", "E", "W")
+PASSAGE_LENGTH = LINE_LENGTH.most  # characters that are read at a time
 _DOS_END = "\x1a"  # Ctrl-Z, with which DOS ended a text file
 Kind = Literal["longitude", "latitude"]
 NAMES = {
@@ -60,26 +61,36 @@ def _decoding_errors(decoding: Decoding, name: str | None) -> Iterator[None]:
         ) from None
 
 
-def stream_lines(stream: IO[bytes], name: str) -> Generator[str, None, None]:
-    """`decode`, line by line. Line ends stay as they are, for the csv module."""
+def lines_of(passage: str) -> list[str]:
+    """Lines with their ends as they are, for the csv module."""
+    return io.StringIO(passage, newline="").readlines()
+
+
+def stream_passages(stream: IO[bytes], name: str) -> Generator[str, None, None]:
+    """`decode`, some whole lines at a time. Line ends stay as they are."""
     buffered: Any = stream
     if not hasattr(buffered, "peek"):
         buffered = io.BufferedReader(buffered)
     decoding = Decoding(buffered.peek(256), name)
     text = io.TextIOWrapper(buffered, decoding.encoding, decoding.errors, newline="")
     with text, _decoding_errors(decoding, name):
-        while line := text.readline(LINE_LENGTH.most + 1):
-            LINE_LENGTH.check(len(line), name)
-            yield decoding.checked(line.rstrip(_DOS_END) if line.strip() != _DOS_END else "")
+        while passage := text.read(PASSAGE_LENGTH):
+            last_line = max(passage.rfind("\n"), passage.rfind("\r")) + 1
+            passage += text.readline(LINE_LENGTH.most + 1)
+            LINE_LENGTH.check(len(passage) - last_line, name)
+            if not passage.isascii() or _DOS_END in passage:
+                lines = (line for line in lines_of(passage) if line.strip() != _DOS_END)
+                passage = "".join(decoding.checked(line.rstrip(_DOS_END)) for line in lines)
+            yield passage
 
 
-def file_lines(path: PathLike) -> Generator[str, None, None]:
-    """The decoded lines of a file.
+def file_passages(path: PathLike) -> Generator[str, None, None]:
+    """The decoded text of a file, some whole lines at a time.
 
     As a generator, it never takes its caller's failure to write for its own to read.
     """
     with reading(path) as stream:
-        yield from stream_lines(stream, str(path))
+        yield from stream_passages(stream, str(path))
 
 
 def read_text(path: PathLike, limit: Limit) -> str:

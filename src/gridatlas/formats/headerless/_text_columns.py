@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core._notices import warn
 from ...errors import FormatError
+from ...text._header import ALIGNED, SEARCHED_LINES, Candidate, find_headers, readings_of
 from ...text._parsing import COMMENT, decode, mentioning
 from .._source import BareLayout
 from .._storage import Storage
@@ -17,18 +18,20 @@ from ._table import SAMPLED_LINES, Columns, may_be_table
 from ._textgrid import Line, as_integers, blocks_of, decimal_mark, is_numeric, parsed_rows, splitter
 
 _COMPASS = re.compile(r"\W*(?:[nsew]|north|south|east|west)\W*", re.IGNORECASE)
-_SEARCHED_LINES = 100  # for the names of coordinates
 _HEADER_LINES = 10  # that are searched for names, or may hold numbers among their words
+
+
+def _uncommented(line: str) -> str:
+    line = line.strip(" \ufeff")
+    mark = COMMENT.match(line)
+    return line[mark.end() :].lstrip("# ") if mark else line
 
 
 def _fields(line: str) -> list[list[str]]:
     """The ways in which a line of names may be split."""
-    line = line.strip(" \ufeff")
-    if mark := COMMENT.match(line):
-        line = line[mark.end() :].lstrip("# ")
-    ways = [line.split(separator) for separator in "\t;|," if separator in line]
-    if not ways:  # words, each quoted or perhaps with its (unit)
-        ways = [re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
+    line = _uncommented(line)
+    ways = [names for _, names in readings_of(line)]
+    ways = ways[:-1] or ways  # words are the fields only if there is no delimiter
     # A separator may also end or start the line.
     ways += [way[:-1] for way in ways if way and not way[-1].strip()]
     ways += [way[1:] for way in ways if way and not way[0].strip()]
@@ -79,28 +82,32 @@ def _first_fault(lines: list[Line], width: int) -> str:
     return ""
 
 
-def _headers(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The first lines that name coordinates and something more: each one's number and names."""
-    for number, line in enumerate(text.split("\n", _SEARCHED_LINES)[:_SEARCHED_LINES], 1):
-        if "lat" in line.lower():
-            ways = filter(_are_coordinates, _fields(line))
-            yield from ((number, names) for names in ways if len(names) > 2)
+def _headers(text: str) -> Iterator[Candidate]:
+    """The first lines that name coordinates and something more."""
+    lines = text.split("\n", SEARCHED_LINES)[:SEARCHED_LINES]
+    lines = [_uncommented(line) if "lat" in line.lower() else "" for line in lines]
+    return find_headers(lines, lambda names: len(_trimmed(names)) > 2 and _are_coordinates(names))
+
+
+def _trimmed(names: list[str]) -> list[str]:
+    """Without the empty field after a delimiter that ends the line."""
+    return names[:-1] if names and not names[-1].strip() else names
 
 
 def _check_under_names(text: str, others: list[Line], path: Path) -> None:
     """Under the names of coordinates, a damaged line must not pass for a title or a footnote."""
-    for number, names in _headers(text):
-        if fault := _first_fault([line for line in others if line.number > number], len(names)):
+    for index, _, names in _headers(text):
+        below = [line for line in others if line.number > index + 1]
+        if fault := _first_fault(below, len(_trimmed(names))):
             raise FormatError(f"{path}, {fault}")
 
 
 def _without_text_columns(text: str, path: Path) -> str:
     """Drop the columns of a delimited table that hold no number, such as remarks."""
-    number, names = max(_headers(text), default=(0, []), key=lambda found: found[0])
-    lines = text.split("\n") if names else [""]
-    mark = next((mark for mark in "\t;|," if mark in lines[number - 1]), None)
-    if mark is None:
+    last = max(_headers(text), default=None, key=lambda found: found.line)
+    if last is None or last.delimiter == ALIGNED:
         return text
+    lines, number, mark = text.split("\n"), last.line + 1, last.delimiter
     try:
         rows = [next(csv.reader([line], delimiter=mark), []) for line in lines[number - 1 :]]
     except csv.Error:

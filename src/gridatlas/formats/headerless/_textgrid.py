@@ -102,7 +102,7 @@ def _are_packed_digits(lines: list[Line]) -> bool:
 
 def _separator(lines: list[Line], decimal: str) -> str:
     """What stands between values, or "" for any white space."""
-    for mark in ";|,":
+    for mark in ";|,":  # a comma comes last, as it may be the decimal mark
         if mark != decimal and any(mark in line.text for line in lines):
             return mark
     tab_counts = {line.text.count("\t") for line in lines}

@@ -91,6 +91,17 @@ def test_poles_seams_and_rims(source, target):
     assert ours == pytest.approx(theirs, rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["average", "sum", "max"])
+def test_cells_on_a_limb_are_left_out_only_while_they_are_empty(method):
+    view = "+proj=geos +h=35786023 +lon_0=-75 +sweep=x +ellps=GRS80"
+    source = ga.RasterGrid(view, (8e3, 0, 4.2e6, 0, -8e3, 160e3), (40, 170))
+    is_cut = source.cells.is_cut(*np.indices(source.shape))
+    assert 30 < (is_cut & source.is_valid()).sum() < 100
+    for values in (noise(source), np.where(is_cut, np.nan, noise(source))):
+        job = ga.Field(values, source), "lonlat:res=1", method
+        np.testing.assert_allclose(scanned(*job), listed(*job), rtol=1e-3, atol=2e-3)
+
+
 @pytest.mark.parametrize("target", ["lonlat:res=5", "erbe-10"])
 def test_sums_equal_the_closed_form(target):
     source = ga.get("nesdis-north", size=1024).window(400, 0, 619, 1023)

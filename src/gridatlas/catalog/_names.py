@@ -17,6 +17,7 @@ from ..fields._field import Field
 from ..grids._bridges import raster_arguments
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
+from ..text._encodings import ignoring_named_encoding
 from ._definition import from_definition, read_definitions
 
 
@@ -49,7 +50,10 @@ def _index() -> dict[str, tuple[str, Path]]:
     }
 
 
-_definitions_in = cache(read_definitions)
+@cache
+def _definitions_in(path: Path) -> dict[str, dict[str, Any]]:
+    with ignoring_named_encoding():  # which is that of the user's files
+        return read_definitions(path)
 
 
 def definition_of(name: str) -> dict[str, Any]:

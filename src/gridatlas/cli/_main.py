@@ -1,5 +1,7 @@
 """The command group, and how errors, warnings and closed pipes reach the terminal."""
 
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -36,6 +38,12 @@ COMMANDS = (
 
 class _Group(click.Group):
     """A group that imports a command only when it is needed, and prints errors as one message."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """As a program. Collecting garbage among the imports, and at the exit, only costs time."""
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

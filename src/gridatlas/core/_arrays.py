@@ -152,7 +152,10 @@ def distinct(index: Array) -> Pair:
     shifted = index - index.min()
     present = np.zeros(shifted.max() + 1, bool)
     present[shifted] = True
-    return np.flatnonzero(present) + index.min(), (np.cumsum(present) - 1)[shifted]
+    values = np.flatnonzero(present)
+    rank = np.empty(len(present), np.min_scalar_type(len(values)))
+    rank[values] = np.arange(len(values))
+    return values + index.min(), rank[shifted].astype(np.int64)
 
 
 def elements_where(chosen: Array, *arrays: Array) -> list[Array]:

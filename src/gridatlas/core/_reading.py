@@ -11,7 +11,7 @@ from ._blocks import CHUNK_VALUES, Block, Tiling, key_of, maps_in, paste_into, r
 from ._sources import LAZY_BYTES, BlockSource, Data, View, job, tiling_of
 
 _MIN_CACHE_BYTES = 2**25
-_CACHED_ROWS = 1536  # a block of a turned target reaches across about so many of a source's rows
+_CACHED_ROWS = 2560  # a block of a turned target reaches across about so many of a source's rows
 
 
 class Cached(View):

@@ -42,7 +42,7 @@ _ROUGH_BULGE = 1e-2  # with it, an area is good to about 1e-3: enough for a chec
 _AREA_SLACK = 0.02  # of a cell's area: what the check of a footprint allows, well above that
 _ROUNDED_AREA = 1e-6  # of a cell's area: how far below 0 rounding may take a sliver's
 _ON_LINE = 1e-6  # of a cell
-_MOST_REMEMBERED = 2**18  # areas of cut cells
+_MOST_REMEMBERED = 2**19  # cells' areas, which weights and their checks both need
 
 
 class PlaneShapes(Shapes, OwnPlane):
@@ -107,21 +107,26 @@ class PlaneShapes(Shapes, OwnPlane):
 
     def areas(self, row: Array, col: Array, figure: Figure, bulge: float | None = None) -> Array:
         """True areas in m². A `bulge`, as `ring_areas` takes it, makes them quicker and rougher."""
-        plane = self.cells
-        cut, area = plane.is_cut(row, col), np.zeros(len(row))
+        if not len(row):
+            return np.zeros(0)
+        memo = Memo(partial(self._find_areas, figure, bulge), _MOST_REMEMBERED)
+        return self._known_areas.setdefault((figure, bulge), memo)(self.cells.offsets[row] + col)
+
+    def _find_areas(self, figure: Figure, bulge: float | None, cells: Array) -> Array:
+        plane, area = self.cells, np.zeros(len(cells))
+        row, col = plane.split(cells)
+        cut = plane.is_cut(row, col)
         whole = cell_rings(plane, row[~cut], col[~cut])
         area[~cut] = ring_areas(whole, plane.projection.inverse_on_globe, figure, bulge)
         if cut.any():
-            memo = Memo(partial(self._cut_areas, figure, bulge), _MOST_REMEMBERED)
-            memo = self._known_areas.setdefault((figure, bulge), memo)
-            area[cut] = memo(plane.offsets[row[cut]] + col[cut])
+            area[cut] = self._cut_areas(figure, bulge, cells[cut])
         is_sound = area >= -_ROUNDED_AREA * plane.typical_size_m**2
         if not is_sound.all():
             self._refuse(row[~is_sound][0], col[~is_sound][0], "has no area that PROJ can give")
         return np.maximum(area, 0)
 
     def _cut_areas(self, figure: Figure, bulge: float | None, cells: Array) -> Array:
-        """Of cells that the rim cuts. They take far longer than whole ones."""
+        """Of cells that the rim cuts."""
         plane = self.cells
         assert plane.rim is not None
         ragged = plane.rim.domain.ragged_below

@@ -1,17 +1,18 @@
 """Listed weights from a window of a source to a target, as a piece of a plan."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ...core._arrays import Array, Pair, distinct
 from ...core._blocks import Block, counted_in_whole, flat_indices, indices_in, size_of
-from ...core._missing import is_missing, zero_unless
+from ...core._missing import is_all_missing, is_missing, zero_unless
 from ...grids._boxes import BoxGrid
 from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
 from ...grids.cells._bands import Bands
+from ...grids.cells._plane import Plane
 from ._bands import separable_overlaps
 from ._find import overlaps, target_shares
 from ._partials import Choice, Sums, Votes
@@ -88,26 +89,46 @@ class Weights:
 
 class DeferredWeights:
     """Weights from a window to a block of a raster, which are found only once the window has data.
-    Rims often have none."""
+
+    The cells that a map's rim cuts are by far the slowest to weigh, and many products leave them
+    empty. They are left out until a map has data there.
+    """
 
     def __init__(
         self, source: Grid, window: Block, target: Grid, block: Block, totals: bool
     ) -> None:
         self.window, self.nbytes = window, 24 * size_of(window)
         self._source, self._target, self._block, self._totals = source, target, block, totals
+        self._found: dict[bool, Weights] = {}
 
-    @cached_property
-    def _weights(self) -> Weights:
-        part = part_of(self._target, self._block)
-        found = find_weights(self._source, self.window, part, self._totals, is_reused=False)
-        found.cells = counted_in_whole(found.cells, self._block, self._target.shape[1])
-        return found
+    def _weights_for(self, maps: Array, nodata: float) -> Weights:
+        source, cells = self._source, self._source.cells
+        is_cut = np.broadcast_to(cells.is_cut(*cells.of_block(self.window)), maps.shape[1:])
+        skips_cut = bool(is_cut.any()) and is_all_missing(maps[:, is_cut], nodata)
+        if skips_cut not in self._found:
+            source = _without_cut_cells(source) if skips_cut else source
+            part = part_of(self._target, self._block)
+            found = find_weights(source, self.window, part, self._totals, is_reused=False)
+            found.cells = counted_in_whole(found.cells, self._block, self._target.shape[1])
+            self._found[skips_cut] = found
+        return self._found[skips_cut]
 
     def sums(self, maps: Array) -> Sums:
-        return self._weights.sums(maps)
+        return self._weights_for(maps, np.nan).sums(maps)
 
     def votes(self, maps: Array, nodata: float, choice: Choice) -> Votes:
-        return self._weights.votes(maps, nodata, choice)
+        return self._weights_for(maps, nodata).votes(maps, nodata, choice)
+
+
+@lru_cache(1)
+def _without_cut_cells(grid: Grid) -> Grid:
+    """A raster whose rows end at their first and last whole cells."""
+    plane = grid.cells
+    if not isinstance(plane, Plane) or plane.rim is None or plane.mask is not None:
+        return grid
+    first, stop = plane.rim.whole.spans(plane.shape)
+    columns = np.transpose([np.minimum(first, stop), stop]).tolist()
+    return cast(RasterGrid, grid)._changed(valid_columns=columns)
 
 
 class BandWeights:

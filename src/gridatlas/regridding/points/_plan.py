@@ -27,7 +27,7 @@ from ...core._blocks import (
     whole_block,
 )
 from ...core._missing import is_missing
-from ...core._sources import BlockSource, Data
+from ...core._sources import BlockSource, Data, as_source
 from ...core._threads import SMALL_CALLS, Progress, run
 from ...core._views import window
 from ...fields._meaning import Meaning
@@ -43,6 +43,7 @@ _MIN_STRIP_ROWS = 4  # fewer would spend more time in calls than in arithmetic
 _LAZY_VALUES = 2**19  # of all maps, in one square whose source is read from disk
 _UNFITTED_VALUES = 2**20  # of all maps, in one block that is mapped point by point
 _MAX_FITTED_MAPS = 16  # of a mosaic, which holds a second copy of each block as it merges
+_MOST_CONVERTED = 2**24  # integers in memory that become floats all at once
 _MAX_READ_PER_VALUE = 8  # a source's window is read whole if it has no more for each one wanted
 
 
@@ -98,6 +99,13 @@ class PointPlan(Plan):
 
     def prepare(self, stored: Sequence[Data], meanings: Sequence[Meaning]) -> list[Data]:
         """The values of each layer."""
+        if self.method.averages:  # a large array of integers becomes floats a window at a time
+            stored = [
+                as_source(data, len(grid.shape))
+                if data.dtype.kind != "f" and data.size > _MOST_CONVERTED
+                else data
+                for data, grid in zip(stored, self.sources, strict=True)
+            ]
         maps = super().prepare(stored, meanings)
         by_number = {layer.number: layer.sheet for layer in self.layers}
         joined = {

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..core import _limits
 from ..core._arrays import Array, ranges
-from ..core._blocks import CACHE_VALUES, Block, Tiling, indices_in, size_of
+from ..core._blocks import CACHE_VALUES, Block, Tiling, indices_in, size_of, whole_block
 from ..core._missing import is_missing, zero_unless
 from ..core._sources import job, tiling_of
 from ..core._threads import run_in_turns
@@ -124,7 +124,11 @@ class Totals:
         field, map_ndim = self.field, len(self.field.grid.shape)
         walk = tiling_of(field.data, map_ndim).for_walking(map_ndim)
         numbers = np.arange(field.count).reshape(field.leading_shape)
-        windows = list(_runs_by_chunk(runs, field.grid.cells, walk[-map_ndim:]))
+        runs = runs if runs.length.all() else runs.select(runs.length > 0)
+        if isinstance(field.data, np.ndarray) and field.data.flags.c_contiguous:
+            windows = [(whole_block(field.grid.shape), runs)]  # there is nothing to read
+        else:
+            windows = list(_runs_by_chunk(runs, field.grid.cells, walk[-map_ndim:]))
         batches = walk[:-map_ndim].chunks()
         with job():
             if self.median is None:
@@ -235,7 +239,6 @@ def _runs_by_chunk(
     runs: OwnedRuns, cells: Cells, maps: Tiling
 ) -> Iterator[tuple[Block, OwnedRuns]]:
     """The runs within each chunk of a map that has any, with the block round them."""
-    runs = runs.select(runs.length > 0)
     if not len(runs.start):
         return
     is_flat = len(cells.shape) == 1
@@ -247,13 +250,16 @@ def _runs_by_chunk(
     start = np.maximum(first[which], across[column])
     stop = np.minimum((first + runs.length)[which], across[column + 1])
     row = row[which]
-    runs = runs.select(which)._replace(start=row * cells.shape[-1] + start, length=stop - start)
     chunk = np.searchsorted(down, row, "right") * len(across) + column
     order = np.argsort(chunk, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
         rows = slice(int(row[members].min()), int(row[members].max()) + 1)
         cols = slice(int(start[members].min()), int(stop[members].max()))
-        yield (cols,) if is_flat else (rows, cols), runs.select(members)
+        part = runs.select(which[members])._replace(
+            start=row[members] * cells.shape[-1] + start[members],
+            length=stop[members] - start[members],
+        )
+        yield (cols,) if is_flat else (rows, cols), part
 
 
 def _cut(runs: OwnedRuns, size: int) -> list[OwnedRuns]:
@@ -269,7 +275,9 @@ def _weigh(grid: Grid, window: Block, runs: OwnedRuns, smooth: SmoothAreas | Non
     if np.isnan(runs.weight).any():
         area = grid.area(cells) if smooth is None else smooth.area.at(*grid.cells.split(cells))
         weight = np.where(np.isnan(weight), share * area, weight)
-    index = cells + (indices_in(window, runs.start, grid.shape) - runs.start)[run_of]
+    index = cells
+    if size_of(window) < grid.size:
+        index = cells + (indices_in(window, runs.start, grid.shape) - runs.start)[run_of]
     new_owner = np.flatnonzero(np.diff(runs.owner, prepend=-1))
     starts = (np.cumsum(runs.length) - runs.length)[new_owner]
     return _Cells(index, share, weight, runs.owner[new_owner], starts)

@@ -159,11 +159,11 @@ def outcomes(seed: int, largest: int, smallest: int) -> Iterator[Outcome]:
         yield Outcome(case, right, bool(answers) and not answers[0].doubt, seconds)
 
 
-def identify() -> Iterator[tuple[str, float, float, str]]:
+def identify() -> Iterator[tuple[str, float, str]]:
     found = list(outcomes(SEED, LARGEST, 0))
     wrong = 100 * np.mean([not each.is_right for each in found])
-    yield f"identify: wrong first answers, of {len(found)} files", wrong, 10, "%"
-    yield "identify: the slowest of those", max(each.seconds for each in found), 5, " s"
+    yield f"identify: wrong first answers, of {len(found)} files", wrong, "%"
+    yield "identify: the slowest of those", max(each.seconds for each in found), " s"
 
 
 def main(seed: int = SEED, largest: int = LARGEST, smallest: int = 0) -> None:

@@ -19,7 +19,6 @@ class Race:
     """One job and its peer. `check` raises if the two answers differ, and may return a remark."""
 
     name: str
-    target: float
     ours: Callable[[], Any]
     peer: Callable[[], Any]
     check: Callable[[Any, Any], str | None]

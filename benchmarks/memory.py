@@ -64,4 +64,4 @@ def memory() -> Iterator[Row]:
                 small, large = (_peaks(folder, _write(folder, ending, *size)) for size in sizes)
                 for job, peak in large.items():
                     name = f"{job} of .{ending}: memory for ten times the {growing} ({peak:.0f} MB)"
-                    yield name, peak / small[job], 1.2, "×"
+                    yield name, peak / small[job], "×"

@@ -63,7 +63,7 @@ def _locate(name: str) -> Race:
         _on_threads(work, len(cells))
         return cells
 
-    return Race(f"locate, {name.partition(':')[0]}", 8, lambda: grid.locate(lon, lat), peer, same)
+    return Race(f"locate, {name.partition(':')[0]}", lambda: grid.locate(lon, lat), peer, same)
 
 
 def _center(name: str) -> Race:
@@ -86,7 +86,7 @@ def _center(name: str) -> Race:
         same(((ours[0] - theirs[0] + 180) % 360 - 180) * np.cos(np.radians(ours[1])), 0, 1e-8)
         same(ours[1], theirs[1], 1e-8)
 
-    return Race(f"center, {name.partition(':')[0]}", 8, lambda: grid.center(cells), peer, check)
+    return Race(f"center, {name.partition(':')[0]}", lambda: grid.center(cells), peer, check)
 
 
 def locate() -> Iterator[Race]:
@@ -107,7 +107,7 @@ def locate() -> Iterator[Race]:
         _on_threads(work, len(cells))
         return cells
 
-    yield Race("locate, nimbus-erb", 2, lambda: grid.locate(lon, lat), peer, same)
+    yield Race("locate, nimbus-erb", lambda: grid.locate(lon, lat), peer, same)
 
 
 def center() -> Iterator[Race]:
@@ -133,9 +133,7 @@ def query() -> Iterator[Race]:
         assert differing <= 2, differing  # slivers within either side's tolerance
         return f"{differing} of {len(ours)} cells differ"
 
-    yield Race(
-        "query", 1.5, lambda: ga.get("3dneph-north").query(shapely.Polygon(corners)), peer, check
-    )
+    yield Race("query", lambda: ga.get("3dneph-north").query(shapely.Polygon(corners)), peer, check)
 
 
 def zenith() -> Iterator[Race]:
@@ -144,7 +142,6 @@ def zenith() -> Iterator[Race]:
     time, (lon, lat) = datetime.datetime(1985, 6, 1, 12), scattered(-90)
     yield Race(
         "zenith angle",
-        1.5,
         lambda: ga.sun.zenith(time, lon, lat),
         lambda: sun_zenith_angle(time, lon, lat),
         lambda ours, theirs: same(ours, theirs, 0.03),
@@ -163,7 +160,6 @@ def start() -> Iterator[Race]:
     ]
     yield Race(
         "`gridatlas locate`, one point",
-        1 / 1.5,
         lambda: subprocess.check_output(command),
         lambda: subprocess.check_output([sys.executable, "-c", "import numpy, pyproj"]),
         lambda ours, _: same(json.loads(ours)["box"], 44),

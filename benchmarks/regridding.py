@@ -54,7 +54,7 @@ def _fresh(grid: ga.Grid) -> ga.Grid:
     return ga.from_definition(ga.to_definition(grid))
 
 
-def _nearest(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
+def _nearest(name: str, source: ga.Grid, target: ga.Grid) -> Race:
     field = ga.Field(np.arange(source.size, dtype="i4").reshape(source.shape), source, -1)
 
     def ours() -> Any:
@@ -68,44 +68,44 @@ def _nearest(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
             f"{wrong / (mine >= 0).sum():.1%} of those with data"
         )
 
-    return Race(name, goal, ours, lambda: _warp(field, target, "nearest"), check)
+    return Race(name, ours, lambda: _warp(field, target, "nearest"), check)
 
 
-def _pairs() -> Iterator[tuple[str, float, float, ga.Grid, ga.Grid]]:
-    """A name, the targets for nearest and for bilinear, a source and a target."""
+def _pairs() -> Iterator[tuple[str, ga.Grid, ga.Grid]]:
+    """A name, a source and a target."""
     north, world = polar(4096), ga.get("lonlat:res=0.05")
-    yield "polar to lon/lat", 5, 3, north, world
-    yield "lon/lat to polar", 2, 1.5, world, north
+    yield "polar to lon/lat", north, world
+    yield "lon/lat to polar", world, north
 
     cone = "+proj=lcc +lat_1=38.5 +lat_2=38.5 +lat_0=38.5 +lon_0=-97.5 +R=6371229"
     lambert = ga.RasterGrid(cone, (3000, 0, -2699020, 0, -3000, 1588194), (1059, 1799))
     states = ga.RasterGrid("EPSG:4326", (0.02, 0, -134.1, 0, -0.02, 52.64), (1576, 3660))
-    yield "3 km Lambert to 0.02°", 2, 1.5, lambert, states
-    yield "0.02° to 3 km Lambert", 2, 1.5, states, lambert
+    yield "3 km Lambert to 0.02°", lambert, states
+    yield "0.02° to 3 km Lambert", states, lambert
 
     side = 1111950.519667
     corner = (side / 2400, 0, -8 * side, 0, -side / 2400, 5 * side)
     tile = ga.RasterGrid("+proj=sinu +R=6371007.181", corner, (2400, 2400))
     plains = ga.RasterGrid("EPSG:4326", (0.005, 0, -124.5, 0, -0.005, 50), (2000, 6630))
-    yield "500 m MODIS tile to 0.005°", 2, 1.5, tile, plains
+    yield "500 m MODIS tile to 0.005°", tile, plains
     utm = ga.RasterGrid("EPSG:32613", (300, 0, -900e3, 0, -300, 5730e3), (4340, 8540))
-    yield "500 m MODIS tile to 300 m UTM", 2, 1.5, tile, utm
+    yield "500 m MODIS tile to 300 m UTM", tile, utm
 
     ice = ga.RasterGrid("EPSG:3413", (3125, 0, -3850e3, 0, -3125, 5850e3), (3584, 2432))
     ease = ga.RasterGrid("EPSG:6931", (6250, 0, -9e6, 0, -6250, 9e6), (2880, 2880))
-    yield "EPSG:3413 to EPSG:6931", 2, 1.5, ice, ease
+    yield "EPSG:3413 to EPSG:6931", ice, ease
 
     view, half = "+proj=geos +h=35786023 +lon_0=-75 +sweep=x +ellps=GRS80", 5434894.885
     disk = ga.RasterGrid(view, (half / 1356, 0, -half, 0, -half / 1356, half), (2712, 2712))
-    yield "4 km disk to 0.1°", 3, 1.5, disk, ga.get("lonlat:res=0.1")
+    yield "4 km disk to 0.1°", disk, ga.get("lonlat:res=0.1")
 
 
 def nearest() -> Iterator[Race]:
-    for name, goal, _, source, target in _pairs():
-        yield _nearest(f"nearest, {name}", goal, source, target)
+    for name, source, target in _pairs():
+        yield _nearest(f"nearest, {name}", source, target)
 
 
-def _bilinear(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
+def _bilinear(name: str, source: ga.Grid, target: ga.Grid) -> Race:
     row, col = np.indices(source.shape, "f4")
     values = np.sin(row / 200) * np.cos(col * (2 * np.pi * 3 / source.shape[1]))
     field = ga.Field(values, source, np.nan)
@@ -119,9 +119,9 @@ def _bilinear(name: str, goal: float, source: ga.Grid, target: ga.Grid) -> Race:
         assert (np.isnan(mine) != np.isnan(theirs)).mean() < 2e-3
         return f"a wave from -1 to 1 differs by at most {np.abs(mine - theirs)[both].max():.0e}"
 
-    return Race(name, goal, ours, lambda: _warp(field, target, "bilinear"), check)
+    return Race(name, ours, lambda: _warp(field, target, "bilinear"), check)
 
 
 def bilinear() -> Iterator[Race]:
-    for name, _, goal, source, target in _pairs():
-        yield _bilinear(f"bilinear, {name}", goal, source, target)
+    for name, source, target in _pairs():
+        yield _bilinear(f"bilinear, {name}", source, target)

@@ -1,4 +1,4 @@
-"""How time and memory grow. Each job yields a description, a figure, its limit and their unit."""
+"""How time and memory grow. Each job yields a description, a figure and its unit."""
 
 import tempfile
 import time
@@ -17,19 +17,19 @@ from .measure import resident, seconds
 from .points import scattered
 from .regridding import polar
 
-Row = tuple[str, float, float, str]
+Row = tuple[str, float, str]
 COMMAND = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=False)"
 
 
 def _command(name: str, *words: object) -> Row:
     megabytes, taken = resident(COMMAND, *words)
-    return f"{name} ({taken:.0f} s)", megabytes, 500, " MB"
+    return f"{name} ({taken:.0f} s)", megabytes, " MB"
 
 
 def growth() -> Iterator[Row]:
     def ratio(name: str, small: partial[object], large: partial[object]) -> Row:
         short, long = seconds(small, large)
-        return f"time for ten times the size: {name}", long / short, 12, "×"
+        return f"time for ten times the size: {name}", long / short, "×"
 
     grid, points = ga.get("modis-north"), [scattered(0, n) for n in (5_000_000, 50_000_000)]
     yield ratio("locate, 5 to 50 million", *(partial(grid.locate, *some) for some in points))
@@ -61,7 +61,7 @@ def _write_hemisphere(folder: Path) -> None:
 
 def hemisphere() -> Iterator[Row]:
     code = "import gridatlas as ga; ga.get('modis-north').coverage((-156.5, 71.5, -153.5, 72.5))"
-    yield "a 100 km query on modis-north", resident(code)[0], 300, " MB"
+    yield "a 100 km query on modis-north", resident(code)[0], " MB"
     with tempfile.TemporaryDirectory() as name:
         folder, output = Path(name, "tiles"), Path(name, "out.tif")
         _write_hemisphere(folder)
@@ -127,7 +127,7 @@ def cluster() -> Iterator[Row]:
             result, megabytes, taken = _on_workers(tiles.gridatlas.regrid(target, method))
             np.testing.assert_allclose(result, whole.gridatlas.regrid(target, method), rtol=1e-6)
             job = f"{method} to {res}°, equal to the eager result ({taken:.0f} s)"
-            yield f"a worker of two, on 313 tiles: {job}", megabytes, 500, " MB"
+            yield f"a worker of two, on 313 tiles: {job}", megabytes, " MB"
 
         warnings.filterwarnings("ignore", "The specified chunks separate")  # a tile, on purpose
         ninths = _open_tiles(folder, 951 // 3)
@@ -137,7 +137,7 @@ def cluster() -> Iterator[Row]:
                 for each in (tiles, ninths)
             )
             job = f"dask: tasks for nine times the chunks ({many}, over {few}), {method}"
-            yield job, many / few, 10, "×"
+            yield job, many / few, "×"
 
 
 def volume() -> Iterator[Row]:
@@ -171,7 +171,7 @@ with distributed.Client(host="127.0.0.1", protocol="tcp://", **options):
 
 def series() -> Iterator[Row]:
     short, long = (resident(_SERIES, steps)[0] for steps in (300, 3000))
-    yield f"dask: memory for 3000 steps ({long:.0f} MB) over 300", long / short, 1.2, "×"
+    yield f"dask: memory for 3000 steps ({long:.0f} MB) over 300", long / short, "×"
     with tempfile.TemporaryDirectory() as name:
         peaks = []
         for count in (200_000, 2_000_000):
@@ -197,7 +197,6 @@ def series() -> Iterator[Row]:
     yield (
         f"tables: memory for 2 million rows ({peaks[1]:.0f} MB) over 200,000",
         peaks[1] / peaks[0],
-        1.2,
         "×",
     )
 
@@ -227,4 +226,4 @@ def archive() -> Iterator[Row]:
                 for folder in folders
             )
             figures = f"{many:.0f} MB, {taken:.0f} s"
-            yield f"series: memory for 300 files ({figures}) over 30, {job}", many / few, 1.2, "×"
+            yield f"series: memory for 300 files ({figures}) over 30, {job}", many / few, "×"

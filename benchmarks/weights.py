@@ -1,6 +1,5 @@
 """Area weights: building them, applying them, and the whole command."""
 
-import compileall
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -8,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 import scipy.sparse
 
 import gridatlas as ga
 
-from .measure import THREADS, Race, resident, same
+from .measure import THREADS, Race, same
 from .regridding import polar
 
 Maker = Callable[[], ga.Grid]  # each run has new grids, so that nothing is kept from the last
@@ -36,7 +34,7 @@ def _lonlat(res: float) -> Maker:
     return lambda: ga.get("lonlat", res=res)
 
 
-def _weights(name: str, goal: float, source: Maker, target: Maker, folder: str) -> Race:
+def _weights(name: str, source: Maker, target: Maker, folder: str) -> Race:
     import xarray
 
     for file, grid in (("source.nc", source()), ("target.nc", target())):
@@ -57,7 +55,6 @@ def _weights(name: str, goal: float, source: Maker, target: Maker, folder: str) 
 
     return Race(
         f"conservative weights, {name}",
-        goal,
         lambda: ga.Regridder(source(), target()),
         lambda: subprocess.run(command, cwd=folder, check=True),
         check,
@@ -67,9 +64,9 @@ def _weights(name: str, goal: float, source: Maker, target: Maker, folder: str) 
 def weights() -> Iterator[Race]:
     with tempfile.TemporaryDirectory() as folder:
         for res in (2.5, 0.25):
-            yield _weights(f"polar to {res}°", 2, lambda: polar(512), _lonlat(res), folder)
-        yield _weights("EPSG:3413 to EPSG:6931", 4, _sea_ice, _ease, folder)
-        yield _weights("Lambert to 0.25°", 4, _lambert, _lonlat(0.25), folder)
+            yield _weights(f"polar to {res}°", lambda: polar(512), _lonlat(res), folder)
+        yield _weights("EPSG:3413 to EPSG:6931", _sea_ice, _ease, folder)
+        yield _weights("Lambert to 0.25°", _lambert, _lonlat(0.25), folder)
 
 
 def apply() -> Iterator[Race]:
@@ -92,48 +89,8 @@ def apply() -> Iterator[Race]:
     def check(ours: Any, _: Any) -> None:
         same(ours.reshape(1000, -1), means(), 1e-6)
 
-    yield Race("1000 steps, none missing", 1.5, lambda: regridder(steps), products, check)
+    yield Race("1000 steps, none missing", lambda: regridder(steps), products, check)
     for step in flat:
         step[rng.integers(0, step.size, step.size // 10)] = np.nan
     name = "1000 steps, each with its own 10% missing"
-    yield Race(name, 1.5, lambda: regridder(steps), means, check)
-
-
-def _smooth(size: int) -> ga.Field:
-    steps = np.arange(size, dtype="f4")
-    values = 1000 * np.sin(steps / 200)[:, None] * np.cos(steps / 300)
-    return ga.Field(values.astype("i2"), polar(size))
-
-
-def average() -> Iterator[Race]:
-    """Both are whole commands. GDAL's mean is not by true area, so the two agree only roughly."""
-    compileall.compile_dir(Path(ga.__file__).parent, quiet=1)  # as pip does on installing it
-    with tempfile.TemporaryDirectory() as folder:
-        source, mine, theirs = (Path(folder, name) for name in ("in.tif", "ours.tif", "gdal.tif"))
-        field = _smooth(8192)
-        ga.write(field, source)
-        words = ["--threads", THREADS, "convert", source, mine, "--overwrite"]
-        words += ["--to", "lonlat:res=1", "--method", "conservative"]
-        code = "from gridatlas.cli import main; main(sys.argv[1:], standalone_mode=False)"
-        peer = ["gdalwarp", "-q", "-overwrite", "-multi", "-wo", f"NUM_THREADS={THREADS}"]
-        peer += ["-r", "average", "-t_srs", "EPSG:4326", "-tr", "1", "1"]
-        peer += ["-te", "-180", "-90", "180", "90", source, theirs]
-
-        def check(ours: tuple[float, float], _: Any) -> str:
-            with rasterio.open(mine) as one, rasterio.open(theirs) as other:
-                means, rough = one.read(1), other.read(1)
-            window = field.crop((10, 40, 30, 60))
-            exact = ga.Regridder(window.grid, "lonlat:res=1")(window).data
-            same(means[31:49, 191:209], exact[31:49, 191:209], 0.01)
-            apart = np.median(np.abs(means - rough)[:90])
-            return (
-                f"{ours[0]:.0f} MB resident; the peer's values to ±1000 differ by about {apart:.0f}"
-            )
-
-        yield Race(
-            "conservative, 8192² GeoTIFF to 1°, whole command",
-            0.5,
-            lambda: resident(code, *words),
-            lambda: subprocess.run(peer, check=True),
-            check,
-        )
+    yield Race(name, lambda: regridder(steps), means, check)

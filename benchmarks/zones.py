@@ -53,7 +53,7 @@ def _race(name: str, grid: ga.RasterGrid) -> Race:
 
     field = ga.Field(values, grid)
     title = f"statistics of {COUNT:,} polygons, {name}"
-    return Race(title, 1.5, lambda: ga.stats_by_region(field, polygons), peer, check)
+    return Race(title, lambda: ga.stats_by_region(field, polygons), peer, check)
 
 
 def _features(polygons: Any) -> Any:

@@ -65,6 +65,7 @@ nav:
       - input.md
       - identify.md
       - series.md
+      - archives.md
       - values.md
       - placing.md
   - Working with fields:
@@ -84,6 +85,7 @@ nav:
       - reference/fields.md
       - reference/formats.md
       - reference/regridding.md
+      - reference/jobs.md
       - reference/plotting.md
       - reference/core.md
       - reference/accessor.md

@@ -178,11 +178,6 @@ def test_a_truncated_file_gives_one_error(cli, tmp_path, name, share):
     assert not Path("out.tif").exists()
 
 
-def test_an_address_is_not_fetched():
-    with pytest.raises(FileNotFoundError, match="local files only"):
-        ga.read("http://127.0.0.1:9/x.tif")
-
-
 PIECES = [
     b"",
     b"-",

@@ -93,3 +93,15 @@ def test_tags_of_format_1_with_packing_coordinates_and_two_axes(name, tmp_path):
         "days": (("time",), [31, 28], {"long_name": "days averaged"}),
         "member": ((), 3, {}),
     }
+
+
+@pytest.mark.parametrize("name", ["metadata.tif", "metadata.nc"])
+def test_metadata_of_format_1(name):
+    field = ga.read(FORMAT_1 / name)
+    assert (field.name, field.band_names, field.file_attrs["license"]) == ("v", (), "CC0")
+    assert field.band_attrs == ({"WAVELENGTH": "490"}, {"WAVELENGTH": "665"})
+    assert field.axes["time"].astype("M8[M]").astype(str).tolist() == ["1985-01", "1985-02"]
+
+
+def test_a_zipped_store_is_read_in_place():
+    assert ga.variables(FORMAT_1 / "levels.zarr.zip") == ga.variables(FORMAT_1 / "levels.nc")

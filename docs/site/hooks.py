@@ -29,6 +29,7 @@ TITLES = {
     "fields": "Fields and statistics",
     "formats": "Reading and writing",
     "regridding": "Regridding and binning",
+    "jobs": "Whole jobs",
     "plotting": "Plotting",
     "core": "Threads",
     "errors": "Errors and warnings",

@@ -46,6 +46,10 @@ from .formats.series._read import read_series as read_series
 from .grids._boxes import BoxGrid as BoxGrid
 from .grids._grid import Grid as Grid
 from .grids._raster import RasterGrid as RasterGrid
+from .jobs._conversion import convert as convert
+from .jobs._each import Outcome as Outcome
+from .jobs._each import convert_each as convert_each
+from .jobs._stac import stac_item as stac_item
 from .plotting import plot as plot
 from .plotting import plot_section as plot_section
 from .regridding._binning import Binner as Binner

@@ -13,9 +13,11 @@ from .core._blocks import Tiling
 from .core._notices import warn
 from .errors import InputError
 from .fields._field import Field, without_codes
+from .fields._metadata import in_common
 from .formats._read import parts_of, paths_of, read
 from .formats.cf._encode import leading_coordinates
 from .formats.cf._xarray import to_dataarray
+from .formats.location._copies import keeping_copies
 from .grids._grid import Grid
 from .grids._raster import RasterGrid
 
@@ -64,10 +66,12 @@ class Engine(BackendEntrypoint):
         """
         decoders = {key: options.pop(key) for key in _DECODERS if key in options}
         dropped = [drop_variables] if isinstance(drop_variables, str) else [*(drop_variables or ())]
-        first, *others = paths_of(filename_or_obj)
-        names = _wanted(first, options.pop("variable", None), options.pop("group", None), dropped)
+        variable, group = options.pop("variable", None), options.pop("group", None)
         options.setdefault("lazy", True)
-        fields = [read(filename_or_obj, variable=name, **options) for name in names]
+        with keeping_copies() as copies:
+            first, *others = paths = paths_of(filename_or_obj)
+            names = _wanted(first, variable, group, dropped)
+            fields = [copies.release(read(paths, variable=name, **options)) for name in names]
         if len({field.grid for field in fields}) > 1:
             raise InputError(
                 f"{first.name} has variables on several grids. Choose some on one with "
@@ -117,7 +121,8 @@ def _encoded(fields: dict[str, Field], is_mosaic: bool) -> xarray.Dataset:
         if is_mosaic and field.is_lazy:
             arrays[name].encoding["preferred_chunks"] = _tile_lengths(field.grid, arrays[name].dims)
         coords |= leading
-    return xarray.Dataset(arrays).assign_coords(coords)
+    attrs = in_common([field.file_attrs for field in fields.values()])
+    return xarray.Dataset(arrays, attrs=attrs).assign_coords(coords)
 
 
 def _tile_lengths(grid: Grid, dims: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:

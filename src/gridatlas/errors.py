@@ -50,6 +50,10 @@ class InputError(GridAtlasError, ValueError):
     """An argument has a value that cannot be used."""
 
 
+class _OptionError(InputError):
+    """Options that do not go together. The command reports it as wrong usage."""
+
+
 class UnknownGridError(InputError, KeyError):
     """The catalogue has no grid of that name."""
 

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import gridatlas as ga
+from gridatlas.core._compression import LimitedOutput
 from gridatlas.core._notices import install
 from gridatlas.tables._csv import CsvWriter
 
@@ -176,7 +177,7 @@ def test_a_full_disk_is_a_failed_write(cli, monkeypatch):
     Path("p.csv").write_text("lon,lat\n1,2\n")
     Path("a.gz").write_bytes(gzip.compress(bytes(648)))
     monkeypatch.setattr(CsvWriter, "writerow", fail)
-    monkeypatch.setattr(shutil, "copyfileobj", fail)
+    monkeypatch.setattr(LimitedOutput, "write", fail)
     cli("locate", "erbe-10", "--points", "p.csv", "-o", "o.csv", fails="Cannot write o.csv")
     cli("info", "a.gz", "--grid", "erbe-10", fails="Cannot write a temporary copy")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..catalog._names import get
 from ..core._notices import choose, require, warn
 from ..fields._components import WORDS
+from ..fields._metadata import without_place
 from ..formats.cf._evidence import role_of
 from ..formats.cf._xarray import contents_of, described
 from ..regridding._plan import MethodName
@@ -65,7 +66,9 @@ class DatasetAccessor:
         }
         self._warn_of_those_left_out(set(results) | set(kept))
         coords = {name: kept.pop(name) for name in list(kept) if name in dataset.coords}
-        return xr.Dataset(results | kept, attrs=dataset.attrs).assign_coords(coords)
+        is_moved = any(each.sizes != dataset[name].sizes for name, each in results.items())
+        attrs = without_place(dataset.attrs) if is_moved else dataset.attrs
+        return xr.Dataset(results | kept, attrs=attrs).assign_coords(coords)
 
     def _warn_of_those_left_out(self, kept: set[Hashable]) -> None:
         """The old grid's own coordinates, bounds and mapping go without saying."""

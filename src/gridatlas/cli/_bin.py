@@ -1,5 +1,6 @@
 import click
 
+from ..core._files import input_files
 from ..jobs._bin import add_table, bin_columns
 from ..regridding._binning import STATISTICS, Binner
 from ..tables._points import open_table
@@ -44,7 +45,7 @@ def command(
     overwrite: bool,
 ) -> None:
     """Count, mean, standard deviation, minimum and maximum of a table's values in each cell."""
-    binner, inputs = Binner(grid), _shared.input_files(path, grid)
+    binner, inputs = Binner(grid), input_files(path, grid)
     _shared.early_check(output, overwrite, inputs)
     with open_table(
         path,

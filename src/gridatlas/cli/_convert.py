@@ -3,31 +3,14 @@ from typing import Any
 import click
 
 from ..fields._components import WORDS
-from ..formats._mosaic import Subset
-from ..formats._write import FORMATS, HOLDING_SEVERAL, check_target, format_of
-from ..jobs._convert import Inputs, Target, Vector, as_bands, convert, convert_vector, labelled
-from ..jobs._inputs import expand_wildcards
+from ..formats._write import FORMATS
+from ..jobs._conversion import Conversion, Options
+from ..jobs._outputs import is_pattern
 from ..regridding._plan import GDAL_NAMES, METHODS
+from ..text._encodings import named_encoding
 from . import _regions, _shared
-from ._saving import progress_bar, save
+from ._saving import say_written
 from ._shared import NUMBER, WHOLE, Command
-
-
-def _take_target(name: str | None, options: dict[str, Any]) -> Target | None:
-    """Take the options of regridding out of `options`."""
-    keys = ("method", "res", "shape", "bounds", "min_coverage", "totals")
-    values = {key: options.pop(key) for key in keys}
-    given = {
-        key: value for key, value in values.items() if value is not None and value is not False
-    }
-    if name is not None or given.keys() & {"res", "shape"}:
-        return Target(name, **given)
-    if given:
-        raise click.UsageError(
-            f"--{next(iter(given)).replace('_', '-')} needs --to, --res or --shape."
-        )
-    return None
-
 
 vector_options = _shared.options(
     click.option(
@@ -46,29 +29,6 @@ vector_options = _shared.options(
 )
 
 
-def _take_vector(options: dict[str, Any]) -> Vector | None:
-    """Take `vector_options` out of `options`."""
-    names, source, result = (options.pop(key) for key in ("vector", "vector_along", "vector_to"))
-    if names:
-        return Vector(names, source, result or "earth")
-    if source or result:
-        raise click.UsageError("--vector-along and --vector-to need --vector.")
-    return None
-
-
-def _check_usage(inputs: Inputs) -> None:
-    if inputs.series and (inputs.stacked or len(inputs.grids) > 1):
-        raise click.UsageError("--series takes at most one --grid, and no --stacked.")
-    if inputs.stacked and inputs.subset.given:
-        raise click.UsageError("--stacked takes no subset. Use --to with a CRS and --bounds.")
-    if inputs.stacked and (len(inputs.grids) != 1 or len(inputs.paths) != 1):
-        raise click.UsageError(
-            "--stacked takes one input, and --grid nesdis-north with its parameters."
-        )
-    if len(inputs.grids) not in (0, 1, len(inputs.paths)):
-        raise click.UsageError("Give one --grid for all inputs, or one for each.")
-
-
 @click.command("convert", cls=Command)
 @click.argument(
     "inputs",
@@ -77,7 +37,11 @@ def _check_usage(inputs: Inputs) -> None:
     metavar="INPUT...",
     help="The files to read, or a folder of tiles or of a series.",
 )
-@click.argument("output", help="The file to write. Its ending names its format.")
+@click.argument(
+    "output",
+    help="The file to write. Its ending names its format. With {stem}, {name} or {parent} in it, "
+    "each input is converted alone.",
+)
 @click.option(
     "--variable",
     multiple=True,
@@ -85,7 +49,6 @@ def _check_usage(inputs: Inputs) -> None:
 )
 @click.option(
     "--grid",
-    "grids",
     multiple=True,
     help="The grid of files with no georeferencing: one, or one each.",
 )
@@ -119,9 +82,7 @@ def _check_usage(inputs: Inputs) -> None:
 @_regions.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Keep the cells that this polygon meets.")
 @click.option("--region-crs", help="The CRS of --bbox or --region.")
-@click.option(
-    "--to", "target", help="Regrid to a grid, a definition file, a raster to match, or a CRS."
-)
+@click.option("--to", help="Regrid to a grid, a definition file, a raster to match, or a CRS.")
 @click.option(
     "--method",
     type=click.Choice([*METHODS, *GDAL_NAMES], case_sensitive=False),
@@ -143,7 +104,6 @@ def _check_usage(inputs: Inputs) -> None:
 @vector_options
 @click.option(
     "--format",
-    "kind",
     type=click.Choice(list(FORMATS), case_sensitive=False),
     help="The output's format; by default from its ending.",
 )
@@ -158,7 +118,6 @@ def _check_usage(inputs: Inputs) -> None:
 )
 @click.option(
     "--co",
-    "creation",
     multiple=True,
     metavar="KEY=VALUE",
     help="One of GDAL's creation options for a GeoTIFF. It may repeat.",
@@ -169,72 +128,34 @@ def _check_usage(inputs: Inputs) -> None:
     help="Build a GeoTIFF's overviews, by average, mode, nearest or the like.",
 )
 @click.option("--alpha", is_flag=True, help="Mark the gaps of a GeoTIFF with an alpha band.")
+@click.option(
+    "--attr",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="An attribute to add to the output. It may repeat.",
+)
 @_shared.overwrite_option
+@click.option("--skip-existing", is_flag=True, help="With {stem}: leave out what is done already.")
+@click.option("--report", metavar="FILE.csv", help="With {stem}: write a row for each input.")
 def command(
-    inputs: tuple[str, ...],
-    output: str,
-    variable: tuple[str, ...],
-    grids: tuple[str, ...],
-    series: bool,
-    time_from: str | None,
-    stacked: bool,
-    physical: bool,
-    window: Any,
-    xy: Any,
-    bbox: Any,
-    geodesic: bool,
-    region: str | None,
-    region_crs: str | None,
-    target: str | None,
-    kind: str | None,
-    name: str | None,
-    units: str | None,
-    out_dtype: str | None,
-    out_nodata: float | None,
-    out_order: str | None,
-    creation: tuple[str, ...],
-    overviews: str | None,
-    alpha: bool,
-    overwrite: bool,
-    **options: Any,
+    inputs: tuple[str, ...], output: str, skip_existing: bool, report: str | None, **flags: Any
 ) -> None:
     """Convert, subset, mosaic and regrid.
 
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """
-    regridding, vector = _take_target(target, options), _take_vector(options)
-    bands, creation_options = options["band"], _shared.key_values(creation, "--co")
-    options["band"] = bands if len(bands) > 1 else next(iter(bands), None)
-    others = _shared.input_files(*grids, target, region)
-    series = series or time_from is not None
-    paths = expand_wildcards(inputs) if series else inputs
-    kind = format_of(output, kind)
-    check_target(output, kind, overwrite, [*paths, *others])
+    bands, bbox = flags["band"], flags["bbox"]
+    flags["band"] = bands if len(bands) > 1 else next(iter(bands), None)
+    flags["bbox"] = _regions.bounding_box(bbox, flags["region_crs"]) if bbox else None
+    flags["options"] = _shared.key_values(flags.pop("co"), "--co")
+    flags["attrs"] = _shared.key_values(flags.pop("attr"), "--attr")
+    options = Options(source_crs=flags.pop("crs"), encoding=named_encoding(), **flags)
+    if is_pattern(output):
+        from ._each import convert_each  # it loads multiprocessing
 
-    found = _regions.region_or_box(region, bbox, region_crs)
-    edges = _regions.edges(geodesic, found)
-    subset = Subset(window, xy)
-    if found:
-        subset = Subset(window, xy, found.merged(), found.crs, edges)
-    source = Inputs(paths, grids, subset, stacked, physical, options, series, time_from)
-    _check_usage(source)
-
-    with progress_bar("Weighing") as progress:
-        if vector is None:
-            fields = convert(source, variable, regridding, progress, kind in HOLDING_SEVERAL)
-        else:
-            fields = convert_vector(source, variable, vector, regridding, progress)
-            fields = fields if kind in HOLDING_SEVERAL else [as_bands(*fields)]
-    save(
-        labelled(fields, name, units),
-        output,
-        others,
-        overwrite=overwrite,
-        format=kind,
-        dtype=out_dtype,
-        nodata=out_nodata,
-        order=out_order,
-        options=creation_options,
-        overviews=overviews,
-        alpha=alpha,
-    )
+        convert_each(inputs, output, options, skip_existing, report)
+        return
+    if skip_existing or report:
+        raise click.UsageError("--skip-existing and --report need an output with {stem}.")
+    fields = Conversion(options).run(inputs, output, _shared.progress_bar)
+    say_written(fields, output, options.format, options.out_dtype, options.out_nodata)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from ..catalog import get
-from ..core._files import format_named_by
+from ..core._files import format_named_by, input_files
 from ..tables._vectors import footprint_pieces, stated_crs
 from ..tables._write import VECTOR_FORMATS
 from . import _outputs, _regions, _shared
@@ -50,5 +50,5 @@ def command(
     edges = _regions.edges(geodesic, found)
     cells = grid.query(found.merged(), crs=found.crs, edges=edges) if found else None
     pieces = footprint_pieces(grid, cells, crs, tolerance)
-    inputs = _shared.input_files(name, region)
+    inputs = input_files(name, region)
     _outputs.write_footprints(pieces, stated_crs(grid, crs), output, kind, overwrite, inputs)

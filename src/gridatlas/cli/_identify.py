@@ -6,13 +6,14 @@ import click
 from ..core._files import content_size
 from ..errors import GridMismatchError
 from ..formats.identify._identify import Candidate, identify
+from ..formats.location._copies import local_path
 from ._shared import Command, json_option
 
 _MOST_SHOWN = 5
 
 
 @click.command("identify", cls=Command)
-@click.argument("path", metavar="FILE", help="A file of bare values, which may be gzipped.")
+@click.argument("path", metavar="FILE", help="A file of bare values, which may be compressed.")
 @json_option
 def command(path: str, as_json: bool) -> None:
     """List the grids and layouts that fit a headerless file, best first."""
@@ -21,8 +22,9 @@ def command(path: str, as_json: bool) -> None:
         click.echo(json.dumps([asdict(candidate) for candidate in candidates]))
         return
     if not candidates:
+        size = content_size(local_path(path))
         raise GridMismatchError(
-            f"No grid of the catalogue fits the {content_size(path)} bytes of {path}. It may be "
+            f"No grid of the catalogue fits the {size} bytes of {path}. It may be "
             "cut short, or on a grid that needs a definition file."
         )
     best = candidates[0]

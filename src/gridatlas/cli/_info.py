@@ -8,7 +8,7 @@ from ..jobs._describe import describe
 from ._printing import jsonable, show
 from ._shared import Command, json_option, reading_options, series_options, variable_option
 
-_FORMS = ("proj", "wkt2", "projjson", "cf", "geotransform")
+_FORMS = ("proj", "wkt2", "projjson", "cf", "geotransform", "stac")
 _MOST_LISTED = 8  # values of a coordinate; --json gives them all
 
 
@@ -41,13 +41,26 @@ def _for_a_person(record: dict[str, Any]) -> dict[str, Any]:
     "--as",
     "form",
     type=click.Choice(_FORMS, case_sensitive=False),
-    help="Print the CRS or transform in this form alone.",
+    help="Print the CRS or transform in this form alone, or a file as a STAC Item.",
 )
+@click.option("--datetime", help="For --as stac: the time of a file that states none.")
 @json_option
 def command(
-    subject: str, variable: str | None, form: str | None, as_json: bool, **options: Any
+    subject: str,
+    variable: str | None,
+    form: str | None,
+    datetime: str | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Describe a grid or a file, with its CRS as PROJ, WKT2, PROJJSON and CF."""
+    if form == "stac":
+        from ..jobs._stac import stac_item  # it loads shapely
+
+        click.echo(json.dumps(stac_item(subject, datetime=datetime, variable=variable, **options)))
+        return
+    if datetime is not None:
+        raise click.UsageError("--datetime needs --as stac.")
     record = describe(subject, variable, options)
     if not form:
         show(record if as_json else _for_a_person(record), as_json)

@@ -3,7 +3,7 @@ from functools import partial
 import click
 
 from ..catalog import get
-from ..core._files import format_named_by
+from ..core._files import format_named_by, input_files
 from ..systems._published import published_cell
 from ..tables._cells import describe_cell, write_located
 from . import _shared
@@ -48,7 +48,7 @@ def command(
 
         format_named_by(output or "-", ["csv"])
         with (
-            _shared.text_output(output, overwrite, _shared.input_files(points, name)) as stream,
+            _shared.text_output(output, overwrite, input_files(points, name)) as stream,
             open_table(
                 points, lon=lon_column, lat=lat_column, west_positive=west_positive, nodata=nodata
             ) as table,

@@ -27,6 +27,7 @@ COMMANDS = (
     "footprints",
     "query",
     "stats",
+    "sample",
     "bin",
     "sun",
     "plot",

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from ..catalog._names import get, names_a_grid
+from ..core._files import input_files
 from ..core._notices import choose
 from ..errors import InputError
 from ..fields._field import Field
@@ -78,7 +79,7 @@ def command(
     """Draw a field or a bare grid to a .png, .svg, .pdf or .jpg file."""
     _pictures.draw_off_screen()
     choose(Path(output).suffix[1:], _pictures.FORMATS, "picture format")
-    inputs = _shared.input_files(subject, overlay, options["grid"])
+    inputs = input_files(subject, overlay, options["grid"])
     _shared.early_check(output, overwrite, inputs)
 
     style = _pictures.take_style(options)

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from ..catalog import get
+from ..core._files import input_files
 from ..errors import InputError
 from ..grids._grid import PREDICATES, Predicate
 from ..grids._raster import RasterGrid
@@ -54,7 +55,7 @@ def command(
         raise click.UsageError("Give a REGION or --bbox.")
     if [coverage, tiles, predicate != "intersects"].count(True) > 1:
         raise click.UsageError("Give one of --predicate, --coverage and --tiles.")
-    grid, inputs = get(name), _shared.input_files(name, region)
+    grid, inputs = get(name), input_files(name, region)
     kind = _outputs.output_format(output, as_json, geometries=not tiles)
     _outputs.early_check(output, kind, overwrite, inputs)
     found = _regions.region_or_box(region or None, bbox, crs) or _regions.features("-", crs)

@@ -1,57 +1,45 @@
 """Writing fields, with a progress bar and a line on what was written."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import click
 
+from ..core._files import as_path
 from ..fields._field import Field
 from ..formats._write import format_of, write
-
-_FEW_STEPS = 4  # work of so few is over before a bar would help
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar, if standard error is a terminal and the work has many steps."""
-    with ExitStack() as stack:
-        bar: Any = None
-
-        def advance(done: int, total: int) -> None:
-            nonlocal bar
-            if bar is None and total > _FEW_STEPS and sys.stderr.isatty():
-                unopened = click.progressbar(length=total, label=label, file=sys.stderr)
-                bar = stack.enter_context(unopened)
-            if bar is not None:
-                bar.update(bar.length * done // total - bar.pos)
-
-        yield advance
+from ._shared import progress_bar
 
 
-def save(fields: list[Field], output: str, inputs: list[str], **options: Any) -> None:
+def save(fields: list[Field], output: str, inputs: list[str], overwrite: bool) -> None:
     """Write fields, never over one of `inputs`, and say what was written."""
     guarded = [field.replace(paths=[*field.paths, *inputs]) for field in fields]
     with progress_bar("Writing") as progress:
-        write(guarded, output, progress=progress, **options)
-    dtype, nodata = options.get("dtype"), options.get("nodata")
-    click.echo(f"Wrote {output}: {_summary(fields, dtype, nodata, _stored(output, options))}")
+        write(guarded, output, progress=progress, overwrite=overwrite)
+    say_written(fields, output)
 
 
-def _stored(output: str, options: dict[str, Any]) -> tuple[str, float | None] | None:
+def say_written(
+    fields: Sequence[Field],
+    output: str,
+    kind: str | None = None,
+    dtype: str | None = None,
+    nodata: float | None = None,
+) -> None:
+    click.echo(f"Wrote {output}: {_summary(fields, dtype, nodata, _stored(output, kind))}")
+
+
+def _stored(output: str, kind: str | None) -> tuple[str, float | None] | None:
     """The type and nodata of a GeoTIFF, whose writer may have chosen them."""
-    if format_of(output, options.get("format")) not in ("geotiff", "cog"):
+    if format_of(output, kind) not in ("geotiff", "cog"):
         return None
     from ..formats.gdal._gdal import exact_nodata, opened  # it loads GDAL
 
-    with opened(Path(output)) as dataset:
+    with opened(as_path(output)) as dataset:
         return dataset.dtypes[0], exact_nodata(dataset, 1)
 
 
 def _summary(
-    fields: list[Field],
+    fields: Sequence[Field],
     dtype: str | None,
     nodata: float | None,
     stored: tuple[str, float | None] | None,

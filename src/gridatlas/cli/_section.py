@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from ..core._files import input_files
 from ..core._notices import choose
 from ..formats.planetary._section import NETCDF_ENDINGS
 from ..jobs._section import section_along
@@ -37,7 +38,7 @@ def command(
     """
     endings = [*(f".{kind}" for kind in _pictures.FORMATS), *NETCDF_ENDINGS]
     as_netcdf = choose(Path(output).suffix, endings, "ending for a section") in NETCDF_ENDINGS
-    inputs = _shared.input_files(label, line)
+    inputs = input_files(label, line)
     _shared.early_check(output, overwrite, inputs)
     if not as_netcdf:
         _pictures.draw_off_screen()

@@ -5,18 +5,20 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any, Literal, TypeVar
 
 import click
 
-from ..core._files import check_output, is_file, with_sidecars, writing
-from ..errors import InputError
+from ..core._files import check_output, is_file, writing
+from ..errors import InputError, _OptionError
+from ..formats.location._copies import keeping_copies
 from ..tables._csv import CsvWriter
 from ..text._encodings import assuming
 from ..text._parsing import parse_angle, parse_number
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_FEW_STEPS = 4  # work of so few is over before a bar would help
 _ALLOW_FORMULAS = "gridatlas.allow_formulas"
 
 GRID_FORMS = "A name in the catalogue, a definition file, or a georeferenced file."
@@ -34,8 +36,15 @@ class Command(click.Command):
         self.params.append(click.Option(["--encoding"], metavar="NAME", help=text))
 
     def invoke(self, ctx: click.Context) -> Any:
-        with assuming(ctx.params.pop("encoding")):
-            return super().invoke(ctx)
+        with (
+            assuming(ctx.params.pop("encoding")),
+            progress_bar("Fetching") as progress,
+            keeping_copies(progress),
+        ):
+            try:
+                return super().invoke(ctx)
+            except _OptionError as error:
+                raise click.UsageError(str(error), ctx) from None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # The true minus sign is no option's prefix, and all our number parsers read it.
@@ -152,12 +161,6 @@ table_options = options(
 )
 
 
-def input_files(*names: str | None) -> list[str]:
-    """The files among these arguments, with their side files. No output may replace one."""
-    paths = [path for name in names if name for path in (name, name.rpartition(":")[0])]
-    return [part for path in paths if is_file(path) for part in with_sidecars(path)]
-
-
 @contextmanager
 def text_output(path: str | None, overwrite: bool, inputs: Iterable[str] = ()) -> Iterator[IO[str]]:
     """UTF-8 text to a file that appears only when whole, or to standard output."""
@@ -203,3 +206,28 @@ def one_band(ctx: click.Context, _: click.Parameter, bands: tuple[int, ...]) -> 
     if len(bands) > 1:
         raise click.UsageError(f"{ctx.info_name} takes one --band.")
     return next(iter(bands), None)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback that draws a bar, if standard error is a terminal and the work has many steps."""
+    with ExitStack() as stack:
+        bar: Any = None
+
+        def advance(done: int, total: int) -> None:
+            nonlocal bar
+            if bar is None and done < total > _FEW_STEPS and sys.stderr.isatty():
+                unopened = click.progressbar(length=total, label=label, file=sys.stderr)
+                bar = stack.enter_context(unopened)
+            if bar is not None:
+                bar.update(bar.length * done // total - bar.pos)
+            if bar is not None and done == total:  # so that the next message has its own line
+                stack.close()
+                bar = None
+
+        yield advance
+
+
+one_band_option = click.option(
+    "--band", type=WHOLE, multiple=True, callback=one_band, help="This band alone, counting from 1."
+)

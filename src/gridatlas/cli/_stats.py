@@ -3,12 +3,14 @@ from typing import Any
 
 import click
 
+from ..core._files import input_files
+from ..fields._table import column_names
 from ..jobs._inputs import read_input
-from ..jobs._statistics import column_names, region_rows, with_geometries, zonal_rows
+from ..jobs._statistics import region_rows, with_geometries, zonal_rows
 from ..tables._write import VECTOR_FORMATS, write_vectors
 from . import _outputs, _regions, _shared
 from ._printing import jsonable
-from ._shared import WHOLE, Command
+from ._shared import NUMBER, Command
 
 
 def _csv_field(value: Any) -> Any:
@@ -28,15 +30,11 @@ def _csv_field(value: Any) -> Any:
 @_shared.variable_option
 @_shared.reading_options
 @_shared.series_options
-@click.option(
-    "--band",
-    type=WHOLE,
-    multiple=True,
-    callback=_shared.one_band,
-    help="This band alone, counting from 1.",
-)
+@_shared.one_band_option
 @click.option("--classes", is_flag=True, help="Add each class code's share of the area.")
 @click.option("--median", is_flag=True, help="Add the median, which takes more time and memory.")
+@click.option("--at-least", type=NUMBER, help="Count only cells with at least this physical value.")
+@click.option("--at-most", type=NUMBER, help="Count only cells with at most this physical value.")
 @click.option("--zonal", is_flag=True, help="Give the mean of each latitude zone instead.")
 @_shared.json_option
 @_shared.output_options
@@ -48,6 +46,8 @@ def command(
     region_crs: str | None,
     classes: bool,
     median: bool,
+    at_least: float | None,
+    at_most: float | None,
     zonal: bool,
     as_json: bool,
     output: str | None,
@@ -62,17 +62,23 @@ def command(
     kind = _outputs.output_format(output, as_json, geometries=not zonal)
     found = _regions.region_or_box(region, bbox, region_crs)
     edges = _regions.edges(geodesic, found)
-    if zonal and (found or median):
-        raise click.UsageError("--zonal takes no region, and no --median.")
+    if zonal and (found or median or at_least is not None or at_most is not None):
+        raise click.UsageError("--zonal takes no region, and no --median, --at-least or --at-most.")
     field = read_input(path, **options)
-    inputs = [*field.paths, *_shared.input_files(region, options["grid"])]
+    inputs = [*field.paths, *input_files(region, options["grid"])]
     _outputs.early_check(output, kind, overwrite, inputs)
 
     first_band = options["band"] or 1
     if zonal:
         rows = zonal_rows(field, first_band)
     else:
-        rows = region_rows(field, first_band, found, edges, classes=classes or None, median=median)
+        wanted = {
+            "classes": classes or None,
+            "median": median,
+            "at_least": at_least,
+            "at_most": at_most,
+        }
+        rows = region_rows(field, first_band, found, edges, **wanted)
     rows = jsonable(rows)
 
     if output and kind in VECTOR_FORMATS:

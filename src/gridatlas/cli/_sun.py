@@ -1,6 +1,7 @@
 import click
 
 from .. import sun
+from ..core._files import input_files
 from . import _shared
 from ._printing import show
 from ._shared import Command, angle
@@ -50,7 +51,7 @@ def command(
             field = sun.zenith_field(time, grid)
         else:
             field = sun.insolation_field(time, grid, daily=quantity != "insolation")
-        save([field], rest[0], _shared.input_files(grid), overwrite=overwrite)
+        save([field], rest[0], input_files(grid), overwrite=overwrite)
         return
     lon, lat = angle(rest[0], "longitude"), angle(rest[1], "latitude")
     position, (noon, _) = sun.position(time), sun.subsolar_point(time)

@@ -1,12 +1,10 @@
 """Opening inputs, and writing outputs so that nothing is lost."""
 
 import errno
-import gzip
 import os
 import re
-import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, cast
@@ -20,11 +18,11 @@ from ..errors import (
     OutputExistsError,
 )
 from . import _limits
+from ._compression import HEAD_BYTES, LimitedOutput, compression_of, unpacking
 
 PathLike = str | os.PathLike[str]
 _DEFLATE_RATIO = 1032  # the most that deflate can achieve
-_ANY_RATIO_BYTES = 2**27  # up to this size, a file may have been compressed by any ratio
-_GZIP_START = b"\x1f\x8b\x08"
+_DRAFT = ".partial-"
 _HERE = Path(__file__).parents[1]
 # A wheel holds the definitions inside the package; a checkout, at its root.
 DEFINITIONS = _HERE / "crs_defs" if (_HERE / "crs_defs").is_dir() else _HERE.parents[1] / "crs_defs"
@@ -57,7 +55,7 @@ _FOREIGN = re.compile(
 @contextmanager
 def guarding_inputs() -> Iterator[None]:
     """Until the end of the block, every file that has been read is an input of every output."""
-    token = _INPUTS.set(set())
+    token = _INPUTS.set(set(_INPUTS.get() or ()))
     try:
         yield
     finally:
@@ -86,26 +84,20 @@ def existing(path: PathLike) -> Path:
     """`as_path`, for a file or folder that must exist."""
     found = as_path(path)
     if not os.path.exists(found):  # noqa: PTH110
-        remedy = (
-            " gridatlas reads local files only: download it first." if "://" in str(path) else ""
-        )
-        raise MissingFileError(f"{path}: no such file.{remedy}")
+        remedy = " Here it must be a local file: download it first." if "://" in str(path) else ""
+        raise MissingFileError(f"{without_secrets(str(path))}: no such file.{remedy}")
     return found
 
 
 @contextmanager
-def reading(path: PathLike) -> Iterator[IO[bytes]]:
-    """Open a file as bytes, through gzip if it is compressed."""
+def reading(path: PathLike, unpack: bool = True) -> Iterator[IO[bytes]]:
+    """Open a file as bytes, unpacked if it is compressed."""
     note_inputs([path])
     try:
         with existing(path).open("rb") as stream:
-            if stream.peek(3)[:3] == _GZIP_START:
-                with gzip.GzipFile(fileobj=stream) as unpacked:
-                    yield cast(IO[bytes], unpacked)
-            else:
-                yield stream
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise FormatError(f"{path} is a truncated or corrupt gzip file: {error}.") from error
+            kind = compression_of(stream.peek(HEAD_BYTES), str(path)) if unpack else None
+            with unpacking(stream, kind, str(path)) if kind else nullcontext(stream) as content:
+                yield content
     except (GridAtlasError, BrokenPipeError):
         raise
     except OSError as error:
@@ -118,31 +110,38 @@ def reading(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def is_compressed(path: PathLike) -> bool:
-    """Whether a file is gzipped, whatever its name."""
-    with reading(path) as stream:
-        return isinstance(stream, gzip.GzipFile)
+    with reading(path, unpack=False) as stream:
+        return compression_of(stream.read(HEAD_BYTES), str(path)) is not None
 
 
 def content_size(path: PathLike) -> int:
     """The number of bytes that `reading` gives, found without holding them."""
-    stored = existing(path).stat().st_size
-    if not is_compressed(path):
-        return stored
-    with reading(path) as stream:
-        # Decompressing a gigabyte takes seconds, so the trailer and the ratio get their say first.
-        with existing(path).open("rb") as raw:
+    return unpack(path, None) if is_compressed(path) else existing(path).stat().st_size
+
+
+def unpack(path: PathLike, out: IO[bytes] | None) -> int:
+    """Write the content of a compressed file, if it is within the limits, and give its size."""
+    with reading(path, unpack=False) as raw:
+        kind = cast(str, compression_of(raw.read(HEAD_BYTES), str(path)))
+        stored = raw.seek(0, os.SEEK_END)
+        if kind == "gzip":  # unpacking a gigabyte takes seconds, so the trailer has its say first
             raw.seek(max(stored - 4, 0))
-            stated = int.from_bytes(raw.read(), "little")
-        if stated <= _DEFLATE_RATIO * stored:
-            _limits.DECOMPRESSED_BYTES.check(stated, f"{path}, unless it is truncated")
-        size = 0
-        while piece := stream.read(2**20):
-            size += len(piece)
-            _limits.DECOMPRESSED_BYTES.check(size, str(path))
-            if size > _ANY_RATIO_BYTES:
-                consumed = os.lseek(stream.fileno(), 0, os.SEEK_CUR)
-                _limits.EXPANSION.check(size / consumed, str(path))
-        return size
+            if (stated := int.from_bytes(raw.read(), "little")) <= _DEFLATE_RATIO * stored:
+                _limits.DECOMPRESSED_BYTES.check(stated, f"{path}, unless it is truncated")
+        raw.seek(0)
+        with unpacking(raw, kind, str(path)) as content:
+            return LimitedOutput(out, str(path), raw.tell).take(content)
+
+
+def without_secrets(text: str) -> str:
+    """Text in which no URL has a user, a password, a query or a fragment."""
+    return re.sub(r"(?<=://)(?:[^/\s]*@)?([^\s?#]*)(?:[?#][^\s'\"]*)?", r"\1", text)
+
+
+def name_of(place: PathLike) -> str:
+    """The last part of a path or a URL, which gives away no folder and no secret."""
+    text = without_secrets(os.fspath(place).partition("::")[0])
+    return re.split(r"[/\\]", text.rstrip("/\\"))[-1]
 
 
 def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
@@ -169,12 +168,9 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
 @contextmanager
 def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Give a path beside the target to write to; it takes the target's name only once whole."""
-    import tempfile  # slow to load, for a command that only reads
-
     target = check_output(path, overwrite, inputs).resolve()
     try:
-        # A folder, so that a library's own side files are cleared away with it.
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+        with draft_folder(target.parent) as folder:
             draft = Path(folder, target.name)
             yield draft
             with draft.open("rb+") as stream:
@@ -188,6 +184,49 @@ def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) ->
             f"Cannot write {path}: {error.strerror or error.__cause__ or error}. Nothing was "
             "changed."
         ) from error
+
+
+@contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder for an output and a library's side files, which is removed at the end.
+
+    It is locked meanwhile, so that `clear_drafts` can tell it from one that a kill left behind.
+    """
+    import tempfile  # slow to load, for a command that only reads
+
+    while True:
+        with (
+            tempfile.TemporaryDirectory(prefix=_DRAFT, dir=parent) as folder,
+            _locked(folder, True),
+        ):
+            if os.path.isdir(folder):  # noqa: PTH112 - or it was cleared before it was locked
+                yield Path(folder)
+                return
+
+
+@contextmanager
+def _locked(folder: PathLike, wait: bool = False) -> Iterator[bool]:
+    """Whether this process has the folder's lock. Some systems have no such locks."""
+    with ExitStack() as stack:
+        try:
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            has_lock = True
+        except (ImportError, OSError):
+            has_lock = False
+        yield has_lock
+
+
+def clear_drafts(parent: Path) -> None:
+    """Remove the drafts that killed processes have left in a folder."""
+    import shutil  # slow to load, for a command that only reads
+
+    for folder in parent.glob(f"{_DRAFT}{'?' * 8}"):
+        with _locked(folder) as is_abandoned:
+            if is_abandoned:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:
@@ -230,3 +269,9 @@ def with_sidecars(name: str) -> list[str]:
         return [name]
     endings = [spelled for ending in SHAPEFILE_PARTS for spelled in (ending, ending.upper())]
     return [name[:-4] + ending for ending in endings if is_file(name[:-4] + ending)]
+
+
+def input_files(*names: str | None) -> list[str]:
+    """The files among these arguments, with their side files. No output may replace one."""
+    paths = [path for name in names if name for path in (name, name.rpartition(":")[0])]
+    return [part for path in paths if is_file(path) for part in with_sidecars(path)]

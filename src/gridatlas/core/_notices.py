@@ -4,13 +4,13 @@ import importlib
 import importlib.util
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any, TypeVar
 
-from ..errors import GridAtlasWarning, InputError, MissingExtraError
+from ..errors import GridAtlasError, GridAtlasWarning, InputError, MissingExtraError
 
 # What each extra installs, unless it is just the package of the extra's name.
 _PACKAGES = {
@@ -19,38 +19,49 @@ _PACKAGES = {
     "dask": 'xarray "dask[distributed]"',
     "grib": "eccodes",
     "plot": "matplotlib",
+    "url": '"fsspec[http]"',
     "vector": "pyogrio",
 }
-_OTHER_LIBRARIES = (
-    "cartopy",
-    "geopandas",
-    "odc-geo",
-    "pyresample",
-)  # which are in no extra_Text = TypeVar("_Text", bound=str)
+_OTHER_LIBRARIES = "cartopy", "geopandas", "odc-geo", "pandas", "pyresample"  # are in no extra
 
 _Text = TypeVar("_Text", bound=str)
-_is_quiet = ContextVar("is_quiet", default=False)
+_kept: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """For work that is done again, whose warnings have been given. Other threads still warn."""
-    token = _is_quiet.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Keep our warnings in a list, and give none. Other threads still warn.
+
+    It serves for work that is done again, whose warnings have been given.
+    """
+    kept: list[str] = []
+    token = _kept.set(kept)
     try:
-        yield
+        yield kept
     finally:
-        _is_quiet.reset(token)
+        _kept.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
-    if _is_quiet.get():
+    if (kept := _kept.get()) is not None:
+        kept.append(message)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("gridatlas."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GridAtlasWarning, stacklevel=level)
+
+
+@contextmanager
+def rewording(change: Callable[[str], str]) -> Iterator[None]:
+    """Change the text of any of our errors, as to name the user's file in place of a copy."""
+    try:
+        yield
+    except GridAtlasError as error:
+        error.args = tuple(change(each) if isinstance(each, str) else each for each in error.args)
+        raise
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -97,9 +108,9 @@ def require(module: str, extra: str) -> Any:
         ) from error
 
 
-def listing(items: Sequence[object], most: int = 5) -> str:
+def listing(items: Sequence[object], most: int = 5, separator: str = ", ") -> str:
     """The first few items for a message, and how many more there are."""
-    shown = ", ".join(map(str, items[:most]))
+    shown = separator.join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 

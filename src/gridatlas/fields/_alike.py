@@ -16,6 +16,7 @@ from ..errors import GridMismatchError
 from ._field import COLOR_INTERPRETATION, Field, band_colors
 from ._labels import warn_if_labels_differ
 from ._meaning import Meaning, Origin
+from ._metadata import in_common, without_place
 
 Traits = Mapping[str, object]
 # What a mosaic's tiles must share. The files of a series may differ in these, and are unpacked.
@@ -86,6 +87,15 @@ def common_origin(fields: Sequence[Field]) -> Origin:
     )
 
 
+def common_metadata(fields: Sequence[Field]) -> dict[str, Any]:
+    """For a mosaic on a new grid: what its parts all say of themselves, as arguments of `Field`."""
+    of_bands = zip(*(field.band_attrs for field in fields), strict=False)
+    return {
+        "file_attrs": without_place(in_common([field.file_attrs for field in fields])),
+        "band_attrs": list(map(in_common, of_bands)),
+    }
+
+
 def stack_bands(bands: Sequence[Field]) -> Field:
     """Single maps on one grid as the bands of one field. What told them apart labels a new axis."""
     check_alike(
@@ -118,6 +128,7 @@ def stack_bands(bands: Sequence[Field]) -> Field:
         axis_attrs={axis: first.coords[axis][2]} if axis in stacked else {},
         coords=coords,
         band_names=[(*band.band_names, "")[0] for band in bands] if first.band_names else (),
+        band_attrs=[tags for band in bands for tags in band.band_attrs],
         attrs={**first.attrs, **({COLOR_INTERPRETATION: colors} if colors else {})},
     )._with_origin(origin)
 

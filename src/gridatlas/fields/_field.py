@@ -22,6 +22,7 @@ from ..grids._grid import Edges, Grid
 from ._coordinates import Coordinate, at_position, axis_coordinates, still_fitting
 from ._crop import crop
 from ._meaning import PHYSICAL, Meaning, Origin, as_floats
+from ._metadata import Attributes, without_place, without_times
 
 if TYPE_CHECKING:
     import pyproj
@@ -75,6 +76,11 @@ class Field:
         Each leading axis's name, with attributes such as units and calendar.
     coords
         The names of scalar coordinates, bounds and labels, each with (dims, values, attrs).
+    file_attrs
+        The attributes of the whole file, such as its licence and history. `replace` drops those
+        on the place when the grid changes, and those on the time when the number of maps does.
+    band_attrs
+        The tags of each band, such as its wavelength, or none.
 
     Examples
     --------
@@ -100,6 +106,8 @@ class Field:
     paths: Sequence[str] = ()
     axis_attrs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     coords: Mapping[str, Coordinate] = dataclasses.field(default_factory=dict)
+    file_attrs: Attributes = dataclasses.field(default_factory=dict)
+    band_attrs: Sequence[Attributes] = ()
 
     if TYPE_CHECKING:  # `data` takes more kinds of array than it gives back
 
@@ -122,6 +130,8 @@ class Field:
             paths: Sequence[str] = (),
             axis_attrs: Mapping[str, Mapping[str, Any]] = ...,
             coords: Mapping[str, Coordinate] = ...,
+            file_attrs: Attributes = ...,
+            band_attrs: Sequence[Attributes] = (),
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -144,6 +154,7 @@ class Field:
         vars(self).update(data=data, nodata=nodata, band_names=tuple(self.band_names))
         self._check_leading_axes()
         vars(self).update(
+            band_attrs=tuple(self.band_attrs) if len(self.band_attrs) == self.count else (),
             axis_attrs={name: of for name, of in self.axis_attrs.items() if name in self.axes},
             coords=still_fitting(
                 self.coords, dict(zip(self.axes, self.leading_shape, strict=False))
@@ -246,6 +257,11 @@ class Field:
         'K'
         """
         changed = dataclasses.replace(self, **changes)
+        if self.file_attrs and "file_attrs" not in changes:
+            if changed.grid is not self.grid and changed.grid != self.grid:
+                vars(changed)["file_attrs"] = without_place(changed.file_attrs)
+            if changed.count != self.count:
+                vars(changed)["file_attrs"] = without_times(changed.file_attrs)
         keeps = "origin" in vars(self) and not changes.keys() & {"data", "nodata"}
         return changed._with_origin(self._origin) if keeps else changed
 
@@ -305,11 +321,13 @@ class Field:
         data = window(self.data, tuple(at))
         along_axes = axis_coordinates(self.axes, self.axis_attrs)
         coords = at_position({**along_axes, **self.coords}, dict(zip(self.axes, at, strict=False)))
-        names = self.band_names[index : index + 1]
+        labels = {
+            key: getattr(self, key)[index : index + 1] for key in ("band_names", "band_attrs")
+        }
         attrs = dict(self.attrs)
         if colors := band_colors(self):
             attrs[COLOR_INTERPRETATION] = colors[index]
-        return self._with_part(data, axes={}, coords=coords, band_names=names, attrs=attrs)
+        return self._with_part(data, axes={}, coords=coords, attrs=attrs, **labels)
 
     def window(self, col0: int, row0: int, col1: int, row1: int) -> "Field":
         """A rectangle of a raster's cells.

@@ -27,7 +27,21 @@ def band_labels(field: Field) -> dict[str, list[str]]:
     for name, (dims, values, attrs) in field.coords.items():
         if not dims and name not in labels:
             labels[name] = texts_of(values, attrs) * field.count
+        elif len(dims) == 1 and dims[0] in positions.keys() - along_axes and _are_dates(values):
+            texts = texts_of(values, attrs)  # a time that lies along an axis of another name
+            labels[name] = [texts[position] for position in positions[dims[0]].flat]
     return labels
+
+
+def date_labels(field: Field) -> list[str] | None:
+    """Each band's date; None if no coordinate holds dates."""
+    coords = axis_coordinates(field.axes, field.axis_attrs) | dict(field.coords)
+    labels = band_labels(field)
+    return next((labels[name] for name in labels if _are_dates(coords[name].values)), None)
+
+
+def _are_dates(values: Array) -> bool:
+    return values.dtype.kind == "M" or (values.size > 0 and hasattr(values.flat[0], "isoformat"))
 
 
 def warn_if_labels_differ(parts: Sequence[Field]) -> None:

@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._arrays import Array, Floats, Integers, Pair, numbers, ranges, scalar
 from ..core._blocks import BLOCK_VALUES, blocks
-from ..core._notices import choose, warn
+from ..core._missing import spare_value
+from ..core._notices import choose, require, warn
+from ..core._views import map_values
 from ..errors import GeometryError, InputError
 from ..grids._grid import EDGES, Edges
 from ..grids.cells._areas import SmoothAreas, smooth_areas
@@ -18,12 +21,17 @@ from ..grids.cells._bands import Bands
 from ..grids.cells._base import Cells
 from ._components import warn_of_vector_average
 from ._field import Field, FieldLike, as_field
+from ._meaning import Meaning
+from ._table import Row, band_rows, table_rows
 from ._totals import OwnedRuns, Totals
 
 if TYPE_CHECKING:
+    import pandas
+
     from ..grids.queries._cover import Overlap
     from ..grids.queries._overlap import Query
 
+_ROUNDING = 1e-7  # relative, of single precision
 _UNKNOWN: Any = None  # only in statistics that a user makes, without the later figures
 
 
@@ -81,6 +89,31 @@ class Statistics:
     count: Integers = _UNKNOWN
     std: Floats = _UNKNOWN
     median: "Floats | None" = None
+    _bands: ClassVar[list[Row] | None] = None  # each band's labels, which `_of` gives an instance
+
+    def _of(self, field: Field) -> "Statistics":
+        vars(self)["_bands"] = band_rows(field, 1)
+        return self
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The table that ``gridatlas stats`` prints. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each region and band, with the band's date and level, and each figure.
+
+        Examples
+        --------
+        >>> import gridatlas as ga, numpy as np
+        >>> table = ga.stats(ga.Field(np.ones((2, 18, 36)), ga.get("erbe-10"))).to_pandas()
+        >>> table[["region", "band", "mean", "count"]].round(6).values.tolist()
+        [[1.0, 1.0, 1.0, 648.0], [1.0, 2.0, 1.0, 648.0]]
+        """
+        count = int(np.size(self.mean))
+        bands = self._bands or [{"band": n + 1} for n in range(count)]
+        rows = table_rows(self, [{}] * (count // max(len(bands), 1)), bands)
+        return require("pandas", "pandas").DataFrame(list(rows))
 
 
 def stats(
@@ -91,6 +124,8 @@ def stats(
     classes: bool | None = None,
     edges: Edges = "straight",
     median: bool = False,
+    at_least: float | None = None,
+    at_most: float | None = None,
 ) -> Statistics:
     """Area-weighted statistics over a region, or over the whole grid, skipping missing cells.
 
@@ -112,6 +147,9 @@ def stats(
     median
         Whether to give the median, which holds all the region's values in memory and sorts
         them.
+    at_least, at_most
+        Only cells whose physical values lie within these count. With ``at_least=15`` on a
+        concentration of sea ice in per cent, `area` is the extent.
 
     Returns
     -------
@@ -126,7 +164,7 @@ def stats(
     >>> round(ga.stats(north).mean, 12), ga.stats(north, (0, 30, 90, 60)).min
     (0.25, 1.0)
     """
-    field = as_field(field)
+    field = _within(as_field(field), at_least, at_most)
     warn_of_vector_average(field)
     if geometry is None:
         runs = _runs_of_grid(field.grid.cells)
@@ -135,7 +173,7 @@ def stats(
     figures = vars(_statistics_of(field, runs, 1, classes, median))
     shares = {code: scalar(share[0]) for code, share in figures.pop("shares").items()}
     one = {name: None if each is None else scalar(each[0]) for name, each in figures.items()}
-    return Statistics(shares=shares, **cast(dict[str, Any], one))
+    return Statistics(shares=shares, **cast(dict[str, Any], one))._of(field)
 
 
 def stats_by_region(
@@ -146,6 +184,8 @@ def stats_by_region(
     classes: bool | None = None,
     edges: Edges = "straight",
     median: bool = False,
+    at_least: float | None = None,
+    at_most: float | None = None,
 ) -> Statistics:
     """Area-weighted statistics over each of many regions, skipping missing cells.
 
@@ -168,6 +208,9 @@ def stats_by_region(
         ``"straight"`` or ``"geodesic"``, as in `Grid.query`.
     median
         Whether to give the median, which holds all the regions' values in memory and sorts them.
+    at_least, at_most
+        Only cells whose physical values lie within these count. With ``at_least=15`` on a
+        concentration of sea ice in per cent, `area` is the extent.
 
     Returns
     -------
@@ -187,7 +230,7 @@ def stats_by_region(
     from ..geometry._region import with_crs
     from ._zones import Zones
 
-    field = as_field(field)
+    field = _within(as_field(field), at_least, at_most)
     warn_of_vector_average(field)
     geometries, crs = with_crs(geometries, crs)
     regions = _listed(geometries)
@@ -195,7 +238,35 @@ def stats_by_region(
     smooth = smooth_areas(zones.cells)
     covered = [_runs_of_overlap(found) for found in zones.overlaps(smooth)]
     runs = OwnedRuns.join([*covered, OwnedRuns.sampled(*zones.samples())])
-    return _statistics_of(field, runs, len(regions), classes, median, smooth)
+    return _statistics_of(field, runs, len(regions), classes, median, smooth)._of(field)
+
+
+def _within(field: Field, at_least: float | None, at_most: float | None) -> Field:
+    """The field with nodata for the measurements that lie outside some limits. Codes stay."""
+    if at_least is None and at_most is None:
+        return field
+    low, high = (
+        default if end is None else float(numbers(end, "A limit of the values"))
+        for end, default in ((at_least, -np.inf), (at_most, np.inf))
+    )
+    if not low <= high:
+        raise InputError(f"No value is at least {low:g} and at most {high:g}.")
+    if field.dtype == np.float32 or (field.scale, field.offset) != (1, 0):
+        # Fifteen times a scale of 0.01 may come out just under 0.15.
+        low, high = (
+            end + side * _ROUNDING * (abs(end) + abs(field.offset))
+            for end, side in ((low, -1), (high, 1))
+        )
+    dtype, nodata = field.dtype, field.nodata
+    if nodata is None:
+        dtype, nodata = spare_value(dtype, field.data)
+    hide = partial(_hide_outside, field.meaning, low, high, np.array(nodata, dtype))
+    return field.replace(data=map_values(field.data, hide, dtype), nodata=nodata)
+
+
+def _hide_outside(meaning: Meaning, low: float, high: float, nodata: Array, stored: Array) -> Array:
+    values = meaning.physical(stored, float)
+    return np.where((values < low) | (values > high), nodata, stored.astype(nodata.dtype))
 
 
 def _listed(geometries: Any) -> list[Any]:

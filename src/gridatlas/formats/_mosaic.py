@@ -11,7 +11,13 @@ from ..core._missing import spare_value
 from ..core._notices import warn
 from ..core._views import Mosaic
 from ..errors import GridMismatchError, InputError
-from ..fields._alike import check_make_one_map, common_origin, give_one_meaning, label_of
+from ..fields._alike import (
+    check_make_one_map,
+    common_metadata,
+    common_origin,
+    give_one_meaning,
+    label_of,
+)
 from ..fields._crop import EmptySubsetError
 from ..fields._field import Field
 from ..grids._grid import Edges, Grid
@@ -116,7 +122,9 @@ def _joined(fields: Sequence[Field], whole: RasterGrid, corners: Array) -> Field
         dtype, nodata = spare_value(dtype, *(field.data for field in fields))
     data = Mosaic([field.data for field in fields], corners, whole.shape, dtype, nodata)
     paths = tuple(path for field in fields for path in field.paths)
-    return first.replace(data=data, grid=whole, nodata=nodata, paths=paths)._with_origin(origin)
+    metadata = common_metadata(fields) if len(fields) > 1 else {}
+    joined = first.replace(data=data, grid=whole, nodata=nodata, paths=paths, **metadata)
+    return joined._with_origin(origin)
 
 
 def _window(subset: Subset, grid: RasterGrid) -> list[int] | None:

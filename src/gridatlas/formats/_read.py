@@ -1,10 +1,8 @@
 """`read` and `variables`: from paths to fields."""
 
-import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -12,20 +10,31 @@ from typing import Any, cast
 import numpy as np
 
 from ..catalog._names import GridLike, get
-from ..core._files import PathLike, content_size, existing, is_compressed, reading
-from ..core._notices import quietly, warn
+from ..core._compression import without_compression
+from ..core._files import is_compressed, unpack
+from ..core._notices import quietly, rewording, warn
 from ..core._sources import job
 from ..errors import GridMismatchError, InputError
 from ..fields._alike import stack_bands
 from ..fields._field import Field, load_if_small
 from ..grids._grid import Edges, Grid
 from ..text._encodings import assuming
+from . import gdal
 from ._assemble import assemble
 from ._mosaic import Subset, mosaics
-from ._registry import claimed, open_source
+from ._registry import claimed, open_archive, open_source
 from ._source import BareLayout, Request, Source
 from .cf import open_store
 from .cf._zarr import is_store
+from .location._archives import is_archive
+from .location._copies import (
+    Location,
+    check_stays_inside,
+    is_one_location,
+    keeping_copies,
+    local_path,
+    url_for_ranges,
+)
 
 BandChoice = int | Sequence[int]
 _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc")
@@ -34,15 +43,24 @@ _TILE_SUFFIXES = (".hdf", ".hdf4", ".h4", ".h5", ".he5", ".hdf5", ".tif", ".tiff
 @contextmanager
 def opened(request: Request) -> Iterator[Source]:
     """The file as a source. A compressed one is unpacked for the readers, which need to seek."""
+    if url := url_for_ranges(request.path):
+        is_zarr = request.path.suffix.lower() == ".zarr"
+        yield (open_store if is_zarr else gdal.open_remote)(replace(request, url=url))
+        return
     if is_store(request.path):
         yield open_store(request)
+        return
+    if is_archive(request.path) and request.layout.header is None:
+        yield open_archive(request)
         return
     if not is_compressed(request.path):
         yield open_source(request)
         return
     if request.layout.dtype is None:
-        with tempfile.TemporaryDirectory() as folder:
-            source = claimed(replace(request, path=unpack_into(folder, request.path)))
+        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+            plain = unpack_into(folder, request.path)
+            stack.enter_context(rewording(lambda text: text.replace(str(plain), str(request.path))))
+            source = claimed(replace(request, path=plain))
             if source is not None:
                 yield source
                 return
@@ -51,14 +69,13 @@ def opened(request: Request) -> Iterator[Source]:
 
 def unpack_into(folder: str, path: Path) -> Path:
     """Make an uncompressed copy of a file, and give the copy's path."""
-    content_size(path)  # refuses one that is too large
-    plain = Path(folder, path.name.removesuffix(".gz"))
-    with reading(path) as packed, plain.open("wb") as stream:
-        shutil.copyfileobj(packed, stream)
+    plain = Path(folder, without_compression(path.name))
+    with plain.open("wb") as stream:
+        unpack(path, stream)
     return plain
 
 
-def variables(path: PathLike) -> list[str]:
+def variables(path: Location) -> list[str]:
     """The names that `read` takes as `variable`: "group/name" for those in groups.
 
     Parameters
@@ -80,7 +97,7 @@ def variables(path: PathLike) -> list[str]:
     >>> ga.variables(path)
     ['olr', 'albedo']
     """
-    with opened(Request(existing(path))) as source:
+    with keeping_copies(), opened(Request(local_path(path))) as source:
         return source.names()
 
 
@@ -114,6 +131,8 @@ def _read_one(request: Request, variable: str | None, band: int | None = None) -
     with opened(request) as source:
         single_map = None if band is None else source.stored_band(variable, band)
         field = assemble(single_map or source.stored(variable), source.request)
+        others = [each for each in field.paths if Path(each) != source.request.path]
+        check_stays_inside(request.path, others)
         if band is not None and single_map is None:
             field = field.band(band)
         others = source.left_out() if variable is None else []
@@ -125,17 +144,18 @@ def _read_one(request: Request, variable: str | None, band: int | None = None) -
     return field.replace(paths=tuple(paths))
 
 
-def named_paths(source: PathLike | Sequence[PathLike]) -> list[Path]:
-    """One path or several as a list. Each exists."""
-    is_one = isinstance(source, str | os.PathLike) or not hasattr(source, "__iter__")
-    items: Any = [source] if is_one else source
-    paths = [existing(item) for item in items]
+def named_paths(
+    source: Location | Sequence[Location], archives_as_folders: bool = False
+) -> list[Path]:
+    """One location or several, as a list of local paths that exist."""
+    items: Any = [source] if is_one_location(source) else source
+    paths = [local_path(item, archives_as_folders) for item in items]
     if not paths:
         raise InputError("There is no file to read.")
     return paths
 
 
-def paths_of(source: PathLike | Sequence[PathLike]) -> list[Path]:
+def paths_of(source: Location | Sequence[Location]) -> list[Path]:
     """The files that are named, and the tiles in the folders that are."""
     found = []
     for path in named_paths(source):
@@ -161,7 +181,7 @@ def _tiles_in(folder: Path) -> list[Path]:
 
 
 def read_lattices(
-    source: PathLike | Sequence[PathLike],
+    source: Location | Sequence[Location],
     grid: GridLike | None,
     variable: str | None,
     subset: Subset,
@@ -190,7 +210,7 @@ def read_lattices(
 
 
 def read(
-    path: PathLike | Sequence[PathLike],
+    path: Location | Sequence[Location],
     grid: GridLike | None = None,
     *,
     variable: str | None = None,
@@ -221,7 +241,8 @@ def read(
     Parameters
     ----------
     path
-        A file, a Zarr store, or a list or folder of tiles.
+        A file, a Zarr store, or a list or folder of tiles. A file may be compressed, a member of
+        an archive (``"data.zip/olr.nc"``), a URL, an open binary file, or bytes.
     grid
         Places a file that has no georeferencing, and must agree with one that has.
     variable
@@ -279,25 +300,26 @@ def read(
     >>> ga.read("olr.bin", "lonlat:res=10", dtype=">i2", window=(0, 0, 2, 1)).data.tolist()
     [[0, 1, 2], [36, 37, 38]]
     """
-    lattices = read_lattices(
-        path,
-        grid,
-        variable,
-        Subset(window, xy, region, region_crs, edges),
-        band=band,
-        dtype=dtype,
-        byte_order=byte_order,
-        header=header,
-        records=records,
-        order=order,
-        decimal=decimal,
-        width=width,
-        encoding=encoding,
-        nodata=nodata,
-        crs=crs,
-    )
-    field = only_lattice(lattices, "Read them apart")
-    return load_if_small(field.physical() if physical else field, lazy)
+    with keeping_copies() as copies:
+        lattices = read_lattices(
+            path,
+            grid,
+            variable,
+            Subset(window, xy, region, region_crs, edges),
+            band=band,
+            dtype=dtype,
+            byte_order=byte_order,
+            header=header,
+            records=records,
+            order=order,
+            decimal=decimal,
+            width=width,
+            encoding=encoding,
+            nodata=nodata,
+            crs=crs,
+        )
+        field = only_lattice(lattices, "Read them apart")
+        return copies.release(load_if_small(field.physical() if physical else field, lazy))
 
 
 def only_lattice(fields: Sequence[Field], remedy: str) -> Field:

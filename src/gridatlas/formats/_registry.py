@@ -5,12 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..core import _limits
-from ..core._files import is_file, reading
-from ..errors import FormatError
+from ..core._files import is_compressed, is_file, reading
+from ..core._notices import listing
+from ..errors import FormatError, InputError
 from ..text._parsing import decode
 from . import cf, gdal, grib, hdf, headerless, planetary
 from ._source import Request, Source
 from .headerless import grads
+from .location._archives import data_members
 
 # From a request and the file's first bytes: the file as a source, or None if it is another's.
 Reader = Callable[[Request, bytes], Source | None]
@@ -80,6 +82,21 @@ def open_source(request: Request, ask_readers: bool = True) -> Source:
     if source is None and request.grid is None:
         refuse_labelled_data(request)
     return source or headerless.open_bare(request, head_of(request))
+
+
+def open_archive(request: Request) -> Source:
+    """One with several files of data. GDAL knows some such zips, and a tar of GRIB is GRIB."""
+    path, source = request.path, None
+    if not is_compressed(path):
+        reader = gdal.open_source if path.suffix.lower() == ".zip" else grib.open_source
+        source = reader(request, head_of(request))
+    if source is None:
+        members = list(map(str, data_members(path)))
+        raise InputError(
+            f"{path} holds {len(members)} files of data. Name one, as in {path}/NAME, or take "
+            f"them all with --series or {{stem}}: {listing(members, 20)}"
+        )
+    return source
 
 
 def refuse_side_file(request: Request, head: bytes) -> None:

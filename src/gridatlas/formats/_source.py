@@ -50,6 +50,7 @@ class Request:
     order: str | None = None
     records: int | None = None
     layout: BareLayout = field(default_factory=BareLayout)
+    url: str = ""  # where the file is read by ranges, if `path` is only its empty stand-in
 
     def check_options_apply(self, takes_layout: bool) -> None:
         if self.layout.given and not takes_layout:
@@ -162,6 +163,8 @@ class Stored:
     default_fill: float | None = None  # what the container holds where nothing was written
     unpacking: Unpacking | None = None
     absent: Data | None = None  # a mask that the file keeps apart, for the values' last axes
+    file_attrs: Mapping[str, Any] = field(default_factory=dict)
+    band_attrs: Sequence[Mapping[str, Any]] = ()
     paths: Sequence[str] = ()  # further files that the values come from
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import _limits
-from ..core._files import PathLike, as_path, check_output, check_raster_ending, writing
-from ..core._notices import choose
+from ..core._files import PathLike, as_path, check_output, check_raster_ending, name_of, writing
+from ..core._notices import choose, listing
 from ..core._sources import job
 from ..core._threads import Progress
 from ..errors import FormatError, InputError
 from ..fields._field import Field, FieldLike, as_field, band_colors
+from ..fields._metadata import in_common, with_history
 from ._retype import converted
 from .cf import _write_netcdf, _zarr
 from .cf._zarr import check_store_output, writing_store
@@ -29,6 +30,20 @@ FORMATS = {
 }
 HOLDING_SEVERAL = ("netcdf", "zarr")  # the formats that take several fields
 _SELF_DESCRIBING = (*FORMATS["geotiff"], *FORMATS["netcdf"], *FORMATS["npy"])
+
+
+class Settings(NamedTuple):
+    """The options of `write`."""
+
+    overwrite: bool = False
+    format: str | None = None
+    dtype: Any = None
+    byte_order: str | None = None
+    nodata: float | None = None
+    order: str | None = None
+    options: Mapping[str, Any] | None = None
+    overviews: str | None = None
+    alpha: bool = False
 
 
 def format_of(path: PathLike, format: str | None) -> str:
@@ -120,8 +135,29 @@ def write(
     >>> again.grid == field.grid, again.data.dtype.name, again.units
     (True, 'uint8', 'K')
     """
+    settings = Settings(
+        overwrite, format, dtype, byte_order, nodata, order, options, overviews, alpha
+    )
+    given = field if isinstance(field, list | tuple) and field else [field]
+    fields = [as_field(each) for each in given]
+    names = [name_of(each.paths[0]) for each in fields if each.paths]
+    step = f"written from {listing(list(dict.fromkeys(names)))}" if names else ""
+    return write_fields(fields, path, settings, step, progress)
+
+
+def write_fields(
+    fields: Sequence[Field],
+    path: PathLike,
+    settings: Settings,
+    step: str,
+    progress: Progress | None,
+) -> Path:
+    """`write`. The `step`, if there is one, is added to the file's history."""
+    overwrite, format, dtype, byte_order, nodata, order, options, overviews, alpha = settings
     kind = format_of(path, format)
-    fields = _checked_fields(field, path, kind)
+    _check_fields(fields, path, kind)
+    own = in_common([each.file_attrs for each in fields if each.file_attrs] or [{}])
+    fields = [fields[0].replace(file_attrs=with_history(own, step) if step else own), *fields[1:]]
     file_type, _ = parse_dtype(fields[0].data.dtype if dtype is None else dtype, byte_order)
     is_geotiff = kind in ("geotiff", "cog")
     if not is_geotiff and (options or overviews or alpha):
@@ -171,13 +207,10 @@ def _masked_type(
     return None if dtype is None or dtype.kind == "f" or has_own_nodata else dtype
 
 
-def _checked_fields(field: Any, path: PathLike, kind: str) -> list[Field]:
-    given = field if isinstance(field, list | tuple) and field else [field]
-    fields = [as_field(each) for each in given]
+def _check_fields(fields: Sequence[Field], path: PathLike, kind: str) -> None:
     for each in fields:
         _limits.OUTPUT_CELLS.check(each.grid.size, str(path))
     if len(fields) > 1 and kind not in HOLDING_SEVERAL:
         raise InputError(
             f"{path} can hold one variable, not {len(fields)}. End its name in .nc or .zarr."
         )
-    return fields

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..catalog import get
+from ..catalog._names import GridLike
 from ..core._notices import quietly, warn
 from ..core._sources import LAZY_BYTES, is_series
+from ..core._store import Store
 from ..core._threads import Progress
 from ..core._views import stack
 from ..errors import GridMismatchError, InputError
@@ -18,27 +20,27 @@ from ..fields._components import band_name_of
 from ..fields._field import Field
 from ..fields._labels import band_labels
 from ..formats._mosaic import Subset
-from ..formats._read import parts_of, paths_of, read_lattices
-from ..formats.series._dates import NamePattern
-from ..formats.series._files import series_paths
+from ..formats._read import parts_of, read_lattices
+from ..formats.location._copies import Location
 from ..formats.series._read import series_lattices
-from ..grids._grid import Grid
 from ..regridding._execute import execute
 from ..regridding._plan import Plan
 from ..regridding._regrid import result_bytes
 from ..regridding._variables import Planner
 from ..regridding._vectors import move_vectors
 from ..systems._stacked import hemispheres_of, stacked_grid
+from ._inputs import first_file
 
 _HELD_BYTES = 2**25  # larger inputs and results pass through memory a block at a time
+PLANNERS: Store[Planner] = Store(8, lambda _: 1, evicts=True)  # this process's most recent ones
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The files, and how to read them."""
 
-    paths: Sequence[str]
-    grids: Sequence[str] = ()  # none, one for all paths, or one for each
+    paths: Sequence[Location]
+    grids: Sequence[GridLike] = ()  # none, one for all paths, or one for each
     subset: Subset = field(default_factory=Subset)
     stacked: bool = False  # one file holds both NESDIS hemispheres
     physical: bool = False
@@ -49,22 +51,27 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Target:
-    """Where to regrid to, and how. The members are arguments of `regrid`."""
+    """Where to regrid to, and how. But for `batch`, the members are arguments of `regrid`."""
 
-    grid: str | Grid | None  # None for the source's own CRS
+    grid: Any  # None for the source's own CRS
     method: str = "nearest"
     res: float | None = None
     shape: Sequence[int] | None = None
     bounds: Sequence[float] | None = None
     min_coverage: float | None = None
-    totals: bool = False
+    totals: bool | None = None
+    batch: str = ""  # the conversions that have the same text here share their plans
 
     def planner_for(self, pieces: Sequence[Field], is_shared: bool = False) -> Planner:
-        options = {key: value for key, value in vars(self).items() if key != "grid"}
-        return Planner([piece.grid for piece in pieces], self.grid, is_shared=is_shared, **options)
+        options = {key: value for key, value in vars(self).items() if key not in ("grid", "batch")}
+        grids = [piece.grid for piece in pieces]
+        make = partial(
+            Planner, grids, self.grid, is_shared=is_shared or bool(self.batch), **options
+        )
+        return PLANNERS.get((self.batch, *dict.fromkeys(grids)), make) if self.batch else make()
 
 
-def convert(
+def converted_fields(
     inputs: Inputs,
     variables: Sequence[str],
     target: Target | None,
@@ -101,9 +108,7 @@ def _all_variables(inputs: Inputs) -> Sequence[str | None]:
     if any(inputs.options.get(key) is not None for key in ("band", *of_bare_values)):
         return [None]
     with quietly():  # the files are about to be read
-        pattern = NamePattern(inputs.time_from) if inputs.time_from else None
-        paths = series_paths(inputs.paths, pattern) if inputs.series else paths_of(inputs.paths)
-        first = paths[0]
+        first = first_file(inputs.paths, inputs.series, inputs.time_from)
         names, others = parts_of(first)
     if len(names) == 1:
         return [None]
@@ -215,7 +220,7 @@ def labelled(fields: Sequence[Field], name: str | None, units: str | None) -> li
     return [each.replace(**labels) for each in fields]
 
 
-def _paths_by_grid(inputs: Inputs) -> list[tuple[Sequence[str], str | None]]:
+def _paths_by_grid(inputs: Inputs) -> list[tuple[Sequence[Location], GridLike | None]]:
     if len(inputs.grids) > 1:
         return [([path], grid) for path, grid in zip(inputs.paths, inputs.grids, strict=True)]
     return [(inputs.paths, inputs.grids[0] if inputs.grids else None)]
@@ -314,5 +319,6 @@ def as_bands(u: Field, v: Field) -> Field:
         axes={"component": None, **u.axes} if has_axes else {},
         axis_attrs=u.axis_attrs,
         coords=u.coords,
+        file_attrs=u.file_attrs,
         paths=(*u.paths, *v.paths),
     )

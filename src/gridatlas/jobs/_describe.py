@@ -1,28 +1,31 @@
 """A grid or a file, described as plain data."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..catalog._names import get, names_a_grid, remarks_on
-from ..core._files import existing, is_file
-from ..core._notices import quietly, warn
+from ..core._arrays import start_of_shortest_arc
+from ..core._files import existing, is_file, without_secrets
+from ..core._notices import warn
 from ..errors import MissingFileError
 from ..fields._field import Field
 from ..fields._labels import band_labels
-from ..formats._read import parts_of, paths_of
 from ..formats.cf._grid_out import grid_mapping
 from ..formats.cf._zarr import is_store
-from ..formats.series._dates import NamePattern
-from ..formats.series._files import series_paths
 from ..grids._grid import Grid
 from ..grids._raster import RasterGrid
 from ..projections._proj import proj_string
-from ._inputs import expand_wildcards, read_input
+from ._inputs import names_a_series, read_variables
+
+if TYPE_CHECKING:
+    import shapely
 
 
 def describe(subject: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
     """What there is to say of a grid, or of a file that `read_input` reads with `options`."""
-    if not names_a_grid(subject) and (_is_series(options) or _looks_like_a_path(subject)):
+    if not names_a_grid(subject) and (names_a_series(options) or _looks_like_a_path(subject)):
         return _of_file(subject, variable, options)
     return _of_grid(get(subject))
 
@@ -31,10 +34,6 @@ def _looks_like_a_path(text: str) -> bool:
     """The file need not exist: the answer decides which error a mistyped name gets."""
     has_ending = "." in text and text.rpartition(".")[2].isalpha()
     return is_file(text) or is_store(text) or "/" in text or has_ending
-
-
-def _is_series(options: dict[str, Any]) -> bool:
-    return bool(options["series"] or options["time_from"])
 
 
 def _of_grid(grid: Grid) -> dict[str, Any]:
@@ -62,26 +61,17 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
 
 
 def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
-    names = [] if variable or options["dtype"] else parts_of(_first_file(path, options))[0]
-    if len(names) > 1:
-        fields = {name: read_input(path, variable=name, lazy=True, **options) for name in names}
-        return {"file": path, **_of_variables(fields)}
     try:
-        field = read_input(path, variable=variable, lazy=True, **options)
+        fields = read_variables(path, {**options, "variable": variable})
     except MissingFileError as error:
         if not is_file(path) or not path.lower().endswith((".lbl", ".xml")):
             raise
         warn(str(error))  # a volume's label is worth describing without its data
         return {"file": path, **_of_label(existing(path))}
-    return {"file": path, **_of_field(field), **_of_grid(field.grid)}
-
-
-def _first_file(path: str, options: dict[str, Any]) -> Path:
-    if not _is_series(options):
-        return paths_of(path)[0]
-    pattern = NamePattern(options["time_from"]) if options["time_from"] else None
-    with quietly():  # the series is about to be read
-        return series_paths(expand_wildcards([path]), pattern)[0]
+    field, *others = fields.values()
+    if others:
+        return {"file": without_secrets(path), **_of_variables(fields)}
+    return {"file": without_secrets(path), **_of_field(field), **_of_grid(field.grid)}
 
 
 def _of_variables(fields: dict[Any, Field]) -> dict[str, Any]:
@@ -116,3 +106,16 @@ def _of_field(field: Field) -> dict[str, Any]:
 def _coordinates(field: Field) -> dict[str, list[str]]:
     """The dates, levels and the like that the bands have."""
     return {name: list(dict.fromkeys(texts)) for name, texts in band_labels(field).items()}
+
+
+def lonlat_bounds(outline: "shapely.Geometry") -> list[float]:
+    """West, south, east and north. Across 180°, west exceeds east, as RFC 7946 has it."""
+    import shapely  # slow to load
+
+    west, south, east, north = shapely.bounds(shapely.get_parts(outline)).T
+    is_cut = west.min() <= -180 and east.max() >= 180 and len(west) > 1
+    start = start_of_shortest_arc(west, east, 360) if is_cut else west.min()
+    end = np.where(west < start, east + 360, east).max()
+    if end - start >= 360:
+        start, end = -180, 180
+    return [float(each) for each in (start, south.min(), end - 360 * (end > 180), north.max())]

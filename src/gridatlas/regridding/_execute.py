@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..core._notices import warn
 from ..core._reading import Cached
 from ..core._sources import BlockSource, Data, is_series, job, tiling_of
 from ..core._threads import Progress
-from ..fields._alike import check_make_one_map, common_origin, give_one_meaning
+from ..fields._alike import check_make_one_map, common_metadata, common_origin, give_one_meaning
 from ..fields._components import warn_of_direction, warn_of_lone_component
 from ..fields._field import Field, without_codes
 from ..fields._meaning import Origin, float_type
@@ -32,6 +31,7 @@ class Regridded(BlockSource):
         map_ndim = len(fields[0].grid.shape)
         steps = tiling_of(fields[0].data, map_ndim)[:-map_ndim]
         super().__init__(self.nodata.dtype, steps + plan.tiling, is_series(*stored))
+        self._subject = f"The result for {fields[0].name}" if fields[0].name else "The result"
         self._has_data, self._empty_chunks = False, set[object]()
 
     def compute(self, block: Block, progress: Progress | None = None) -> Array:
@@ -53,7 +53,7 @@ class Regridded(BlockSource):
             self._empty_chunks |= {key_of(c) for c in chunks if intersection(c, block) == c}
             if len(self._empty_chunks) == self.tiling.count:
                 self._has_data = True  # one warning is enough
-                warn(f"The result is all nodata. Do the data reach {self.plan.target}?")
+                warn(f"{self._subject} is all nodata. Do the data reach {self.plan.target}?")
         return values
 
 
@@ -130,7 +130,7 @@ def result_nodata(plan: Plan, fields: Sequence[Field]) -> Array:
 def result_field(plan: Plan, fields: Sequence[Field], data: Data, nodata: float | None) -> Field:
     """`data` as a field like the first, with the warnings that the whole regridding earns."""
     first, paths = fields[0], tuple(path for field in fields for path in field.paths)
-    changes: dict[str, Any] = {}
+    changes = common_metadata(fields) if len(fields) > 1 else {}
     warn_of_lone_component(first, plan.target)
     if plan.method.for_classes:
         warn_of_classes(first)

@@ -1,6 +1,6 @@
 """Tables in which each row is a cell of a grid, or a point with the cell that holds it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ._csv import CsvWriter, csv_fields
@@ -42,7 +42,8 @@ def write_located(
     table: "Table", grid: "Grid", locate: Callable[..., Any], writer: CsvWriter
 ) -> None:
     """Write a table's rows, each with the cell that `locate` finds, its address and its centre."""
-    unwritten_header = [table.header + _added_names(grid, table.header)]
+    names = "cell", *grid.address_keys, "center_lon", "center_lat"
+    unwritten_header = [table.header + added_names(names, table.header)]
     for batch in table.batches():
         cells = locate(batch.lon, batch.lat)
         columns = [csv_fields(column) for column in describe_cell(grid, cells).values()]
@@ -53,12 +54,13 @@ def write_located(
     writer.writerows(unwritten_header)
 
 
-def _added_names(grid: "Grid", header: list[str]) -> list[str]:
-    """The names of our columns, after "grid_" where the table has them already."""
+def added_names(wanted: Iterable[str], header: list[str], prefix: str = "grid_") -> list[str]:
+    """The names of our columns, after a prefix where the table has them already."""
     taken = {name.strip().lower() for name in header}
     names = []
-    for name in ("cell", *grid.address_keys, "center_lon", "center_lat"):
-        while name in taken:
-            name = f"grid_{name}"
+    for name in wanted:
+        while name.lower() in taken:
+            name = prefix + name
+        taken.add(name.lower())
         names.append(name)
     return names

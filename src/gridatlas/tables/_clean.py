@@ -20,6 +20,9 @@ class CleanRows(NamedTuple):
     lines: list[str]
     delimiter: str
 
+    def split(self) -> list[list[str]]:
+        return [line.split(self.delimiter) for line in self.lines]
+
     def numbers(self, columns: list[int]) -> Array | None:
         """Some columns, each as a row of the result; None unless all are finite numbers or NaN."""
         try:

@@ -72,7 +72,7 @@ class CsvWriter:
                     whole = zip(text.split("\n"), *added, strict=True)
                     self._stream.write("".join(map(line.__mod__, whole)))
                     return
-            rows = [line.split(rows.delimiter) for line in rows.lines]
+            rows = rows.split()
         self.writerows([*row, *more] for row, *more in zip(rows, *added, strict=True))
 
     def write_columns(self, columns: Mapping[str, Any]) -> None:
@@ -81,7 +81,7 @@ class CsvWriter:
         self.writerows(zip(*map(csv_fields, columns.values()), strict=True))
 
 
-def csv_fields(numbers: Any) -> list[Any]:
+def csv_fields(numbers: Any, digits: int = 15) -> list[Any]:
     """An array as a column of CSV: whole numbers without a point, and nothing for NaN."""
     if numbers.dtype.kind in "iu" and (abs(numbers) < _EXACT_INTEGERS).all():
         return list(numbers.tolist())
@@ -92,5 +92,5 @@ def csv_fields(numbers: Any) -> list[Any]:
         elif number % 1 == 0 and abs(number) < _EXACT_INTEGERS:
             fields.append(int(number))
         else:
-            fields.append(f"{number:.15g}")
+            fields.append(f"{number:.{digits}g}")
     return fields

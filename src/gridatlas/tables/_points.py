@@ -53,6 +53,10 @@ class Batch:
     lat: Array
     values: Array
 
+    @property
+    def rows(self) -> list[list[str]]:
+        return self.text if isinstance(self.text, list) else self.text.split()
+
 
 class Table:
     """A table with a longitude and a latitude column, and perhaps one of values."""

@@ -287,7 +287,7 @@ def test_a_real_sinusoidal_granule_partly_off_the_globe(data):
         1e-4,
         (1200, 1200),
     )
-    assert band.attrs == {"product": "MOD09GA", "date": "2008-10-22"}
+    assert band.attrs.items() >= {"product": "MOD09GA", "date": "2008-10-22"}.items()
     seen = np.flatnonzero(angle.data != angle.nodata)
     assert angle.grid.is_valid(seen).mean() > 0.99
     lon, lat = angle.grid.center(seen)

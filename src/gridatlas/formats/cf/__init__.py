@@ -28,4 +28,4 @@ def open_source(request: Request, head: bytes) -> Source | None:
 def open_store(request: Request) -> Source:
     """A Zarr store, which is a folder, and so has no first bytes for the readers to ask about."""
     request.check_options_apply(takes_layout=False)
-    return CfSource(request, _zarr.contents_of(request.path))
+    return CfSource(request, _zarr.contents_of(request.path, request.url))

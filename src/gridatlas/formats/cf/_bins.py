@@ -64,7 +64,12 @@ class BinSource(Source):
         values = np.full(grid.size, np.nan, np.float32)
         values[bins["bin_num"] - 1] = self._values(variable, bins)
         return Stored(
-            variable, values, self._attributes(variable), Evidence(grid), coords=self._time()
+            variable,
+            values,
+            self._attributes(variable),
+            Evidence(grid),
+            coords=self._time(),
+            file_attrs=self._attrs,
         )
 
     def _error(self, why: str) -> FormatError:

@@ -1,7 +1,7 @@
 """A field's attributes and coordinates by the CF conventions, for NetCDF and xarray alike."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ _STALE = {
     *BOUNDS_KEYS,
     "actual_range",
     "add_offset",
+    "add_offset_err",
+    "calibrated_nt",
     "ancillary_variables",
     "cell_measures",
     "compress",
@@ -31,6 +33,7 @@ _STALE = {
     "grid_mapping",
     "missing_value",
     "scale_factor",
+    "scale_factor_err",
     "valid_max",
     "valid_min",
     "valid_range",
@@ -98,7 +101,8 @@ def _flags(field: Field) -> dict[str, Any]:
 def attributes_of(field: Field) -> dict[str, Any]:
     """The attributes of the variable that holds the field's stored values."""
     dtype = field.data.dtype
-    found = {key: value for key, value in _still_true(field.attrs).items() if key not in _FLAG_KEYS}
+    stated = _still_true({**field.attrs, **_of_all_bands(field.band_attrs)})
+    found = {key: value for key, value in stated.items() if key not in _FLAG_KEYS}
     present = {"area", *leading_dimensions(field), *field.coords, *_grid_out.dimensions(field.grid)}
     if methods := _cell_methods(str(found.pop("cell_methods", "")), present):
         found["cell_methods"] = methods
@@ -112,9 +116,17 @@ def attributes_of(field: Field) -> dict[str, Any]:
     if field.valid_range is not None:
         found["valid_range"] = _in_type(field.valid_range, dtype)
     found |= _flags(field)
-    if field.classes or field.colors or field.band_names:
-        found[LEGEND_TAG] = _tags.dump(**_tags.legend(field))
+    if field.classes or field.colors or field.band_names or field.band_attrs:
+        of_bands = {"band_attrs": list(map(dict, field.band_attrs))} if field.band_attrs else {}
+        found[LEGEND_TAG] = _tags.dump(**_tags.legend(field), **of_bands)
     return found
+
+
+def _of_all_bands(bands: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """Each tag as one attribute, which lists the bands' values if they differ."""
+    keys = dict.fromkeys(key for tags in bands for key in tags)
+    texts = {key: [str(tags.get(key, "")) for tags in bands] for key in keys}
+    return {key: ", ".join(each) if len(set(each)) > 1 else each[0] for key, each in texts.items()}
 
 
 def _in_type(limits: tuple[float, float], dtype: np.dtype[Any]) -> Any:

@@ -103,12 +103,19 @@ def stored_of(
         offset_first=contents.offset_first,
         default_fill=None if is_ours else variable.default_fill,
         unpacking=variable.unpacking,
+        file_attrs=_without_defaults(above, contents) if is_ours else above,
     )
     if LEGEND_TAG in variable.attrs:
         stored = _with_legend(stored, variable, int(np.prod(values.shape[: len(lead)])))
     elif is_ours and "flag_values" not in variable.attrs:
         stored = replace(stored, classes={})
     return stored, dims
+
+
+def _without_defaults(attrs: Mapping[str, Any], contents: Contents) -> dict[str, Any]:
+    """Without a title that only lists the variables, as ours does where there was none."""
+    is_list = set(str(attrs.get("title")).split(", ")) <= contents.variables.keys()
+    return {key: value for key, value in attrs.items() if key != "title" or not is_list}
 
 
 def _own_attributes(variable: Variable, unwanted: set[str]) -> dict[str, Any]:
@@ -121,12 +128,14 @@ def _own_attributes(variable: Variable, unwanted: set[str]) -> dict[str, Any]:
 
 def _with_legend(stored: Stored, variable: Variable, bands: int) -> Stored:
     with _tags.loaded(variable.attrs[LEGEND_TAG], variable.name) as tag:
-        legend = _tags.from_legend(tag)
+        legend, of_bands = _tags.from_legend(tag), list(map(dict, tag.get("band_attrs", ())))
+    spelled_out = {key for tags in of_bands for key in tags}
+    attributes = {key: value for key, value in stored.attributes.items() if key not in spelled_out}
     if len(legend["band_names"]) != bands:
         legend["band_names"] = ()
     if variable.unpacking is not None and variable.unpacking.dtype is None:
         legend["classes"] = None  # arithmetic may have changed the codes
-    return replace(stored, **legend)
+    return replace(stored, attributes=attributes, band_attrs=of_bands, **legend)
 
 
 def _other_coordinates(survey: Survey, lead: list[str]) -> dict[str, Coordinate]:

@@ -70,6 +70,7 @@ class Schema:
                 "The fields of one file must share a grid. Regrid them first (--to), or choose "
                 "among them (--variable)."
             )
+        self.attrs = fields[0].file_attrs
         self.grid_dims = _grid_out.dimensions(grid)
         self.coordinates: Variables = _encode.grid_coordinates(grid, bounds=True)
         self.fields: dict[str, tuple[tuple[str, ...], Data, dict[str, Any]]] = {}
@@ -200,11 +201,15 @@ def _described(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
     return {"long_name": name} | attrs
 
 
-def global_attributes(layout: Schema) -> dict[str, str]:
+def global_attributes(layout: Schema) -> dict[str, Any]:
+    own = {_legal_name(key) or "unnamed": storable(value) for key, value in layout.attrs.items()}
+    stated = str(own.pop("Conventions", own.pop("conventions", "")))
+    conventions = re.findall(r"ACDD-[\d.]+", stated)  # which still holds
     return {
-        "Conventions": "CF-1.11",
+        "Conventions": " ".join(["CF-1.11", *conventions]),
         "title": ", ".join(layout.fields),
         "history": "Written by gridatlas",
+        **own,
         # This makes xarray keep the mapping with each variable. CDO would warn if the variables
         # named it among their own coordinates.
         "coordinates": _encode.MAPPING,
@@ -230,6 +235,8 @@ def storable(value: Any) -> Any:
         return str(value)
     if array.dtype.kind in "iuf" and array.ndim < 2 and array.dtype != np.float16:
         return array.astype(array.dtype.newbyteorder("="))
+    if array.dtype.kind == "U" and array.ndim == 1:
+        return "\n".join(array.tolist())
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 

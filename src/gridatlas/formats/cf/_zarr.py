@@ -3,8 +3,7 @@
 import base64
 import os
 import struct
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -13,12 +12,13 @@ import numpy as np
 
 from ...core._arrays import Array
 from ...core._blocks import Block
-from ...core._files import PathLike, as_path, check_output
+from ...core._files import PathLike, as_path, check_output, draft_folder
 from ...core._notices import require
 from ...core._sources import Data, FileSource, FileVersion
 from ...core._threads import Progress, with_progress
-from ...errors import FileAccessError, FormatError, GridAtlasError, OutputExistsError
+from ...errors import FileAccessError, FormatError, GridAtlasError, InputError, OutputExistsError
 from ...fields._field import Field
+from ..location._urls import fetching, storage_options
 from ._model import Contents, Variable
 from ._write_netcdf import Schema, cut_variable, global_attributes, storable
 
@@ -34,13 +34,12 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     """Write fields that share a grid. `progress` gets the blocks done and their total."""
     zarr = require("zarr", "zarr")
     layout = Schema(fields)
-    group = zarr.open_group(
-        path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=global_attributes(layout)
-    )
+    own = _as_json(global_attributes(layout))
+    group = zarr.open_group(path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=own)
     jobs: list[tuple[Any, Data, Block]] = []
     for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
         chunk, values, blocks = cut_variable(dims, values, layout.grid_dims, _CHUNK_SIDE)
-        plain = {key: np.asarray(storable(value)).tolist() for key, value in attrs.items()}
+        plain = _as_json(attrs)
         array = group.create_array(
             name,
             shape=values.shape,
@@ -57,41 +56,56 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     zarr.consolidate_metadata(path)
 
 
+def _as_json(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: np.asarray(storable(value)).tolist() for key, value in attrs.items()}
+
+
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: Path, url: str) -> Iterator[None]:
     try:
-        yield
+        with fetching(url) if url else nullcontext():
+            yield
+    except GridAtlasError:
+        raise
     except Exception as error:  # zarr passes on the errors of JSON and of each codec
         raise FormatError(
             f"Cannot read the Zarr store {path}; it may be corrupt: {error}"
         ) from error
 
 
-def contents_of(path: Path) -> Contents:
+def contents_of(path: Path, url: str) -> Contents:
     zarr = require("zarr", "zarr")
-    with _reading(path):
-        root = zarr.open(path.absolute(), mode="r")
+    if "?" in url:
+        raise InputError(f"The URL of the Zarr store {path} cannot have a query.")
+    with _reading(path, url):
+        options = {"storage_options": storage_options(url)} if url else {}
+        root = zarr.open(url or path.absolute(), mode="r", **options)
         if isinstance(root, zarr.Array):
-            return Contents({path.stem: _variable(path, path.stem, root)})
+            return Contents({path.stem: _variable(path, url, path.stem, root)})
         variables, group_attrs = {}, {"": dict(root.attrs)}
         for name, member in sorted(root.members(max_depth=None), key=lambda pair: pair[0]):
             if isinstance(member, zarr.Array):
-                variables[name] = _variable(path, name, member)
+                variables[name] = _variable(path, url, name, member)
             else:
                 group_attrs[name] = dict(member.attrs)
+    if url and not variables:
+        raise FormatError(
+            f"The server lists no array in {path}. Consolidate the store's metadata, as "
+            "zarr.consolidate_metadata does."
+        )
     return Contents(variables, group_attrs)
 
 
 class _ZarrValues(FileSource[Any]):
     """One array's values. A zarr array holds no file open, and pickles by its path."""
 
-    def __init__(self, path: Path, array: Any, dtype: np.dtype[Any]) -> None:
+    def __init__(self, path: Path, url: str, array: Any, dtype: np.dtype[Any]) -> None:
         super().__init__(path, array.shape, dtype, array.chunks)
-        folder = path / array.path
+        self.url, folder = url, path / array.path
         self.array, self.version = array, FileVersion(folder / ".zarray", folder / "zarr.json")
 
     def guard(self) -> AbstractContextManager[None]:
-        return _reading(self.path)
+        return _reading(self.path, self.url)
 
     def open(self) -> AbstractContextManager[Any]:
         return nullcontext(self.array)
@@ -100,7 +114,7 @@ class _ZarrValues(FileSource[Any]):
         return np.asarray(file[block], self.dtype)
 
 
-def _variable(path: Path, name: str, array: Any) -> Variable:
+def _variable(path: Path, url: str, name: str, array: Any) -> Variable:
     attrs = _attributes(array)
     named = attrs.pop(_DIMENSIONS, None) or getattr(array.metadata, "dimension_names", None)
     dims = tuple(dim or f"dim_{n}" for n, dim in enumerate(named or [None] * array.ndim))
@@ -112,7 +126,7 @@ def _variable(path: Path, name: str, array: Any) -> Variable:
     dtype = array.dtype.newbyteorder("=")
     if array.ndim < 2 or array.shape[-1] == 2:  # a coordinate, or its bounds
         return Variable(name, dims, np.asarray(array[...], dtype), attrs)
-    return Variable(name, dims, _ZarrValues(path, array, dtype), attrs)
+    return Variable(name, dims, _ZarrValues(path, url, array, dtype), attrs)
 
 
 def _attributes(array: Any) -> dict[str, Any]:
@@ -172,7 +186,7 @@ def writing_store(path: PathLike, overwrite: bool, inputs: Iterable[PathLike]) -
     """Give a folder beside the target to write to; it takes the target's name only once whole."""
     target = check_store_output(path, overwrite, inputs).resolve()
     try:
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+        with draft_folder(target.parent) as folder:
             draft, old = Path(folder, "new"), Path(folder, "old")
             yield draft
             check_store_output(path, overwrite)  # it may have appeared meanwhile

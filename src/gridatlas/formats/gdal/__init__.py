@@ -23,3 +23,11 @@ def _may_be_xyz(request: Request, head: bytes) -> bool:
     """GDAL takes x, y and a value in a stated CRS. Named longitudes and latitudes are ours."""
     has_crs = request.crs is not None or is_file(f"{request.path}.aux.xml")
     return request.grid is None and has_crs and not names_coordinates(head)
+
+
+def open_remote(request: Request) -> Source:
+    """A Cloud Optimized GeoTIFF that stays on its server."""
+    from ._rasters import RasterSource  # it loads GDAL
+
+    request.check_options_apply(takes_layout=False)
+    return RasterSource(request)

@@ -193,7 +193,12 @@ def _best_predictor(storing: _Storing, at_hand: Array) -> int:
         layout = {"width": width, "height": len(sample), "blockysize": len(sample), "count": 1}
         with rasterio.MemoryFile() as memory:
             with memory.open(
-                driver="GTiff", dtype=dtype, compress="deflate", predictor=predictor, **layout
+                driver="GTiff",
+                dtype=dtype,
+                compress="deflate",
+                zlevel=1,
+                predictor=predictor,
+                **layout,
             ) as trial:
                 trial.write(sample, 1)
             return len(memory)

@@ -13,6 +13,7 @@ from ...grids._grid import Grid
 from ...grids._raster import RasterGrid
 from .. import _tags
 from .._source import Stored
+from ._metadata import band_descriptions, write_tags
 
 _KEYS = ("name", "masked", "transform")  # what the reader looks at before the rest
 _SAME_PACKING = 1e-12  # relative: GDAL keeps a scale and an offset as decimal text
@@ -35,14 +36,14 @@ def write_own_tag(
         **_tags.legend(field),
         **_tags.axes(field),
     )
+    write_tags(dataset, field)
     classes = {f"CLASS_{code}": name for code, name in field.classes.items()}
     dataset.update_tags(**{_tags.GEOTIFF_TAG: tag}, **classes)
     if field.count > 1:
         for band in range(1, field.count + 1):
             dataset.update_tags(band, **{_tags.BAND_TAG: band})
     alpha = dataset.count - field.count  # 1 if there is an alpha band
-    names = tuple(field.band_names) or (field.name or None,) * field.count
-    dataset.descriptions = names + (None,) * alpha
+    dataset.descriptions = [name or None for name in band_descriptions(field)] + [None] * alpha
     dataset.scales = (field.scale,) * field.count + (1,) * alpha
     dataset.offsets = (field.offset,) * field.count + (0,) * alpha
     dataset.units = (field.units or None,) * field.count + (None,) * alpha

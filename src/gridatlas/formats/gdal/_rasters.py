@@ -1,7 +1,7 @@
 """Reading whatever rasterio opens, GeoTIFFs of our own among them."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, closing
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,11 @@ from ...core._sources import FileSource, FileVersion
 from ...core._views import with_leading_shape
 from ...errors import FormatError
 from ...fields._field import COLOR_INTERPRETATION
-from .._source import Evidence, Source, Stored
+from .._source import Evidence, Request, Source, Stored
 from ._gdal import exact_nodata, files_of, guard_reading, open_dataset, opened
+from ._metadata import band_tags, file_tags
 from ._own_tag import own_tag, with_own_tag
+from ._remote import RemoteTiff
 
 _ALPHA_SAMPLE_SIDE = 1024  # cells: enough to see whether an alpha band is more than a mask
 
@@ -46,19 +48,32 @@ def _band_names(dataset: Any) -> list[str]:
 
 
 class RasterSource(Source):
+    @contextmanager
+    def _opened(self, page: str = "") -> Iterator[Any]:
+        if not self.request.url:
+            with opened(self.request.path, page) as dataset:
+                yield dataset
+            return
+        remote = RemoteTiff(self.request.url)
+        with guard_reading(self.request.path), remote.guard(), remote.open() as dataset:
+            yield dataset
+
     def names(self) -> list[str]:
-        with opened(self.request.path) as dataset:
+        with self._opened() as dataset:
             if pages := _subdatasets(dataset):
                 return list(pages)
-            return [name for name in dict.fromkeys(_band_names(dataset)) if name]
+            tag, names = own_tag(dataset), _band_names(dataset)
+            if tag and not tag.get("band_names") and all(n.startswith(tag["name"]) for n in names):
+                names = [tag["name"]]  # the bands of a series show their dates after the name
+            return [name for name in dict.fromkeys(names) if name]
 
     def parts(self) -> list[str | None]:
-        with opened(self.request.path) as dataset:
+        with self._opened() as dataset:
             return [*_subdatasets(dataset)] or [None]
 
     def stored(self, variable: str | None) -> Stored:
         path = self.request.path
-        with opened(path) as dataset:
+        with self._opened() as dataset:
             pages = _subdatasets(dataset)
             if not pages or (dataset.count and variable not in pages):
                 if pages:
@@ -68,7 +83,7 @@ class RasterSource(Source):
                     )
                 return self._bands(dataset, "", variable)
         name = list(pages)[self.request.pick(variable, list(pages))]
-        with opened(path, pages[name]) as dataset:
+        with self._opened(pages[name]) as dataset:
             return self._bands(dataset, pages[name], None, name)
 
     def _bands(self, dataset: Any, page: str, variable: str | None, name: str = "") -> Stored:
@@ -80,8 +95,8 @@ class RasterSource(Source):
             name = labels[bands[0] - 1]
         if any(dataset.dtypes[band - 1].startswith("complex") for band in bands):
             raise FormatError(f"{self.request.path} holds complex numbers.")
-        files = files_of(dataset, self.request.path)
-        values = _Bands(self.request.path, page, dataset, bands, files)
+        files = [] if self.request.url else files_of(dataset, self.request.path)
+        values = _Bands(self.request, page, dataset, bands, files)
         attributes = _attributes_of(dataset, bands)
         is_palette = dataset.colorinterp[bands[0] - 1] == ColorInterp.palette
         palette = dataset.colormap(bands[0]) if is_palette else {}
@@ -92,6 +107,8 @@ class RasterSource(Source):
             self._evidence(dataset),
             band_names=[labels[band - 1] for band in bands] if any(labels) else (),
             colors={code: color[:3] for code, color in palette.items()},
+            file_attrs=file_tags(dataset),
+            band_attrs=band_tags(dataset, bands, _recorded_names(tag)),
             paths=files,
         )
         if tag is None:
@@ -102,7 +119,7 @@ class RasterSource(Source):
         stored = replace(stored, attributes=_with_band_colors(stored.attributes, dataset, bands))
         if not _needs_mask(dataset, bands, tag):
             return stored
-        masks = _Masks(self.request.path, page, dataset, bands, files)
+        masks = _Masks(self.request, page, dataset, bands, files)
         return replace(stored, absent=with_leading_shape(masks, stored.values.shape[:-2]))
 
     def _without_alpha(self, dataset: Any) -> list[int]:
@@ -125,6 +142,11 @@ class RasterSource(Source):
             return Evidence()
         crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
         return Evidence(crs=crs, transform=tuple(dataset.transform)[:6])
+
+
+def _recorded_names(tag: dict[str, Any] | None) -> list[str]:
+    parts = [(tag or {}).get(key) for key in ("attrs", "axes", "coords")]
+    return [name for part in parts if isinstance(part, dict) for name in part]
 
 
 def _share_one_nodata(dataset: Any, bands: list[int]) -> bool:
@@ -168,21 +190,25 @@ class _Bands(FileSource[Any]):
     """Some bands of a raster, or of a `page` of it. `files` are all that GDAL reads for it."""
 
     def __init__(
-        self, path: Path, page: str, dataset: Any, bands: list[int], files: list[str]
+        self, request: Request, page: str, dataset: Any, bands: list[int], files: list[str]
     ) -> None:
         dtype = np.result_type(*{dataset.dtypes[band - 1] for band in bands})
         together = len(bands) if dataset.interleaving == Interleaving.pixel else 1
         chunk = (together, *dataset.block_shapes[bands[0] - 1])
-        super().__init__(path, (len(bands), *dataset.shape), dtype, chunk)
+        super().__init__(request.path, (len(bands), *dataset.shape), dtype, chunk)
         # Other programs rewrite the statistics in .aux.xml whenever they show the map.
         sources = [Path(file) for file in files if not file.endswith((".aux.xml", ".ovr"))]
-        self.page, self.bands, self.version = page, bands, FileVersion(path, *sources)
+        self.page, self.bands = page, bands
+        self.remote = RemoteTiff(request.url) if request.url else None
+        self.version = FileVersion() if self.remote else FileVersion(request.path, *sources)
 
-    def guard(self) -> AbstractContextManager[None]:
-        return guard_reading(self.path)
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        with guard_reading(self.path), self.remote.guard() if self.remote else nullcontext():
+            yield
 
     def open(self) -> AbstractContextManager[Any]:
-        return closing(open_dataset(self.path, self.page))
+        return closing(self.remote.open() if self.remote else open_dataset(self.path, self.page))
 
     def read_from(self, file: Any, block: Block) -> Array:
         area = Window.from_slices(*block[1:])
@@ -193,9 +219,9 @@ class _Masks(_Bands):
     """Which cells of the bands GDAL takes for missing."""
 
     def __init__(
-        self, path: Path, page: str, dataset: Any, bands: list[int], files: list[str]
+        self, request: Request, page: str, dataset: Any, bands: list[int], files: list[str]
     ) -> None:
-        super().__init__(path, page, dataset, bands, files)
+        super().__init__(request, page, dataset, bands, files)
         self.dtype = np.dtype(bool)
 
     def read_from(self, file: Any, block: Block) -> Array:

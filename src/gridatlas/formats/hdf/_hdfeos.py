@@ -15,7 +15,6 @@ from ...core._views import transpose
 from ...errors import FormatError, GridAtlasError
 from ...text._odl import parse_odl
 from .._source import Evidence, Request, Source, Stored
-from ..decoding._decode import KNOWN_ATTRIBUTES
 from ._hdf import HdfValues, opened
 
 # GCTP's sphere codes, as PROJ ellipsoids or semi-axes. Those past 20 differ between its builds.
@@ -218,7 +217,7 @@ class HdfEosSource(Source):
             self._declared = declared(_metadata_text(attributes, "StructMetadata"), request.path)
             arrays = [(field, file.find(field.grid_name, field.name)) for field in self._declared]
         self._held = [(field, array) for field, array in arrays if array is not None]
-        self._inventory = _inventory(attributes, request.path)
+        self._file_attrs, self._inventory = attributes, _inventory(attributes, request.path)
 
     def names(self) -> list[str]:
         return _names([field for field, _ in self._held])
@@ -248,13 +247,13 @@ class HdfEosSource(Source):
                 f"In {path}, {field.name} has the shape {array.shape}, but is declared as "
                 f"{dimensions} on a grid of {shape[0]} rows and {shape[1]} columns."
             )
-        attributes = {k: value for k, value in array.attributes.items() if k in KNOWN_ATTRIBUTES}
         return Stored(
             field.name,
             transpose(HdfValues(path, self._version, array), order),
-            attributes | self._inventory,
+            {**array.attributes, **self._inventory},
             evidence,
             axes={dimensions[n]: None for n in order[:-2]},
             product=self._inventory.get("product", ""),
             offset_first=self._version == 4,
+            file_attrs=self._file_attrs,
         )

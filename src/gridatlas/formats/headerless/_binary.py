@@ -194,7 +194,7 @@ def read_binary(
 
 
 def _loaded_if_compressed(values: PlainValues) -> Records:
-    """gzip can go back in a file only by starting again, so such a file is read in one go."""
+    """To go back in a compressed file is to start again, so it is read in one go."""
     return np.asarray(values) if is_compressed(values.path) else values
 
 

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core._files import PathLike, existing, is_compressed
+from ...core._compression import without_compression
+from ...core._files import PathLike, is_compressed
 from ...errors import FormatError
 from ...grids._raster import RasterGrid
 from .._read import unpack_into
@@ -16,6 +17,7 @@ from .._source import Request
 from .._storage import Storage
 from ..headerless._bare import NpySource, ends_in_numbers_as_text
 from ..headerless._nsidc import SeaIceSource
+from ..location._copies import keeping_copies, local_path
 from ._evidence import Content, land_likeness
 from ._ranking import NO_STRUCTURE, Ranked, ranked
 
@@ -93,7 +95,7 @@ def identify(path: PathLike) -> list[Candidate]:
     Parameters
     ----------
     path
-        The file, which may be gzipped. Only a sample of it is examined.
+        The file, which may be compressed. Only a sample of it is examined.
 
     Returns
     -------
@@ -117,11 +119,12 @@ def identify(path: PathLike) -> list[Candidate]:
     >>> best.doubt
     'The values show no clear coasts, so the grid and the order of its rows are guesses.'
     """
-    path = existing(path)
-    with _unpacked(path) as plain:
-        is_sea_ice = _check_headerless(path, plain)
+    with keeping_copies() as copies, _unpacked(local := local_path(path)) as plain:
+        is_sea_ice = _check_headerless(local, plain)
         found = ranked(Content(plain))[:_MOST_LISTED]
-    return [_candidate(path, each, found, is_sea_ice) for each in found]
+    return [
+        _candidate(Path(copies.as_named(str(local))), each, found, is_sea_ice) for each in found
+    ]
 
 
 @contextmanager
@@ -219,7 +222,7 @@ def _quoted(path: Path) -> str:
 def _command(path: Path, this: Ranked, has_reader: bool) -> str:
     fit, grid, dtype = this.fit, this.fit.record.grid, this.fit.values.dtype
     ending = ".tif" if isinstance(grid, RasterGrid) else ".nc"
-    name = Path(path.name.removesuffix(".gz"))
+    name = Path(without_compression(path.name))
     output = Path(f"{name}{ending}") if name.suffix == ending else name.with_suffix(ending)
     options = ["--grid", fit.record.name]
     if not has_reader:  # NSIDC's header is best left to its reader, which knows the codes

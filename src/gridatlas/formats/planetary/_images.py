@@ -199,6 +199,17 @@ def _bounds(label: MapLabel) -> LabelBounds | None:
     return LabelBounds(west, south, east, north, slack=1.0)
 
 
+_ODL_PROVENANCE = re.compile(
+    r"^[ \t]*(?P<key>(?:DATA_SET|PRODUCT|PRODUCER|INSTRUMENT|SPACECRAFT|MISSION|TARGET)_\w+"
+    r'|(?:START|STOP)_TIME)\s*=\s*(?P<text>"[^"]*"|[\w.:/+-]+)',
+    re.MULTILINE,
+)
+_PDS4_PROVENANCE = re.compile(
+    r"<(?P<key>logical_identifier|version_id|title|author_list|doi|(?:start|stop)_date_time)>"
+    r"(?P<text>[^<]+)"
+)
+
+
 class ImageSource(Source):
     """An image whose label, in one of the three dialects, is `text`."""
 
@@ -231,7 +242,14 @@ class ImageSource(Source):
         evidence = stored.evidence
         if label and not self.request.crs:
             evidence = corrected_evidence(evidence, label, stored.values.shape[-2:])
-        return dataclasses.replace(stored, attributes=attributes, evidence=evidence)
+        own = {**stored.file_attrs, **self._provenance()}
+        return dataclasses.replace(stored, attributes=attributes, evidence=evidence, file_attrs=own)
+
+    def _provenance(self) -> dict[str, str]:
+        """The label's own words on what the product is, and who made it."""
+        pattern = _PDS4_PROVENANCE if self._dialect == "pds4" else _ODL_PROVENANCE
+        found = reversed(list(pattern.finditer(self._text)))  # so that the first of a name wins
+        return {each["key"]: " ".join(each["text"].strip('"').split()) for each in found}
 
     def _check_whole(self, stored: Stored) -> None:
         shape = stored.values.shape

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core._files import PathLike
 from ...core._notices import listing, warn
 from ...errors import InputError
 from ...fields._alike import check_alike
@@ -17,15 +16,10 @@ from ...fields._labels import texts_of
 from .._read import named_paths
 from ..cf._encode import BOUNDS_KEYS
 from ..cf._zarr import is_store
+from ..location._archives import files_of_data
+from ..location._copies import Location
 from . import _dates
 from ._dates import Date, NamePattern
-
-# What archives keep beside their data: notes, checksums, indexes and georeferencing.
-_SIDE_ENDINGS = (
-    *(".xml", ".met", ".md", ".html", ".pdf", ".md5", ".sha256", ".idx"),
-    *(".hdr", ".prj", ".tfw", ".wld", ".ovr", ".msk"),
-)
-_LABEL_ENDINGS = (".ctl", ".lbl", ".vrt")  # these are read in place of the values beside them
 
 
 class DatedFile(NamedTuple):
@@ -69,25 +63,18 @@ def _is_of_time(entry: Coordinate) -> bool:
     return entry.values.dtype.kind in "mMO" or is_period
 
 
-def series_paths(source: PathLike | Sequence[PathLike], pattern: NamePattern | None) -> list[Path]:
+def series_paths(source: Location | Sequence[Location], pattern: NamePattern | None) -> list[Path]:
     """The files that are named, and the data files in the folders that are."""
     found = []
-    for path in named_paths(source):
+    for path in named_paths(source, archives_as_folders=True):
         found += _in_folder(path, pattern) if path.is_dir() and not is_store(path) else [path]
     return found
 
 
 def _in_folder(folder: Path, pattern: NamePattern | None) -> list[Path]:
-    paths = [
-        path
-        for path in sorted(folder.iterdir())
-        if (path.is_file() or is_store(path))
-        and not path.name.lower().startswith((".", "readme"))
-        and not path.name.lower().endswith(_SIDE_ENDINGS)
-    ]
-    labels = [path for path in paths if path.suffix.lower() in _LABEL_ENDINGS]
-    described = {label.stem for label in labels}
-    paths = [path for path in paths if path in labels or not {path.name, path.stem} & described]
+    paths = files_of_data(
+        path for path in sorted(folder.iterdir()) if path.is_file() or is_store(path)
+    )
     dated = [path for path in paths if pattern is None or pattern.dates_in(path)]
     if not dated:
         form = f" with a date of the form {pattern.text} in its name" if pattern else ""

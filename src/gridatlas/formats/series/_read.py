@@ -13,7 +13,6 @@ import numpy as np
 from ...catalog._names import GridLike, get
 from ...core._arrays import Array
 from ...core._blocks import Block
-from ...core._files import PathLike
 from ...core._missing import spare_value
 from ...core._notices import listing, quietly, warn
 from ...core._sources import BlockSource, Data, FileSource
@@ -22,9 +21,11 @@ from ...errors import GridMismatchError, InputError
 from ...fields._alike import PACKING, check_alike, give_one_meaning
 from ...fields._coordinates import Coordinate, at_position
 from ...fields._field import Field
+from ...fields._metadata import in_common
 from ...grids._grid import Grid
 from .._mosaic import Subset, lattices, mosaics
 from .._read import only_lattice, read, read_lattices
+from ..location._copies import Location, keeping_copies
 from . import _dates
 from ._dates import Date, NamePattern, texts
 from ._files import DatedFile, check_one_quantity, dated, series_paths, warn_of_doubtful_names
@@ -40,7 +41,7 @@ class Step(NamedTuple):
 
 
 def read_series(
-    paths: PathLike | Sequence[PathLike],
+    paths: Location | Sequence[Location],
     grid: GridLike | None = None,
     *,
     time_from: str | None = None,
@@ -86,14 +87,15 @@ def read_series(
     cut = [options.pop(key, None) for key in ("window", "xy", "region", "region_crs")]
     subset = Subset(*cut)._replace(edges=options.pop("edges", "straight"))
     variable, physical, lazy = (options.pop(key, None) for key in ("variable", "physical", "lazy"))
-    lattices = series_lattices(paths, grid, variable, subset, time_from, **options)
-    series = only_lattice(lattices, "Read a series of each")
-    series = series.physical() if physical else series
-    return series if lazy is None or lazy else series.load()
+    with keeping_copies() as copies:
+        lattices = series_lattices(paths, grid, variable, subset, time_from, **options)
+        series = only_lattice(lattices, "Read a series of each")
+        series = series.physical() if physical else series
+        return copies.release(series if lazy is None or lazy else series.load())
 
 
 def series_lattices(
-    source: PathLike | Sequence[PathLike],
+    source: Location | Sequence[Location],
     grid: GridLike | None,
     variable: str | None,
     subset: Subset,
@@ -229,6 +231,13 @@ def _description(steps: Mapping[Date, Step], is_named: bool) -> dict[str, Any]:
         "axis_attrs": {**first.field.axis_attrs, TIME: time_attrs},
         "coords": fixed | _timed_coords(list(steps.values())) if keeps_time else fixed,
         "attrs": shared,
+        "file_attrs": in_common([step.file.field.file_attrs for step in steps.values()]),
+        "band_attrs": [
+            tags
+            for file, _ in steps.values()
+            if file.axis is None
+            for tags in file.field.band_attrs
+        ],
         "band_names": names.pop() * len(steps) if names_fit else (),
     }
 

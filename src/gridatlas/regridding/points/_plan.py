@@ -194,7 +194,7 @@ class PointPlan(Plan):
             elif fitted.fit is not None:
                 self._sample_fitted(sampler, data, fitted, nodata, part, sparing)
             else:
-                for rows in _strips(data, part):
+                for rows in _strips(part):
                     strip = placed_in((rows, slice(0, part.shape[-1])), fitted.block)
                     centers = target.center(*target.of_block(strip))
                     part[..., rows, :] = sampler.at_points(data, *centers, nodata)
@@ -213,16 +213,14 @@ class PointPlan(Plan):
             under = window_under(sampler, target, fitted)
             if under and size_of(under) <= _MAX_READ_PER_VALUE * size_of(fitted.block):
                 near, held = np.ascontiguousarray(data[..., *under]), under
-        in_doubt = sampler.over_fit(near, held, target, fitted, _strips(near, out), nodata, out)
+        in_doubt = sampler.over_fit(near, held, target, fitted, _strips(out), nodata, out)
         if sum(map(len, in_doubt)):
             row, col, centers = exact_centers(target, fitted, np.concatenate(in_doubt))
             out[..., row, col] = sampler.at_points(data, *centers, nodata)
 
 
-def _strips(data: Data, out: Array) -> list[slice]:
-    """Runs of rows that fit the processor's cache. Lazy data get one, since each look-up costs."""
+def _strips(out: Array) -> list[slice]:
+    """Runs of rows that fit the processor's cache."""
     height = out.shape[-2]
     step = max(CACHE_VALUES * height // out.size, _MIN_STRIP_ROWS)
-    return [
-        rows for (rows,) in tiles((height,), (height if isinstance(data, BlockSource) else step,))
-    ]
+    return [rows for (rows,) in tiles((height,), (step,))]

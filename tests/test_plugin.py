@@ -413,7 +413,8 @@ def test_a_field_acts_as_an_array_and_shows_itself():
 
 def test_a_users_script_is_type_checked(tmp_path):
     """Each line of the script that is wrong says so, and mypy reports a needless `ignore`."""
-    api = pytest.importorskip("mypy.api")
+    from mypy import api
+
     script = Path(__file__).with_name("typed_script.py")
     report, _, status = api.run(
         [str(script), "--strict", "--follow-imports=silent", "--cache-dir", str(tmp_path)]

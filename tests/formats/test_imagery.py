@@ -182,7 +182,7 @@ def test_a_picture_may_be_a_jpeg(kind):
     with rasterio.open(
         ga.write(smooth, "out.tif", format=kind, options={"compress": "jpeg"})
     ) as file:
-        assert file.profile["compress"] == "jpeg"
+        assert "JPEG" in file.tags(ns="IMAGE_STRUCTURE")["COMPRESSION"]
         assert np.abs(file.read() - smooth.data.astype(float)).mean() < 12
 
 

@@ -6,9 +6,10 @@ The numbers given to `Octets` and to `angle` are octets, counted from 1 as in WM
 import math
 from dataclasses import dataclass, replace
 
+from ...core._notices import warn
 from ...errors import FormatError
 from ...projections._select import projection_for
-from ._messages import Message, Octets
+from ._messages import AIR_FORCE, Message, Octets
 
 WESTWARD, NORTHWARD, BY_COLUMNS, ALTERNATING = 0x80, 0x40, 0x20, 0x10  # flag table 3.4
 _STAGGERED = 0x0E  # three more bits of that table
@@ -17,7 +18,8 @@ _STEPS_GIVEN_1, _OBLATE_1 = 0x80, 0x40  # of those flags, in edition 1
 _X_STEP_GIVEN_2, _Y_STEP_GIVEN_2 = 0x20, 0x10  # and in edition 2
 _SOUTH_POLE = 0x80  # of the projection centre flags
 _SPECTRAL = 50  # the type, or template, of spherical harmonics
-_US_CENTERS = (7, 8, 9)  # NCEP and the rest of the National Weather Service
+_US_CENTERS = (7, 8, 9, AIR_FORCE)  # the first three are the National Weather Service
+_RAPID_REFRESH = 32769  # NCEP's own template for a rotated raster
 _EUMETSAT = 254  # it gives Meteosat's cell under the satellite as 1856, which is counted from 1
 _IAU_1965 = "+a=6378160 +b=6356775"
 _FIGURES = {  # code table 3.2
@@ -27,7 +29,7 @@ _FIGURES = {  # code table 3.2
     5: "+ellps=WGS84",
     6: "+R=6371229",
     8: "+R=6371200",
-    9: "+ellps=airy",
+    9: "+datum=OSGB36",
 }
 
 
@@ -57,7 +59,7 @@ def grid_section(message: Message) -> GridSection:
 def has_grid_relative_vectors(message: Message) -> bool:
     if message.edition == 1:
         return bool(message.grid.unsigned(17) & _GRID_RELATIVE)
-    flags = 55 if message.grid.unsigned(13, 2) in (0, 1, 40, 140) else 47
+    flags = 55 if message.grid.unsigned(13, 2) in (0, 1, 40, 140, _RAPID_REFRESH) else 47
     return bool(message.grid.unsigned(flags) & _GRID_RELATIVE)
 
 
@@ -104,7 +106,9 @@ def _edition_1(message: Message) -> GridSection:
     found = GridSection("plane", figure, *shape, scan, (angle(14), angle(11)))
     if kind in (3, 5, 8):
         if kind == 5:
-            projection = _polar(grid.unsigned(27), 60, angle(18))
+            is_air_force = message.center == AIR_FORCE
+            meridian = _air_force_meridian(grid, found) if is_air_force else angle(18)
+            projection = _polar(grid.unsigned(27), 60, meridian)
         else:
             projection = _conic("lcc" if kind == 3 else "aea", angle(29), angle(32), angle(18))
         steps = abs(grid.signed(21, 3)), abs(grid.signed(24, 3))
@@ -132,6 +136,26 @@ def _edition_1(message: Message) -> GridSection:
     return replace(found, kind="lonlat", steps=(step(24), step(26)))
 
 
+def _air_force_meridian(grid: Octets, found: GridSection) -> float:
+    """The Air Force states the meridian that runs up the map, 100°E, for the one that runs down.
+
+    It shows in a first point from which both the rows and the columns lead away from the pole.
+    """
+    stated = grid.signed(18, 3) / 1000
+    turn = math.radians(found.first[0] - stated)
+    is_right = math.sin(turn) > 0
+    is_above = (math.cos(turn) > 0) == bool(grid.unsigned(27) & _SOUTH_POLE)
+    if is_right == bool(found.scan & WESTWARD) or is_above != bool(found.scan & NORTHWARD):
+        return stated
+    if found.first[1] * (-1 if grid.unsigned(27) & _SOUTH_POLE else 1) > 0:
+        return stated  # a region, and not the corner of a whole hemisphere
+    warn(
+        f"An Air Force grid states the orientation {stated:g}°, which would put the pole outside "
+        f"it. The opposite meridian, {_wrapped(stated + 180):g}°, is used."
+    )
+    return stated + 180
+
+
 def _figure_2(grid: Octets) -> str:
     shape = grid.unsigned(15)
     radius, major, minor = grid.scaled(16), grid.scaled(21), grid.scaled(26)
@@ -147,7 +171,7 @@ def _figure_2(grid: Octets) -> str:
 
 def _edition_2(message: Message) -> GridSection:
     grid, template = message.grid, message.grid.unsigned(13, 2)
-    if template not in (0, 1, 10, 12, 20, 30, 31, 40, 90, 140):
+    if template not in (0, 1, 10, 12, 20, 30, 31, 40, 90, 140, _RAPID_REFRESH):
         spectral = " (spectral)" if template == _SPECTRAL else ""
         raise _unplaceable(f"its grid has GRIB2's template 3.{template}{spectral}")
 
@@ -167,8 +191,10 @@ def _edition_2(message: Message) -> GridSection:
     found = GridSection("plane", _figure_2(grid), *shape, scan, first, rounding=1e-6)
     if template in (0, 1, 40):
         return _angular_2(grid, found)
+    if template == _RAPID_REFRESH:
+        return _rapid_refresh(grid, found)
     if template == 10:
-        if angle(61) and not grid.is_missing(61, 4):
+        if 0 < angle(61) <= 90:  # the template allows no other; NOAA's blend has a longitude here
             raise _unplaceable("its Mercator grid is turned")
         found = replace(found, kind="mercator", last=(angle(56), angle(52)), steps=lengths(65))
         return replace(found, projection=f"+proj=merc +lat_ts={angle(48)}")
@@ -186,6 +212,21 @@ def _edition_2(message: Message) -> GridSection:
     else:
         projection = _conic("lcc" if template == 30 else "aea", angle(66), angle(70), angle(52))
     return replace(found, projection=projection, steps=lengths(56))
+
+
+def _rapid_refresh(grid: Octets, found: GridSection) -> GridSection:
+    """Template 3.32769 gives the true places of its first point, its centre and its last point."""
+    import pyproj
+
+    first, center, last = (
+        (grid.signed(lon, 4) / 1e6, grid.signed(lon - 4, 4) / 1e6) for lon in (51, 60, 77)
+    )
+    projection = _rotated(center[1] - 90, center[0], 0)
+    rotated = pyproj.CRS(f"{projection} {found.figure}")
+    turn = pyproj.Transformer.from_crs(rotated.source_crs, rotated, always_xy=True).transform
+    return replace(
+        found, kind="lonlat", projection=projection, first=turn(*first), last=turn(*last)
+    )
 
 
 def _space_view(grid: Octets, found: GridSection, counts_from: int) -> GridSection:

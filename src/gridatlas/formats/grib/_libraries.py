@@ -8,6 +8,7 @@ import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from rasterio import Env
@@ -43,19 +44,27 @@ def without_values(message: Message) -> bytes:
     return message_2(message.discipline, *described, *constant)
 
 
+@cache
+def has_driver(name: str) -> bool:
+    with environment() as env:
+        return name in env.drivers()
+
+
 @contextmanager
-def in_gdal(content: bytes) -> Iterator[Any]:
+def in_gdal(content: bytes, driver: str = "GRIB") -> Iterator[Any]:
     """A dataset whose kelvins stay kelvins."""
     try:
         with (
             environment(),
             Env(GRIB_NORMALIZE_UNITS=False),
             MemoryFile(content) as file,
-            file.open(driver="GRIB") as dataset,
+            file.open(driver=driver) as dataset,
         ):
             yield dataset
     except FAILURES as error:
-        raise FormatError(f"GDAL cannot read a message: {error}") from error
+        raise FormatError(
+            f"GDAL cannot unpack it; it may be corrupt: {error.__cause__ or error}"
+        ) from error
 
 
 @contextmanager

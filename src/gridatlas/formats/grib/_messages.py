@@ -11,7 +11,7 @@ from ...errors import FormatError
 _START = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
 _END = b"7777"
 _LONGEST_HEADER = 2**18  # bytes that are searched for a first message
-NCEP = 7  # its number as an originating centre
+NCEP, AIR_FORCE, ECMWF = 7, 57, 98  # their numbers as originating centres
 
 
 class Octets(bytes):
@@ -63,6 +63,11 @@ class Message(NamedTuple):
     @property
     def center(self) -> int:
         return self.product.unsigned(5) if self.edition == 1 else self.identification.unsigned(6, 2)
+
+    @property
+    def follows_ecmwf(self) -> bool:
+        """A centre that uses ECMWF's local tables in GRIB1 gives ECMWF as its sub-centre."""
+        return self.center == ECMWF or (self.edition == 1 and self.product.unsigned(26) == ECMWF)
 
 
 class MessageIndex(NamedTuple):

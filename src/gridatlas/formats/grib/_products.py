@@ -1,13 +1,15 @@
 """What a product section says: the parameter's numbers, the level and the times."""
 
 import calendar
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from ...core._notices import is_installed
 from ...errors import FormatError
+from ._libraries import in_eccodes, without_values
 from ._messages import NCEP, Message, Octets
-
-_ECMWF = 98
+from ._templates import template_of
 
 
 class LevelKind(NamedTuple):
@@ -47,43 +49,13 @@ _LEVELS_1 |= {107: (104, 10**4), 109: (105, 1), 111: (106, 100), 113: (107, 1), 
 _LEVELS_1 |= {117: (109, 10**9), 125: (103, 100), 160: (160, 1)}
 _LAYERS_1 = {101: (100, 0.1), 104: (102, 0.01), 106: (103, 0.01), 108: (104, 100)}
 _LAYERS_1 |= {110: (105, 1), 112: (106, 100), 116: (108, 1)}
+_POTENTIAL_VORTICITY_1 = 117  # the one level that has a sign
+_ERRORS = 6, 7  # of a forecast and of an analysis, in code table 4.3
 
 _SECONDS = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600}
 _SECONDS_BY_EDITION = {1: _SECONDS | {13: 900, 14: 1800, 254: 1}, 2: _SECONDS | {13: 1}}
 _MONTHS = {3: 1, 4: 12, 5: 120, 6: 360, 7: 1200}
 _STATISTICS = {0: "mean", 1: "sum", 2: "maximum", 3: "minimum", 6: "standard_deviation"}
-
-
-class _Template(NamedTuple):
-    """The octets at which a GRIB2 product template differs from template 4.0."""
-
-    shift: int = 0  # of the time and level
-    member: int = 0
-    period: int = 0
-    qualifier: slice = slice(0)  # what else tells quantities apart, such as a percentile
-
-
-_TEMPLATES = {
-    0: _Template(),
-    1: _Template(member=35),
-    2: _Template(qualifier=slice(34, 35)),
-    5: _Template(qualifier=slice(36, 47)),
-    6: _Template(qualifier=slice(34, 35)),
-    7: _Template(qualifier=slice(7, 9)),
-    8: _Template(period=35),
-    9: _Template(period=48, qualifier=slice(36, 47)),
-    10: _Template(period=36, qualifier=slice(34, 35)),
-    11: _Template(member=35, period=38),
-    12: _Template(period=37, qualifier=slice(34, 35)),
-    15: _Template(qualifier=slice(34, 36)),
-    40: _Template(2, qualifier=slice(11, 13)),
-    41: _Template(2, member=37, qualifier=slice(11, 13)),
-    42: _Template(2, period=37, qualifier=slice(11, 13)),
-    43: _Template(2, member=37, period=40, qualifier=slice(11, 13)),
-    48: _Template(24, qualifier=slice(11, 35)),
-    60: _Template(member=35),
-    61: _Template(member=35, period=45),
-}
 
 
 class Product(NamedTuple):
@@ -96,7 +68,9 @@ class Product(NamedTuple):
     level: float | None = None
     level_end: float | None = None  # a layer's other side
     member: int | None = None
-    qualifier: bytes = b""
+    qualifier: bytes = b""  # what else tells quantities apart, such as a percentile
+    is_error: bool = False  # of an analysis or forecast of the parameter
+    constituent: int | None = None  # the chemical or aerosol, in WMO's code table 4.230
 
 
 def product_of(message: Message) -> Product:
@@ -142,6 +116,7 @@ def _edition_1(message: Message) -> Product:
         found = found._replace(level_kind=_kind(kind), level=top, level_end=bottom)
     elif code in _LEVELS_1:
         kind, divisor = _LEVELS_1[code]
+        value = section.signed(11, 2) if code == _POTENTIAL_VORTICITY_1 else value
         found = found._replace(level_kind=_kind(kind), level=value / divisor)
     else:
         name = _NAMED_SURFACES.get(code, f"level_type_{code}")
@@ -163,8 +138,15 @@ def _edition_1(message: Message) -> Product:
 def _member(message: Message) -> int | None:
     """From the local parts of ECMWF's and NCEP's GRIB1 product sections."""
     section = message.product
-    if message.center == _ECMWF and len(section) >= 52 and section.unsigned(41) in (1, 30, 36):
-        return section.unsigned(50) if section.unsigned(51) or section.unsigned(50) else None
+    if message.follows_ecmwf and len(section) >= 52:
+        if section.unsigned(41) in (1, 30, 36):  # the local definitions of its ensembles
+            return section.unsigned(50) if section.unsigned(51) or section.unsigned(50) else None
+        if section.unsigned(41) in (15, 16):  # and of its seasonal forecasts
+            return section.unsigned(50, 2)
+        if is_installed("eccodes"):
+            with suppress(FormatError), in_eccodes(without_values(message)) as (eccodes, handle):
+                if eccodes.codes_is_defined(handle, "number"):
+                    return int(eccodes.codes_get(handle, "number", int))
     if message.center == NCEP and len(section) >= 43 and section.unsigned(41) == 1:
         return _signed_member(section.unsigned(42), section.unsigned(43))
     return None
@@ -179,28 +161,48 @@ def _edition_2(message: Message) -> Product:
     section, header = message.product, message.identification
     reference = _date(header.unsigned(13, 2), header, 15, 5)
     parameter = message.discipline, section.unsigned(10), section.unsigned(11)
-    template = _TEMPLATES.get(section.unsigned(8, 2))
+    template = template_of(message)
     if template is None:
         return Product(parameter, reference, qualifier=bytes(section[7:]))
-    shift = template.shift
-    time = _later(reference, section.signed(19 + shift, 4), section.unsigned(18 + shift), 2)
-    kind = _kind(section.unsigned(23 + shift))
-    level, end = section.scaled(24 + shift), section.scaled(30 + shift)
-    if section.unsigned(29 + shift) != section.unsigned(23 + shift):
-        end = None
-        if not section.is_missing(29 + shift):
-            kind = kind._replace(name=f"{kind.name}_to_{_kind(section.unsigned(29 + shift)).name}")
-    if kind.units == "hPa":
-        level, end = (None if pascals is None else pascals / 100 for pascals in (level, end))
-    found = Product(parameter, reference, time, level_kind=kind, level=level, level_end=end)
-    if template.qualifier.stop:
-        found = found._replace(qualifier=section.part(8, 2) + section[template.qualifier])
+    found = Product(parameter, reference, reference, qualifier=template.qualifier(section))
+    if template.process:
+        found = found._replace(is_error=section.unsigned(template.process) in _ERRORS)
+    if template.constituent:
+        found = found._replace(constituent=section.unsigned(template.constituent, 2))
+    if template.time:
+        count = _forecast_time(section, template.time + 1, template.time_size)
+        found = found._replace(time=_later(reference, count, section.unsigned(template.time), 2))
+    if template.level:
+        found = _with_level(found, section, template.level)
     if template.member:
-        found = found._replace(member=_signed_member(*section.part(template.member, 2)))
+        number = section.unsigned(template.member, template.member_size)
+        kind = section.unsigned(template.member_kind) if template.member_kind else 0
+        found = found._replace(member=_signed_member(kind, number))
     if not template.period:
         return found
-    end_time = _date(section.unsigned(template.period, 2), section, template.period + 2, 5)
-    process = section.unsigned(template.period + 12)
-    return found._replace(
-        time=end_time, period_start=time, statistic=_STATISTICS.get(process, "period")
-    )
+    end = _date(section.unsigned(template.period, 2), section, template.period + 2, 5)
+    statistic = _STATISTICS.get(section.unsigned(template.period + 12), "period")
+    return found._replace(time=end, period_start=found.time, statistic=statistic)
+
+
+def _forecast_time(section: Octets, first: int, size: int) -> int:
+    """NCEP's air-quality files write a negative time in two's complement, not as GRIB has it.
+
+    One of the two readings is always vast, so the smaller is meant.
+    """
+    complement = int.from_bytes(section.part(first, size), "big", signed=True)
+    return min(section.signed(first, size), complement, key=abs)
+
+
+def _with_level(found: Product, section: Octets, first: int) -> Product:
+    """From octet `first`, each of two surfaces has a kind, a scale and a value."""
+    second = first + 6
+    kind = _kind(section.unsigned(first))
+    level, end = section.scaled(first + 1), section.scaled(second + 1)
+    if section.unsigned(second) != section.unsigned(first):
+        end = None
+        if not section.is_missing(second):
+            kind = kind._replace(name=f"{kind.name}_to_{_kind(section.unsigned(second)).name}")
+    if kind.units == "hPa":
+        level, end = (None if pascals is None else pascals / 100 for pascals in (level, end))
+    return found._replace(level_kind=kind, level=level, level_end=end)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core._arrays import Array, one_whole
 from ...core._blocks import Block, Tiling, shape_of
-from ...core._notices import install, is_installed, warn
+from ...core._notices import install, is_installed, listing, warn
 from ...core._sources import BlockSource, FileVersion
 from ...errors import DefinitionError, FormatError, InputError
 from ...fields._coordinates import Coordinate
@@ -22,15 +22,10 @@ from .._source import Request, Source, Stored
 from ._grid_sections import has_grid_relative_vectors
 from ._layouts import GribGrid, layout_of
 from ._messages import NCEP, contents_of
+from ._parameters import component_names, from_eccodes, guessed_name, numbered
+from ._templates import template_of
 from ._values import values_of
-from ._variables import (
-    MessageEntry,
-    band_names,
-    component_names,
-    entries_of,
-    from_eccodes,
-    variables_of,
-)
+from ._variables import MessageEntry, band_names, entries_of, other_names, variables_of
 
 _ATTRIBUTES = {
     "time": {"standard_name": "time"},
@@ -187,6 +182,7 @@ class _Inventory(NamedTuple):
     variables: dict[str, Stack]
     coordinate_names: dict[str, dict[str, str]]
     is_cut_short: bool
+    unread_templates: list[str]
 
 
 @contextmanager
@@ -199,12 +195,16 @@ def _blaming(subject: object) -> Iterator[None]:
 
 
 @lru_cache(maxsize=4)
-def _inventory(path: Path, version: tuple[int, ...]) -> _Inventory:
-    """Kept, since a file is opened once for each of its variables."""
+def _inventory(path: Path, version: tuple[int, ...], has_eccodes: bool) -> _Inventory:
+    """Kept, since a file is opened once for each variable. The last arguments are cache keys."""
     contents = contents_of(path)
     entries = entries_of(contents.messages)
     stacks = {name: on_axes(group) for name, group in variables_of(entries).items()}
-    return _Inventory(entries, stacks, new_names(stacks), contents.is_cut_short)
+    examples = {
+        each.product.unsigned(8, 2): each for each in contents.messages if each.edition == 2
+    }
+    unread = [f"4.{number}" for number, each in examples.items() if template_of(each) is None]
+    return _Inventory(entries, stacks, new_names(stacks), contents.is_cut_short, unread)
 
 
 class GribSource(Source):
@@ -213,16 +213,24 @@ class GribSource(Source):
         status = request.path.stat()
         version = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
         with _blaming(request.path):
-            self._file = _inventory(request.path.absolute(), version)
+            self._file = _inventory(request.path.absolute(), version, is_installed("eccodes"))
         if self._file.is_cut_short:
             count = len(self._file.entries)
             warn(f"{request.path} is truncated or corrupt after message {count}, and ends there.")
+        if unread := self._file.unread_templates:
+            remedy = "" if is_installed("eccodes") else f" ecCodes may know it. {install('grib')}"
+            warn(
+                f"{request.path} has the product template {listing(unread)}, which is not "
+                f"understood, so those messages have no valid time, level or member.{remedy}"
+            )
 
     def names(self) -> list[str]:
         return list(self._file.variables)
 
     def stored(self, variable: str | None) -> Stored:
         if variable is not None:
+            if entries := self._under_other_name(variable):
+                return self._stored(variable, on_axes(entries))
             name = self._meant(variable)
             stack = renamed(self._file.variables[name], self._file.coordinate_names[name])
             return self._stored(name, stack, self._file.coordinate_names[name].get("time"))
@@ -242,8 +250,33 @@ class GribSource(Source):
         if variable is not None:
             return None
         entry = self._file.entries[one_whole(band, "The band", 1, len(self._file.entries)) - 1]
-        name = next(name for name, of in self._file.variables.items() if entry in of.entries)
-        return self._stored(name, on_axes([entry]))
+        return next(
+            self._stored(name, on_axes([each]))
+            for name, stack in self._file.variables.items()
+            for each in stack.entries
+            if each.number == entry.number
+        )
+
+    def _under_other_name(self, variable: str) -> list[MessageEntry] | None:
+        """The messages that a name selects although it is not among the file's variables."""
+        if variable.lower() in map(str.lower, self.names()):
+            return None
+        for name, entries in other_names(self._file.entries).items():
+            if name.lower() == variable.lower():
+                return entries
+        guesses = [
+            stack.entries
+            for stack in self._file.variables.values()
+            if (first := stack.entries[0]).parameter == numbered(first.product)
+            and guessed_name(first.message) == variable.upper()
+        ]
+        if len(guesses) != 1:
+            return None
+        warn(
+            f"{variable} is NCEP's name for the number of {guesses[0][0].parameter.name}, but "
+            f"{self.request.path} follows another table, in which it may mean something else."
+        )
+        return guesses[0]
 
     def _meant(self, variable: str) -> str:
         """The variable that has this name, or whose parameter ecCodes calls so."""
@@ -288,7 +321,11 @@ class GribSource(Source):
 def _meaning(stack: Stack, layout: GribGrid, time: str | None) -> dict[str, Any]:
     """CF's attributes for one variable."""
     _, message, product, parameter, _ = stack.entries[0]
-    found = {"long_name": parameter.long_name} if parameter.long_name else {}
+    found: dict[str, Any] = {"long_name": parameter.long_name} if parameter.long_name else {}
+    if product.is_error:
+        found["long_name"] = f"Error of {parameter.long_name or parameter.name}"
+    if product.constituent is not None:
+        found["constituent_type"] = product.constituent
     if time and product.statistic in _CELL_METHODS:
         found["cell_methods"] = f"{time}: {product.statistic}"
     if (names := component_names(message, product)) is None:

@@ -11,10 +11,13 @@ import numpy as np
 from ...core._arrays import Array
 from ...core._files import reading
 from ...errors import FormatError
-from ._libraries import NO_BITMAP, in_eccodes, in_gdal, one_row
+from ._integers import JPEG_2000, PNG, bit_integers, image_integers
+from ._libraries import NO_BITMAP, has_driver, in_eccodes, in_gdal, one_row
 from ._messages import NCEP, Message, message_2, section_2
 
-_SIMPLE, _COMPLEX, _IMAGES = 0, (2, 3), (40, 41)  # GRIB2's templates; the images are JPEG and PNG
+# GRIB2's packing templates. Second-order packing is ECMWF's own.
+_SIMPLE, _COMPLEX, _SECOND_ORDER = 0, (2, 3), (50001, 50002)
+_IMAGES = {40: JPEG_2000, 41: PNG}
 _EXACT_IN_GDAL = 2**24  # its whole numbers pass through float32
 _COARSE = 2**16  # GRIB2 with fewer steps is scaled in float32, to match GDAL and NCEP's library
 _MISSING = 2.0**100  # exact in float32, and no measurement
@@ -24,6 +27,12 @@ def values_of(path: Path, message: Message, points: int) -> Array:
     if message.edition == 1 and message.packing.unsigned(4) & 0xD0:  # not simple packing
         return _counted(_from_eccodes(_bytes_at(path, message.whole)), points)
     present = _bitmap(path, message, points)
+    if message.edition == 2 and message.packing.unsigned(10, 2) in _SECOND_ORDER:
+        # Every other row may be packed backwards, so ecCodes must see the true rows.
+        bitmap = NO_BITMAP if message.bitmap is None else _bytes_at(path, message.bitmap)
+        described = message.identification, message.grid, _PLAIN_PRODUCT, message.packing
+        content = message_2(0, *described, bitmap, _bytes_at(path, message.data))
+        return _counted(_from_eccodes(content), points)
     count = points if present is None else int(present.sum())
     unpack = _unpacked_1 if message.edition == 1 else _unpacked_2
     values = unpack(message, _bytes_at(path, message.data), count) if count else np.empty(0)
@@ -78,7 +87,9 @@ def _unpacked_1(message: Message, section: bytes, count: int) -> Array:
     spare = 8 * (len(section) - 11) - count * bits
     if spare >= 8 * 120 + bits:  # the most that a long message is padded by
         raise FormatError(f"it has more values than the {count} that its grid needs.")
-    return _scaled(_integers(section[11:], bits, count), reference, packing.signed(5, 2), decimal)
+    return _scaled(
+        bit_integers(section[11:], bits, count), reference, packing.signed(5, 2), decimal
+    )
 
 
 def _unpacked_2(message: Message, section: bytes, count: int) -> Array:
@@ -95,14 +106,16 @@ def _unpacked_2(message: Message, section: bytes, count: int) -> Array:
     reference, bits = packing.ieee_float(12), packing.unsigned(20)
     if not (packing.unsigned(32, 4) if template in _COMPLEX else bits):  # no groups, or no bits
         return np.full(count, reference)
+    integers: Array | None
     if template == _SIMPLE:
-        integers = _integers(section[5:], bits, count)
-    else:
-        try:
-            integers = _from_gdal(alone(_unscaled(packing, template)))
-        except FormatError:  # as where GDAL was built without JPEG 2000
+        integers = bit_integers(section[5:], bits, count)
+    elif template in _IMAGES:
+        if not has_driver(_IMAGES[template]):
             return _from_eccodes(alone(packing))
-        if (integers >= _EXACT_IN_GDAL).any():
+        integers = image_integers(section[5:], _IMAGES[template])
+    else:
+        integers = _complex_integers(alone(_unscaled(packing)), bits)
+        if integers is None:
             return _from_eccodes(alone(packing))
     if not (integers >= _COARSE).any():
         integers = integers.astype(np.float32)
@@ -115,12 +128,11 @@ _PLAIN_PRODUCT = section_2(
 )
 
 
-def _unscaled(packing: bytes, template: int) -> bytes:
+def _unscaled(packing: bytes) -> bytes:
     """The section with no reference or scale, and with a mark for missing values that none has."""
     changed = bytearray(packing)
     changed[11:19], changed[20] = bytes(8), 0
-    if template in _COMPLEX:
-        changed[23:31] = struct.pack(">ff", _MISSING, _MISSING)
+    changed[23:31] = struct.pack(">ff", _MISSING, _MISSING)
     return bytes(changed)
 
 
@@ -132,23 +144,16 @@ def _scaled(integers: Array, reference: float, binary: int, decimal: int) -> Arr
     return np.asarray((reference + integers * 2.0**binary) * 10.0**-decimal, float)
 
 
-def _integers(content: bytes, bits: int, count: int) -> Array:
-    """Unsigned numbers of so many bits each, with no gaps between them."""
-    if count * bits > 8 * len(content) or bits > 56:
-        raise FormatError(f"it has too few values for the {count} that its grid needs.")
-    if bits in (8, 16, 32):
-        return np.frombuffer(content, f">u{bits // 8}", count).astype(float)
-    # The eight bytes from each byte on, of which a number's first byte picks one.
-    words = np.ndarray(len(content), ">u8", content + bytes(8), strides=1)
-    first = np.arange(count, dtype=np.uint64) * np.uint64(bits)
-    aligned = words[first >> np.uint64(3)] << (first & np.uint64(7))
-    return np.asarray(aligned >> np.uint64(64 - bits), float)
-
-
-def _from_gdal(content: bytes) -> Array:
-    with in_gdal(content) as dataset:
-        values = dataset.read(1).ravel()
-    return np.where(values == _MISSING, np.nan, values)
+def _complex_integers(content: bytes, bits: int) -> Array | None:
+    """None where GDAL's answer is in doubt: when it fails, it may give zeros and no error."""
+    try:
+        with in_gdal(content) as dataset:
+            values = dataset.read(1).ravel()
+    except FormatError:
+        return None
+    integers = np.where(values == _MISSING, np.nan, values)
+    is_doubtful = (bits and not values.any()) or (integers >= _EXACT_IN_GDAL).any()
+    return None if is_doubtful else integers
 
 
 def _from_eccodes(content: bytes) -> Array:

@@ -1,83 +1,15 @@
-"""The names and units of GRIB parameters, and the variables that messages make up."""
+"""The variables that GRIB messages make up, and the names that tell them apart."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from ...errors import FormatError
 from ._grid_sections import grid_section
-from ._libraries import in_eccodes, in_gdal, without_values
 from ._messages import Message
+from ._parameters import Parameter, parameter_of
 from ._products import Product, product_of
-
-# CF's names along the grid's x or y, and towards east or north.
-_U, _V = ("x_wind", "eastward_wind"), ("y_wind", "northward_wind")
-_SEA_U = "sea_water_x_velocity", "eastward_sea_water_velocity"
-_SEA_V = "sea_water_y_velocity", "northward_sea_water_velocity"
-_ICE_U = "sea_ice_x_velocity", "eastward_sea_ice_velocity"
-_ICE_V = "sea_ice_y_velocity", "northward_sea_ice_velocity"
-_COMPONENTS_1 = {33: _U, 34: _V, 49: _SEA_U, 50: _SEA_V, 95: _ICE_U, 96: _ICE_V}  # WMO's table
-_COMPONENTS_ECMWF: dict[tuple[int, ...], tuple[str, str]] = {
-    (128, 131): _U,
-    (128, 132): _V,
-    (128, 165): _U,
-    (128, 166): _V,
-    (228, 246): _U,
-    (228, 247): _V,
-}
-_COMPONENTS_2: dict[tuple[int, ...], tuple[str, str]] = {
-    (0, 2, 2): _U,
-    (0, 2, 3): _V,
-    (10, 1, 2): _SEA_U,
-    (10, 1, 3): _SEA_V,
-    (10, 2, 4): _ICE_U,
-    (10, 2, 5): _ICE_V,
-}
-
-
-class Parameter(NamedTuple):
-    name: str
-    long_name: str = ""
-    units: str = ""
-
-
-def parameter_of(message: Message, product: Product) -> Parameter:
-    numbered = Parameter("var" + "_".join(map(str, product.parameter)))
-    return _from_gdal(message) or from_eccodes(message) or numbered
-
-
-def _from_gdal(message: Message) -> Parameter | None:
-    tags = {}
-    with suppress(FormatError), in_gdal(without_values(message)) as dataset:
-        tags = dataset.tags(1)
-    name = tags.get("GRIB_ELEMENT", "")
-    if re.fullmatch(r"|unknown.*|var\d+.*", name):
-        return None
-    long_name = re.sub(r"\s*\[[^\[]*\]$", "", tags.get("GRIB_COMMENT", ""))
-    units = tags.get("GRIB_UNIT", "").strip("[]")
-    return Parameter(name, long_name, "" if units == "-" else units)
-
-
-def from_eccodes(message: Message) -> Parameter | None:
-    with suppress(FormatError), in_eccodes(without_values(message)) as (eccodes, handle):
-        found = [eccodes.codes_get(handle, key) for key in ("shortName", "name", "units")]
-        if found[0] not in ("unknown", "~"):
-            return Parameter(found[0], found[1], "" if found[2] == "~" else found[2])
-    return None
-
-
-def component_names(message: Message, product: Product) -> tuple[str, str] | None:
-    """For a vector's component: its standard name if grid-relative, and if earth-relative."""
-    is_mean = product.qualifier[1:] in (b"\x02\x00", b"\x0c\x00")  # of an ensemble's members
-    if message.edition == 2:
-        is_vector = (is_mean or not product.qualifier) and product.statistic in ("", "mean")
-        return _COMPONENTS_2.get(product.parameter) if is_vector else None
-    table, number = product.parameter
-    if table < 128:
-        return _COMPONENTS_1.get(number)
-    return _COMPONENTS_ECMWF.get(product.parameter) if message.center == 98 else None
 
 
 class MessageEntry(NamedTuple):
@@ -99,7 +31,8 @@ def entries_of(messages: Sequence[Message]) -> list[MessageEntry]:
         product = product_of(message)
         start, end = product.period_start, product.time
         period = end - start if start and end else None  # GDAL's names hold it, as APCP06 does
-        quantity = message.center, product.parameter, product.qualifier, product.statistic, period
+        tables = message.center, message.follows_ecmwf
+        quantity = tables, product.parameter, product.qualifier, product.statistic, period
         if quantity not in parameters:
             parameters[quantity] = parameter_of(message, product)
         section = message.center, message.grid or message.product.unsigned(7)
@@ -122,18 +55,53 @@ def _cells_of(message: Message) -> Hashable:
 
 def variables_of(entries: Sequence[MessageEntry]) -> dict[str, list[MessageEntry]]:
     """One parameter, on one kind of level and one grid, is one variable."""
+    return _grouped(_with_running_totals_joined(entries))
+
+
+def other_names(entries: Sequence[MessageEntry]) -> dict[str, list[MessageEntry]]:
+    """Names that select too: APCP06 for one step of a running total, TMP_2 for TMP_error."""
+    return _grouped(entries, names_errors=False)
+
+
+def _place(entry: MessageEntry) -> Hashable:
+    """What the messages of a variable share, besides the parameter's name."""
+    product = entry.product
+    quantity = product.parameter, product.qualifier, product.statistic, product.is_error
+    return quantity, product.level_kind, product.level_end is None, entry.grid
+
+
+def _with_running_totals_joined(entries: Sequence[MessageEntry]) -> list[MessageEntry]:
+    """GDAL names a sum by its hours, as in APCP06. Sums from the forecast's start drop them."""
+    sums = defaultdict(list)
+    for entry in entries:
+        if entry.product.statistic == "sum":
+            sums[_place(entry)].append(entry)
+    joined: dict[int, MessageEntry] = {}
+    for group in sums.values():
+        names = {entry.parameter.name for entry in group}
+        stems = {re.sub(r"\d+[a-z]*$", "", name) for name in names}
+        is_running = all(e.product.period_start == e.product.reference_time for e in group)
+        if is_running and len(names) > len(stems) == 1:
+            first = group[-1].parameter
+            long_name = re.sub(r"^\d+ \w+ ", "", first.long_name)  # as in "06 hr "
+            parameter = Parameter(stems.pop(), long_name, first.units)
+            joined |= {entry.number: entry._replace(parameter=parameter) for entry in group}
+    return [joined.get(entry.number, entry) for entry in entries]
+
+
+def _grouped(
+    entries: Sequence[MessageEntry], names_errors: bool = True
+) -> dict[str, list[MessageEntry]]:
     groups = defaultdict(list)
     for entry in entries:
-        product = entry.product
-        quantity = entry.parameter, product.parameter, product.qualifier, product.statistic
-        levels = product.level_kind, product.level_end is None
-        groups[quantity, levels, entry.grid].append(entry)
+        groups[entry.parameter, _place(entry)].append(entry)
     firsts = [group[0] for group in groups.values()]
     details: list[Callable[[MessageEntry], str]] = [
         lambda entry: entry.product.level_kind.name,
         lambda entry: "" if entry.product.level_end is None else "layer",
         lambda entry: entry.product.statistic,
         lambda entry: f"grid{entry.grid}",
+        lambda entry: "error" if names_errors and entry.product.is_error else "",
     ]
     return dict(zip(_distinct_names(firsts, details, "_"), groups.values(), strict=True))
 
@@ -145,6 +113,7 @@ def band_names(entries: Sequence[MessageEntry]) -> list[str]:
         lambda entry: f"{entry.product.time:%Y-%m-%dT%H:%M}" if entry.product.time else "",
         lambda entry: "" if entry.product.member is None else f"member {entry.product.member}",
         lambda entry: entry.product.statistic,
+        lambda entry: "error" if entry.product.is_error else "",
     ]
     return _distinct_names(entries, details, " ")
 

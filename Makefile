@@ -13,8 +13,9 @@ demo: $(VENV)/.installed
 	$(BIN)/gridatlas convert examples/land_3dneph_north.bin build/land.tif \
 		--grid 3dneph-north --dtype uint8 --nodata 0 --overwrite
 
+# It ends with the lines of the source that no test ran.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --cov --cov-report=term-missing:skip-covered
 
 # The tests again, with every dependency at its lower bound in pyproject.toml.
 test-lowest: $(LOWEST)/.installed

@@ -76,7 +76,10 @@ def test_a_name_moves_no_position(one_for_each_crs):
     ],
 )
 def test_a_registered_crs_is_that_one(name, code):
-    assert ga.get(name).crs.to_wkt() == pyproj.CRS(code).to_wkt()
+    # PROJ spells WGS 84 as an ensemble or as a datum, by what it has been asked for before.
+    ours, theirs = ga.get(name).crs, pyproj.CRS(code)
+    assert ours == theirs
+    assert (ours.name, ours.to_json_dict()["id"]) == (theirs.name, theirs.to_json_dict()["id"])
 
 
 def test_any_prime_longitude_has_a_name():

@@ -1,14 +1,13 @@
 """Between xarray objects and fields or grids, for the accessors and for the layers below."""
 
 import math
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..core._arrays import Array
-from ..core._notices import require
+from ..core._notices import ignoring, require
 from ..core._views import DaskSource, rearrange, swap_rows_and_columns, take_along
 from ..errors import InputError
 from ..fields._field import Field
@@ -98,8 +97,7 @@ def like(target: Any) -> Like:
     """An xarray object's grid, and where each of its own places lies in that grid."""
     template = _one_map(target)
     others = target.variables if isinstance(target, xr.Dataset) else {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*360° apart")  # the numbers differ there by design
+    with ignoring(Warning, ".*360° apart"):  # the numbers differ there by design
         field, dims = described(template, None, others)
     places = np.asarray(field.data).ravel()
     cells = np.full(template.size, -1)

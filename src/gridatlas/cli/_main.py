@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -87,11 +88,15 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def _unwind_when_killed(ctx: click.Context) -> None:
-    """Make a kill an exception, which unwinds the stack and so removes any partial output."""
-    if threading.current_thread() is threading.main_thread():
-        # 128 plus the signal's number is the status that a shell gives a killed process.
-        before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-        ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+    """Make a kill or a lost terminal an exception, whose unwinding removes partial output."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            # 128 plus the signal's number is the status that a shell gives a killed process.
+            before = signal.signal(number, lambda received, _: sys.exit(128 + received))
+            ctx.call_on_close(partial(signal.signal, number, before))
 
 
 def _silence_output() -> None:

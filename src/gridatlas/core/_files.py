@@ -19,6 +19,7 @@ from ..errors import (
 )
 from . import _limits
 from ._compression import HEAD_BYTES, LimitedOutput, compression_of, unpacking
+from ._threads import uninterrupted
 
 PathLike = str | os.PathLike[str]
 _DEFLATE_RATIO = 1032  # the most that deflate can achieve
@@ -149,20 +150,33 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
     target = as_path(path)
     if not os.path.isdir(target.parent):  # noqa: PTH112
         raise MissingFileError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    if os.path.lexists(target):
-        if not target.is_file():
-            raise OutputExistsError(f"{path} exists and is not a regular file. Name a file.")
-        sources = [as_path(each) for each in (*inputs, *(_INPUTS.get() or ())) if is_file(each)]
-        for doomed in (target, *(Path(f"{target.resolve()}{end}") for end in _STALE_ENDINGS)):
-            if is_file(doomed) and any(doomed.samefile(source) for source in sources):
-                raise OutputExistsError(
-                    f"{doomed} is an input, and is never replaced. Use another name."
-                )
-        if not overwrite:
-            raise OutputExistsError(
-                f"{path} exists. Use another name, or --overwrite (overwrite=True)."
-            )
+    if os.path.lexists(target) and not target.is_file():
+        raise OutputExistsError(f"{path} exists and is not a regular file. Name a file.")
+    sides = [Path(f"{target.resolve()}{ending}") for ending in _STALE_ENDINGS]
+    doomed = [file for file in (target, *sides) if is_file(file)]
+    if not os.path.lexists(target):
+        doomed = [side for side in doomed if _would_mislead(side)]
+    for file in doomed:
+        sources = (as_path(each) for each in (*inputs, *(_INPUTS.get() or ())) if is_file(each))
+        if any(map(file.samefile, sources)):
+            raise OutputExistsError(f"{file} is an input, and is never replaced. Use another name.")
+    if doomed and not overwrite:
+        what = (
+            f"{path} exists" if doomed[0] == target else f"GDAL would apply {doomed[0]} to {path}"
+        )
+        raise OutputExistsError(f"{what}. Use another name, or --overwrite (overwrite=True).")
     return target
+
+
+def _would_mislead(side: Path) -> bool:
+    """Whether a side file that has outlived its raster holds more than statistics."""
+    if side.suffix != ".xml":
+        return True
+    try:
+        notes = side.read_bytes()
+    except OSError:  # GDAL cannot read it either
+        return False
+    return bool(re.search(rb"(?i)<(SRS|Geo|GCP|NoData|Offset|Scale|Color|Category|Unit)", notes))
 
 
 @contextmanager
@@ -179,6 +193,11 @@ def writing(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) ->
             _put_in_place(draft, target)
     except GridAtlasError:
         raise
+    except UnicodeEncodeError as error:
+        raise FileAccessError(
+            f"Cannot write {path}: this format needs {error.object!a:.200} to be valid UTF-8. "
+            "Nothing was changed."
+        ) from error
     except OSError as error:
         raise FileAccessError(
             f"Cannot write {path}: {error.strerror or error.__cause__ or error}. Nothing was "
@@ -195,13 +214,15 @@ def draft_folder(parent: Path) -> Iterator[Path]:
     import tempfile  # slow to load, for a command that only reads
 
     while True:
-        with (
-            tempfile.TemporaryDirectory(prefix=_DRAFT, dir=parent) as folder,
-            _locked(folder, True),
-        ):
-            if os.path.isdir(folder):  # noqa: PTH112 - or it was cleared before it was locked
-                yield Path(folder)
-                return
+        draft = tempfile.TemporaryDirectory(prefix=_DRAFT, dir=parent)
+        with _locked(draft.name, True):
+            try:
+                if os.path.isdir(draft.name):  # noqa: PTH112 - or it was cleared before the lock
+                    yield Path(draft.name)
+                    return
+            finally:
+                with uninterrupted():
+                    draft.cleanup()
 
 
 @contextmanager
@@ -236,10 +257,11 @@ def _put_in_place(draft: Path, target: Path) -> None:
     is_replacing = target.exists()
     if is_replacing:
         shutil.copymode(target, draft)
-    draft.replace(target)
-    if is_replacing:
-        for ending in _STALE_ENDINGS:
-            target.with_name(target.name + ending).unlink(missing_ok=True)
+    with uninterrupted():
+        draft.replace(target)
+        for side in (target.with_name(target.name + ending) for ending in _STALE_ENDINGS):
+            if is_file(side) and (is_replacing or _would_mislead(side)):
+                side.unlink()
 
 
 def format_named_by(path: PathLike, allowed: Collection[str]) -> str | None:

@@ -2,13 +2,14 @@
 
 import importlib
 import importlib.util
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..errors import GridAtlasError, GridAtlasWarning, InputError, MissingExtraError
 
@@ -23,6 +24,7 @@ _PACKAGES = {
     "vector": "pyogrio",
 }
 _OTHER_LIBRARIES = "cartopy", "geopandas", "odc-geo", "pandas", "pyresample"  # are in no extra
+LOSSY_PROJ_STRING = "You will likely lose"  # pyproj warns so of every PROJ string
 
 _Text = TypeVar("_Text", bound=str)
 _kept: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
@@ -40,6 +42,23 @@ def quietly() -> Iterator[list[str]]:
         yield kept
     finally:
         _kept.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
+    """Ignore the warnings of a kind whose text starts with a pattern.
+
+    `warnings.catch_warnings` swaps the whole list of filters, so two threads that use it restore
+    each other's. This adds one entry to the list, and takes it out again.
+    """
+    filters = cast(list[object], warnings.filters)
+    entry = "ignore", re.compile(message), category, None, 0
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters have been reset meanwhile
+            filters.remove(entry)
 
 
 def warn(message: str) -> None:

@@ -1,11 +1,14 @@
-"""Sharing work among threads."""
+"""Sharing work among threads, and holding back signals while a library is at work."""
 
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from types import FrameType
 from typing import TypeVar
 
 from ..errors import InputError
@@ -14,7 +17,14 @@ Progress = Callable[[int, int], None]  # takes the steps done, and their total
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _chosen: int | None = None
+_FIRST_PROCESS = os.getpid()
 _is_sharing = ContextVar("is_sharing", default=False)  # whether `run` has the threads at work
+# The signals that stop or time out a program. Not every system has them all.
+_STOP_SIGNALS: list[int] = [
+    getattr(signal, f"SIG{name}")
+    for name in ("INT", "TERM", "HUP", "QUIT", "ALRM", "VTALRM", "PROF", "XCPU", "USR1", "USR2")
+    if hasattr(signal, f"SIG{name}")
+]
 _TURN_ITEMS_PER_THREAD = 8
 # Held over long runs of small NumPy calls. Each call hands the interpreter to any thread that
 # waits for it, and two threads that both make such calls take longer than one.
@@ -49,7 +59,7 @@ def get_threads() -> int:
     -------
     int
         The number. It is 1 in a worker thread or worker process, such as dask's, whose pool already
-        fills the cores.
+        fills the cores, and in a process that was forked after gridatlas was loaded.
 
     Examples
     --------
@@ -59,7 +69,8 @@ def get_threads() -> int:
     """
     processes = sys.modules.get("multiprocessing")
     in_worker_process = processes is not None and processes.parent_process() is not None
-    if in_worker_process or threading.current_thread() is not threading.main_thread():
+    is_forked = os.getpid() != _FIRST_PROCESS  # GDAL would wait for its parent's threads
+    if in_worker_process or is_forked or threading.current_thread() is not threading.main_thread():
         return 1
     if _chosen is not None:
         return _chosen
@@ -132,3 +143,25 @@ def with_progress(items: Iterable[_T], total: int, progress: Progress | None) ->
         yield item
         if progress:
             progress(done, total)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and other signals that Python handles until the end of a short block.
+
+    It is for libraries that swallow the exception, or go on writing after it.
+    """
+    if threading.current_thread() is not threading.main_thread():  # where no handler runs
+        yield
+        return
+    handlers = {n: each for n in _STOP_SIGNALS if callable(each := signal.getsignal(n))}
+    received: list[tuple[int, FrameType | None]] = []
+    try:
+        for number in handlers:
+            signal.signal(number, lambda *arguments: received.append(arguments))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in received:
+            handlers[number](number, frame)

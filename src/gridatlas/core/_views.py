@@ -262,8 +262,7 @@ class _Unflattened(View):
 
 def with_leading_shape(bands: Data, lead: tuple[int, ...]) -> Data:
     """A raster's bands, which lie along one first axis, under other leading axes."""
-    if not isinstance(bands, BlockSource):
-        return bands.reshape(*lead, *bands.shape[1:])
+    bands = as_source(bands, 2)
     if len(lead) > 1:
         return _Unflattened(bands, lead)
     return bands if lead else window(bands, (0,))

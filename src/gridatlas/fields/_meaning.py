@@ -22,7 +22,7 @@ from ..grids._grid import Grid
 class Meaning:
     """The attributes of a `Field` that turn its stored values into measurements or classes.
 
-    Two arrays can be joined as they are only if their meanings are equal.
+    Two arrays can be joined as they are only if their meanings have no `differences`.
     """
 
     nodata: float | None = None
@@ -31,9 +31,6 @@ class Meaning:
     valid_range: tuple[float, float] | None = None
     classes: Mapping[int, str] = dataclasses.field(default_factory=dict)
     colors: Mapping[int, Sequence[int]] = dataclasses.field(default_factory=dict)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Meaning) and not self.differences(other)
 
     def differences(self, other: "Meaning") -> set[str]:
         """The names of the attributes in which the two differ."""

@@ -66,6 +66,7 @@ def in_common(parts: Sequence[Attributes]) -> dict[str, Any]:
 def with_history(attrs: Attributes, step: str) -> dict[str, Any]:
     """With a line added to the history, as section 2.6.2 of the CF conventions asks."""
     line = f"{_now():%Y-%m-%dT%H:%M:%SZ} gridatlas {__version__}: {step}"
+    line = line.encode("utf-8", "replace").decode()  # an input's name need not be valid UTF-8
     key = next((key for key in attrs if key.lower() == HISTORY), HISTORY)
     earlier = attrs.get(key, "")
     lines = [earlier] if isinstance(earlier, str) else np.ravel(earlier).astype(str).tolist()

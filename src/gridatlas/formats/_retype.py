@@ -78,6 +78,8 @@ def convert_values(
 
 def _is_lost(before: Array, after: Array) -> Array:
     """Where a change of type has changed a value. Floats may round, but not overflow."""
-    may_round = before.dtype.kind == "f" and after.dtype.kind == "f"
-    lost: Array = np.isinf(after) != np.isinf(before) if may_round else after != before
-    return lost
+    if before.dtype.kind == after.dtype.kind == "f":
+        return np.asarray(np.isinf(after) != np.isinf(before))
+    # NumPy compares a 64-bit integer with a float as two floats, so the way back is tried too.
+    with np.errstate(invalid="ignore"):
+        return np.asarray((after != before) | (after.astype(before.dtype) != before))

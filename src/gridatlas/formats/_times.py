@@ -2,13 +2,13 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core._arrays import Array
+from ..core._notices import ignoring
 
 _SINCE_1970 = "seconds since 1970-01-01"
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -40,8 +40,7 @@ def decoded_times(values: Array, units: Any, calendar: Any = None) -> Array:
     calendar = str(calendar or "standard").lower()
     numbers = values.astype(float) if values.dtype.kind == "f" else values
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of conventions for the year zero
+        with ignoring(cftime.CFWarning):  # of conventions for the year zero
             dates = np.asarray(cftime.num2date(numbers, str(units).strip(), calendar))
     except (ValueError, OverflowError, TypeError):
         return values

@@ -1,7 +1,6 @@
 """Shifts between WGS 84 and a CRS's own datum. One operation serves a whole grid, both ways."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import pyproj
 from pyproj.transformer import TransformerGroup
 
 from ..core._arrays import Array, Pair
+from ..core._notices import ignoring
 
 Extent = tuple[float, float, float, float]  # west, south, east, north; east may exceed 180
 _METRES_PER_DEGREE = 111e3
@@ -102,8 +102,7 @@ def shifts_for(crs: pyproj.CRS) -> list[Shift]:
         target = pyproj.crs.BoundCRS(base, crs.target_crs, crs.coordinate_operation)
     elif datum.startswith(("world geodetic system 1984", "unknown", "undefined")):
         return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of tables that are not installed
+    with ignoring(UserWarning, "Best transformation is not available"):  # for want of a table
         group = TransformerGroup("EPSG:4326", target, always_xy=True, allow_ballpark=False)
     shifts = []
     for transformer in group.transformers:

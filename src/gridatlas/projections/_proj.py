@@ -2,13 +2,13 @@
 
 import copy
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import pyproj
 
 from ..core._arrays import Array, Pair, wrap
+from ..core._notices import LOSSY_PROJ_STRING, ignoring
 from ..errors import InputError
 from ._base import Geographic, Projection
 from ._datum import (
@@ -53,8 +53,7 @@ def horizontal_part(crs: pyproj.CRS) -> pyproj.CRS:
 
 def proj_string(crs: pyproj.CRS) -> str:
     """The CRS as a PROJ string, or nothing where it has none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with ignoring(UserWarning, LOSSY_PROJ_STRING):
         try:
             return crs.to_proj4() or ""
         except pyproj.exceptions.CRSError:
@@ -79,6 +78,17 @@ def planetary_degrees(crs: pyproj.CRS) -> Geographic:
     figure = figure_of(crs)
     west = any(axis.direction == "west" for axis in crs.axis_info)
     return Geographic(figure, -1 if west else 1, latitude_ratio(figure) if crs.is_geographic else 1)
+
+
+def _no_longer_utm(crs: pyproj.CRS) -> pyproj.CRS:
+    """The map moved by a micrometre, since PROJ runs a zone as UTM, which takes no sphere."""
+    content = crs.to_json_dict()
+    content["conversion"].pop("id", None)
+    content["conversion"]["name"] = "unknown"
+    for parameter in content["conversion"]["parameters"]:
+        if parameter["name"] == "False easting":
+            parameter["value"] += 1e-6
+    return pyproj.CRS.from_json_dict(content)
 
 
 def _radians_apart(first: Pair, second: Pair) -> Array:
@@ -128,6 +138,8 @@ class General(Projection):
 
     def _open_transformers(self, crs: pyproj.CRS, base: pyproj.CRS, unbound: pyproj.CRS) -> None:
         """Set the map, from `base` to `unbound`, and the datum shifts that could go before it."""
+        if self.method == "utm" and not self.figure.e2:
+            unbound = _no_longer_utm(unbound)
         try:
             self._map = pyproj.Transformer.from_crs(base, unbound, always_xy=True)
             self._shifts = shifts_for(crs) if self.figure.body == "earth" else []

@@ -2,10 +2,11 @@
 
 import json
 import os
+import struct
 import tempfile
-import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import shapely
 
 from ..core._arrays import Array
 from ..core._files import SHAPEFILE_PARTS, as_path, check_output, writing
-from ..core._notices import require, warn
+from ..core._notices import ignoring, require, warn
 from ..errors import FormatError
 from ..projections._select import load_crs
 from ._vectors import Day, Piece, write_geojson
@@ -113,7 +114,9 @@ def _write_layer(pieces: Iterable[Piece], crs: str | None, path: Path, layer: st
     pyogrio = require("pyogrio.raw", "vector")
     is_shapefile = path.suffix == ".shp"
     wkt = load_crs(crs or "EPSG:4326").to_wkt()
+    count = 0
     for number, (shapes, columns, _) in enumerate(pieces):
+        count += len(shapes)
         if number == 0:  # the first piece sets the fields and the type of the layer
             names = _field_names(list(columns), _NAME_BYTES if is_shapefile else None)
             # Any later footprint may be split at 180°.
@@ -123,9 +126,8 @@ def _write_layer(pieces: Iterable[Piece], crs: str | None, path: Path, layer: st
             _check_fits_shapefile(shapes, dict(zip(columns, arrays, strict=True)))
         options = _driver_options(is_shapefile, layer, names, is_new=number == 0)
         try:
-            with warnings.catch_warnings():
-                # GDAL says this of any number of nine digits, though only zeros are lost.
-                warnings.filterwarnings("ignore", "Value .* not successfully written")
+            # GDAL says this of any number of nine digits, though only zeros are lost.
+            with ignoring(Warning, "Value .* not successfully written"):
                 pyogrio.write(
                     str(path),
                     shapely.to_wkb(np.where(shapely.is_empty(shapes), np.array(None), shapes)),
@@ -140,6 +142,46 @@ def _write_layer(pieces: Iterable[Piece], crs: str | None, path: Path, layer: st
                 )
         except RuntimeError as error:
             raise OSError(str(error)) from None
+    # GDAL writes the end of a file as it closes it, and reports no failure then.
+    if not (_is_whole_shapefile if is_shapefile else _is_whole_geopackage)(path, count):
+        raise OSError("it was not written whole. The disk may be full")
+
+
+def _is_whole_shapefile(path: Path, count: int) -> bool:
+    """Whether each part is as long as its header says, by Esri's description of the format."""
+    parts = {part.suffix: part for part in path.parent.glob(f"{path.stem}.*")}
+    sizes = {ending: part.stat().st_size for ending, part in parts.items()}
+    heads = {}
+    for ending, part in parts.items():
+        with part.open("rb") as stream:
+            heads[ending] = stream.read(32).ljust(32, b"\0")
+    if not parts.keys() >= {".shp", ".shx", ".dbf"} or not all(sizes.values()):
+        return False
+    records, header_bytes, record_bytes = struct.unpack_from("<IHH", heads[".dbf"], 4)
+    return (
+        sizes[".shp"] == 2 * int.from_bytes(heads[".shp"][24:28], "big")
+        and sizes[".shx"] == 100 + 8 * count
+        and records == count
+        and sizes[".dbf"] >= header_bytes + count * record_bytes
+    )
+
+
+def _is_whole_geopackage(path: Path, count: int) -> bool:
+    """Whether the database is sound, and has every feature and its spatial index."""
+    import sqlite3
+
+    try:
+        with closing(sqlite3.connect(path)) as database:
+
+            def ask(query: str) -> Any:
+                return database.execute(query).fetchall()
+
+            [(table, column)] = ask("SELECT table_name, column_name FROM gpkg_geometry_columns")
+            [(rows, shapes)] = ask(f'SELECT count(*), count("{column}") FROM "{table}"')
+            [(indexed,)] = ask(f'SELECT count(*) FROM "rtree_{table}_{column}_rowid"')
+            return bool((rows, indexed, ask("PRAGMA quick_check")) == (count, shapes, [("ok",)]))
+    except (sqlite3.Error, ValueError):
+        return False
 
 
 def _driver_options(

@@ -1,15 +1,15 @@
 """The Object Description Language of PDS3 labels and HDF-EOS metadata, through pvl."""
 
 import re
-import warnings
 from collections.abc import Generator, Mapping
 from typing import Any
 
 from ..core import _limits
+from ..core._notices import ignoring
 from ..errors import FormatError
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # of optional packages, and of its own deprecated classes
+# It warns of optional packages, and of its own deprecated classes.
+with ignoring(ImportWarning), ignoring(PendingDeprecationWarning):
     import pvl
 
 _QUOTED = re.compile(r'"[^"]*"|/\*.*?\*/', re.S)

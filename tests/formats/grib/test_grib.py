@@ -205,3 +205,134 @@ def test_eumetsat_counts_the_cell_under_the_satellite_from_1(path):
     keys |= {"latitudeOfSubSatellitePoint": 0, "longitudeOfSubSatellitePoint": 0, "Nr": 6610700}
     write(path, keys | {"orientationOfTheGrid": 0, "scanningMode": 192})
     assert ga.read(path).sample(0, 0) == 1  # the second value of the first row
+
+
+PLANE_1 = {"Nx": 4, "Ny": 3, "DxInMetres": 50_000, "DyInMetres": 50_000, "scanningMode": 64}
+CONE_1 = {"LoV": 265_000, "Latin1": 30_000, "Latin2": 60_000}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"dataRepresentationType": 3, **PLANE_1, **CONE_1, **degrees(240, 30)},
+        {"dataRepresentationType": 10, **lonlat(-4, 2, 2, -2), **ROTATED},
+        {**lonlat(), "packingType": "grid_second_order"},
+    ],
+)
+def test_more_of_grib1_is_where_eccodes_puts_it(path, keys):
+    lon, lat, values = write(path, keys, sample="GRIB1", places=True)
+    field = ga.read(path)
+    np.testing.assert_allclose(field.sample(lon, lat), values, atol=1e-3)
+    x, y = field.grid.center(field.grid.locate(lon, lat))
+    assert np.abs([(x - lon + 180) % 360 - 180, y - lat]).max() < 1e-4
+
+
+def test_mercator_in_grib1(path):
+    keys = {"dataRepresentationType": 1, "Ni": 4, "Nj": 3, "Latin": 0, "scanningMode": 64}
+    keys |= degrees(10, 0, 13, 2) | {"DiInMetres": 111_133, "DjInMetres": 111_133}
+    write(path, keys, sample="GRIB1")
+    assert ga.read(path).grid.center(3) == pytest.approx((13, 1.9996), abs=1e-4)
+
+
+def test_the_british_national_grid(path):
+    keys = {"gridDefinitionTemplateNumber": 12, "shapeOfTheEarth": 9, "Ni": 4, "Nj": 3}
+    keys |= {"latitudeOfReferencePoint": 49_000_000, "longitudeOfReferencePoint": -2_000_000}
+    keys |= {"scaleFactorAtReferencePoint": 0.9996012717, "XR": 40_000_000, "YR": -10_000_000}
+    write(path, keys | {"Di": 200_000, "Dj": 200_000, "X1": 53_000_000, "Y1": 18_000_000})
+    wanted = ga.RasterGrid("EPSG:27700", (2000, 0, 529_000, 0, -2000, 181_000), (3, 4))
+    np.testing.assert_allclose(ga.read(path).grid.center(), wanted.center(), atol=1e-6)
+
+
+def write_reduced(path, sample, keys, lengths, count):
+    handle = eccodes.codes_grib_new_from_samples(sample)
+    for key, value in keys.items():
+        eccodes.codes_set(handle, key, value)
+    eccodes.codes_set_array(handle, "pl", lengths)
+    eccodes.codes_set_values(handle, np.arange(float(count)))
+    path.write_bytes(eccodes.codes_get_message(handle))
+    return [eccodes.codes_get_array(handle, key) for key in ("longitudes", "latitudes")]
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys", "lengths", "count"),
+    [
+        ("reduced_ll_sfc_grib1", degrees(10, 4, 22, 0), [3, 4, 5], 12),
+        ("reduced_gg_pl_32_grib1", degrees(10, 87.864, 100, 82.313), [20, 27, 36], 5 + 7 + 10),
+    ],
+)
+def test_a_region_of_rows_that_differ_in_length(path, sample, keys, lengths, count):
+    steps = {"jDirectionIncrement": 2000} if "ll" in sample else {}
+    places = write_reduced(path, sample, keys | steps | {"Nj": 3}, lengths, count)
+    np.testing.assert_allclose(ga.read(path).grid.center(), places, atol=1e-3)
+
+
+def test_a_grib1_message_of_over_8_megabytes(path):
+    values = np.arange(2400 * 1200) % 1000
+    keys = lonlat(0, 60, 239.9, -59.9, 0.1) | {"Ni": 2400, "Nj": 1200, "bitsPerValue": 24}
+    write(path, keys, values, "GRIB1")
+    assert np.array_equal(ga.read(path).data.ravel(), values)
+
+
+@pytest.mark.parametrize("sample", ["GRIB1", "GRIB2"])
+def test_a_constant_map(path, sample):
+    write(path, lonlat(), np.full(12, 7.0), sample)
+    assert (ga.read(path).data == 7).all()
+
+
+def test_a_forecast_time_in_months_stops_at_the_months_end(path):
+    keys = {"dataDate": 20240131, "dataTime": 0, "indicatorOfUnitOfTimeRange": 3}
+    write(path, lonlat() | keys | {"forecastTime": 13})
+    assert ga.read(path).coords["time"].values == np.datetime64("2025-02-28")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (lonlat() | {"scanningMode": 64}, "scanning mode says the opposite"),
+        (lonlat(step=5.0), "states a step of 5"),
+    ],
+)
+def test_end_points_that_contradict_the_rest_win(path, keys, message):
+    write(path, keys)
+    with pytest.warns(ga.GridAtlasWarning, match=message):
+        assert ga.read(path).sample(16, 46) == 11
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys", "message"),
+    [
+        ("GRIB2", lonlat() | {"scanningMode": 8}, "staggered"),
+        ("GRIB2", lonlat() | {"shapeOfTheEarth": 99}, "shape of the Earth"),
+        ("GRIB2", lonlat(10, 120, 16, 116), "beyond ±90"),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 1, **lonlat(), "angleOfRotation": 9}, "turned"),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 30, **PLANE, "Dx": 0}, "no cell size"),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 30, **PLANE}, "is impossible"),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 90, "Nx": 4, "Ny": 3, "Nr": 0}, "view from"),
+        ("GRIB2", {"gridDefinitionTemplateNumber": 40, "N": 0}, "N = 0"),
+    ],
+)
+def test_a_grid_that_cannot_be_placed_is_refused(path, sample, keys, message):
+    write(path, keys, sample=sample)
+    with pytest.raises(ga.FormatError, match=message):
+        ga.read(path)
+
+
+@pytest.mark.parametrize("sample", ["sh_ml_grib1", "sh_ml_grib2"])
+def test_spherical_harmonics_are_refused(path, sample):
+    path.write_bytes(eccodes.codes_get_message(eccodes.codes_grib_new_from_samples(sample)))
+    with pytest.raises(ga.FormatError, match="spectral"):
+        ga.read(path)
+
+
+@pytest.mark.parametrize("sample", ["GRIB1", "GRIB2"])
+@pytest.mark.filterwarnings("ignore::gridatlas.GridAtlasWarning")
+def test_any_damaged_octet_gives_a_map_or_one_of_our_errors(path, sample):
+    write(path, lonlat() | {"bitmapPresent": 1}, [9999, *range(11)], sample)
+    whole, refused = path.read_bytes(), 0
+    for place in range(len(whole)):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x41]) + whole[place + 1 :])
+        try:
+            assert ga.read(path).data.size == 12
+        except ga.GridAtlasError:
+            refused += 1
+    assert 20 < refused < len(whole)

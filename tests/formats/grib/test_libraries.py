@@ -271,3 +271,11 @@ def test_the_air_forces_hemispheres_hold_their_pole(path, sign, orientation):
     set_octets_1(path, center=57)
     grid = ga.read(path).grid
     assert grid.center(32 * 64 + 32)[1] == pytest.approx(90 * sign, abs=0.01)
+
+
+@pytest.mark.parametrize(("center", "name"), [(98, "sro"), (84, "var192_128_8")])
+def test_a_local_number_of_grib2(path, center, name):
+    keys = {"centre": 98, "localTablesVersion": 1, "discipline": 192}
+    write(path, lonlat() | keys | {"parameterCategory": 128, "parameterNumber": 8})
+    with_section(path, 1, lambda body: bytes([0, center]) + body[2:])
+    assert ga.read(path).name == name

@@ -268,3 +268,41 @@ def test_against_cdo(ctl, program, tmp_path):
 
 def test_a_real_descriptor_against_cdo(data, program, tmp_path):
     same_as_cdo(program("cdo"), data / "archive" / "test9.ctl", "air2", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("times", "wanted"),
+    [  # as GrADS 2.2 takes them
+        ("1jan1 1mo", ["0001-01-01T00:00", "0001-02-01T00:00"]),
+        ("1jan01 1mon", ["2001-01-01T00:00", "2001-02-01T00:00"]),
+        ("1jan2000 6hrs", ["2000-01-01T00:00", "2000-01-01T06:00"]),
+        ("1jan2000 1dy12hr", ["2000-01-01T00:00", "2000-01-02T12:00"]),
+        ("1jan2000 1yr6mo", ["2000-01-01T00:00", "2001-07-01T00:00"]),
+    ],
+)
+def test_spellings_of_times_that_grads_takes(ctl, times, wanted):
+    assert days(ga.read(ctl(tdef=f"2 linear {times}"), variable="ps")) == wanted
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"xdef": "4 linear 10"}, "is missing"),
+        ({"xdef": "0 linear 10 2"}, "a whole number from 1"),
+        ({"xdef": "9999999 linear 10 2"}, "the count is over"),
+        ({"xdef": "4 curved 10 2"}, "mapping curved"),
+        ({"ydef": "50 gausr15 1"}, "has only 40 latitudes"),
+        ({"tdef": "2 levels 1 2"}, "Times are LINEAR"),
+        ({"tdef": "2 linear jan2000 1day"}, "write the increment"),
+        ({"tdef": "2 linear jan2000 999999yr"}, "further than dates"),
+        ({"tdef": "2 linear 30feb2000 1dy"}, "the calendar has no"),
+        ({"undef": "1\nundef 2"}, "has given"),
+        ({"vars": "1\na 0 99"}, "ENDVARS is missing"),
+        ({"vars": "2\na 0 99\na 0 99\nendvars"}, "two variables called a"),
+        ({"edef": "2 names a b c"}, "3 names, not 2"),
+        ({"edef": "1\none 2 jan1990\nendedef"}, "not among those of TDEF"),
+    ],
+)
+def test_more_entries_that_are_refused(ctl, changes, message):
+    with pytest.raises(FormatError, match=message):
+        ga.read(ctl(**changes), variable="ps")

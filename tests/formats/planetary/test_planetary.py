@@ -210,3 +210,62 @@ def test_the_real_magellan_framelet(data, cli):
 def test_the_real_truncated_lunar_map(data):
     with pytest.raises(ga.FormatError, match="is truncated.*720 lines"):
         ga.read(data / "archive" / "LDEM_4.LBL")
+
+
+def with_samples(folder, sample_type, samples):
+    """The map of `pds3`, filled with these samples over and over."""
+    label = pds3(folder)
+    np.resize(samples, (360, 720)).astype(samples.dtype).tofile(folder / "map.img")
+    text = label.read_text().replace("= 720\n^", f"= {720 * samples.itemsize}\n^")
+    text = text.replace("UNSIGNED_INTEGER", sample_type)
+    label.write_text(text.replace("BITS = 8", f"BITS = {8 * samples.itemsize}"))
+    return label
+
+
+SAMPLE_TYPES = {  # appendix C of the PDS3 Standards Reference
+    ">i": ["MSB_INTEGER", "INTEGER", "MAC_INTEGER", "SUN_INTEGER"],
+    ">u": ["MSB_UNSIGNED_INTEGER", "UNSIGNED_INTEGER", "SUN_UNSIGNED_INTEGER"],
+    "<i": ["LSB_INTEGER", "PC_INTEGER", "VAX_INTEGER"],
+    "<u": ["LSB_UNSIGNED_INTEGER", "PC_UNSIGNED_INTEGER", "VAX_UNSIGNED_INTEGER"],
+    ">f": ["IEEE_REAL", "REAL", "FLOAT", "SUN_REAL"],
+    "<f": ["PC_REAL"],
+}
+
+
+@pytest.mark.parametrize(
+    ("sample_type", "dtype"),
+    [
+        (name, f"{kind}{size}")
+        for kind, names in SAMPLE_TYPES.items()
+        for name in names
+        for size in ((4, 8) if "f" in kind else (1, 2, 4, 8))
+    ],
+)
+def test_pds3_samples_are_of_the_type_that_the_label_states(tmp_path, sample_type, dtype):
+    samples = np.array([1, 100, 200 if "u" in dtype else -3], dtype)
+    field = ga.read(with_samples(tmp_path, sample_type, samples), lazy=True)
+    assert field.data.dtype == samples.dtype.newbyteorder("=")
+    assert field.masked()[0, :3].tolist() == samples.tolist()
+
+
+@pytest.mark.parametrize(
+    ("sample_type", "size", "words"),
+    [
+        ("VAX_REAL", 4, "80400000 20c10000 00000000"),
+        ("VAX_REAL", 8, "8040000000000000 20c1000000000000 0000000000000000"),
+        ("VAXG_REAL", 8, "1040000000000000 24c0000000000000 0000000000000000"),
+    ],
+)
+def test_pds3_vax_reals(tmp_path, sample_type, size, words):
+    samples = np.frombuffer(bytes.fromhex(words), f"u{size}")
+    assert ga.read(with_samples(tmp_path, sample_type, samples)).data[0, :3].tolist() == [
+        1,
+        -2.5,
+        0,
+    ]
+
+
+@pytest.mark.parametrize("sample_type", ["IBM_REAL", "IEEE_COMPLEX"])
+def test_pds3_samples_that_cannot_be_read_are_refused(tmp_path, sample_type):
+    with pytest.raises(ga.FormatError, match=sample_type):
+        ga.read(with_samples(tmp_path, sample_type, np.ones(3, "u8")))

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -179,3 +180,58 @@ def test_another_axis_order_is_refused(tmp_path, label, old, new):
 def test_the_third_axis_has_its_unit(tmp_path):
     field = ga.read(write_volume(tmp_path, (4, 4, 2)))
     assert field.axis_attrs["delay"]["units"] == "microsecond"
+
+
+def layers(folder, old, new, header=0):
+    """The volume of the examples, with one change to its label. Its first value is 7."""
+    text = (Path(__file__).parents[3] / "examples/layers.lbl").read_text()
+    assert old in text
+    (folder / "a.lbl").write_text(text.replace(old, new))
+    values = np.zeros(64 * 64 * 100, "<f4")
+    values[0] = 7
+    (folder / "LAYERS.DAT").write_bytes(bytes(header) + values.tobytes())
+    return folder / "a.lbl"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "header"),
+    [
+        ('"LAYERS.DAT"', '("LAYERS.DAT", 401 <BYTES>)', 400),
+        ('"LAYERS.DAT"', '("LAYERS.DAT", 3)\nRECORD_BYTES = 200', 400),
+        ("4750 <m/pix>", "4.75", 0),
+    ],
+)
+def test_other_spellings_of_a_label(tmp_path, old, new, header):
+    field = ga.read(layers(tmp_path, old, new, header))
+    assert (field.data[0, -1, 0], field.grid.res) == (7, (4750, 4750))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "header", "message"),
+    [
+        ("PRODUCT_ID", "RECORD_BYTES = 4\nFILE_RECORDS = 5\nPRODUCT_ID", 0, "its records make 20"),
+        ("LONGITUDE = 0", "LONGITUDE = 9", 0, "it is centred on 9"),
+        ("3396.", "3390.", 0, "its radii are"),
+        ("(4750,4750,", "(4700,4700,", 0, "its AXIS_INTERVAL"),
+        ("GENERATED", "LONG", 8, "its label accounts for"),
+    ],
+)
+def test_a_label_that_contradicts_itself(tmp_path, old, new, header, message):
+    with pytest.warns(ga.GridAtlasWarning, match=message):
+        ga.read(layers(tmp_path, old, new, header))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("<m/pix>", "<yards>", "not understood"),
+        ("PC_REAL", "LSB_INTEGER", "The data type"),
+        ("MAP_SCALE", "POSITIVE_LONGITUDE_DIRECTION = WEST\nMAP_SCALE", "positive west"),
+        ("MAP_SCALE", "MAP_PROJECTION_ROTATION = 9\nMAP_SCALE", "rotated"),
+        ("CENTER_LATITUDE = 90", "", "lacks a centre latitude"),
+        ("POLAR STEREOGRAPHIC", "SINUSOIDAL", "has the projection"),
+    ],
+)
+def test_a_label_that_is_refused(tmp_path, old, new, message):
+    with pytest.raises(ga.FormatError, match=message):
+        ga.read(layers(tmp_path, old, new))

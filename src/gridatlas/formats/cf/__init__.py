@@ -6,6 +6,8 @@ from .._source import Request, Source
 from . import _zarr
 from ._bins import BinSource, holds_bins
 from ._interpret import CfSource
+from ._model import Contents
+from ._odim import OdimSource, is_odim
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_SIGNATURE = b"\x89HDF\r\n"
@@ -22,7 +24,14 @@ def open_source(request: Request, head: bytes) -> Source | None:
         if head.startswith(HDF5_SIGNATURE) and is_installed("h5py"):
             return None  # not all HDF5 is NetCDF
         raise
-    return BinSource(request, contents) if holds_bins(contents) else CfSource(request, contents)
+    return source_of(request, contents)
+
+
+def source_of(request: Request, contents: Contents) -> Source:
+    """The reader of the convention that a file's arrays follow."""
+    if holds_bins(contents):
+        return BinSource(request, contents)
+    return (OdimSource if is_odim(contents) else CfSource)(request, contents)
 
 
 def open_store(request: Request) -> Source:

@@ -1,5 +1,6 @@
 """Which dimensions of a CF variable are its map's, and what its file says of their place."""
 
+import json
 import math
 import re
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...catalog._definition import from_definition
 from ...core._arrays import Array, Pair
+from ...core._notices import listing, warn
 from ...errors import FormatError
 from ...fields._meaning import Meaning
 from ...grids._grid import Grid
@@ -35,6 +37,11 @@ _PLANE_NAMES = {
     "x": r"x|xc|xgrid|xdim|rlon|easting|grid_longitude|projection_x(_angular)?_coordinate",
     "y": r"y|yc|ygrid|ydim|rlat|northing|grid_latitude|projection_y(_angular)?_coordinate",
 }
+OWN_CRS_KEYS: tuple[str, ...] = "_CRS", "esri_pe_string", "proj:wkt2", "proj:code", "proj:epsg"
+# The names under which files that do not follow CF keep a projection. GDTYP is the I/O API's.
+_OTHER_CONVENTIONS = re.compile(
+    r"(.*[_ :])?(proj(4|def|str|ection)?|crs|srs|wkt|epsg|gdtyp|mapprojection)([_ :4].*)?", re.I
+)
 _WIDEST_SCAN = 0.2  # radians: the Earth from a geostationary orbit is narrower than twice this
 _SINGLE_PRECISION = 1e-7  # relative: other tools may store our coordinates as float32
 _NEAR_ZERO = 1e-9  # for coordinates of 0, which have no relative error
@@ -158,7 +165,36 @@ class Survey:
         if name := self.mapping_name(axes):
             return self.contents.find(name, self.variable)
         usual = (self.contents.find(name, self.variable) for name in (MAPPING, "crs"))
-        return next((found for found in usual if found is not None), None)
+        return next((found for found in usual if found is not None), None) or self._own_crs()
+
+    def _own_crs(self) -> Variable | None:
+        """A mapping for the CRS that GDAL's Zarr, ArcGIS or STAC put on the variable itself."""
+        attrs = self.variable.attrs
+        stated = next((attrs[key] for key in OWN_CRS_KEYS if attrs.get(key)), None)
+        if isinstance(stated, dict):
+            url = str(stated.get("url", ""))
+            stated = stated.get("wkt") or (
+                stated.get("projjson") and json.dumps(stated["projjson"])
+            )
+            stated = stated or url
+        if not stated:
+            return None
+        text = f"EPSG:{stated}" if str(stated).isdecimal() else str(stated)
+        return Variable("", (), np.zeros(()), {"crs_wkt": text})
+
+    def unread_georeferencing(self) -> str:
+        """Why a variable has no CRS although its file seems to state one; or nothing."""
+        stated = [*self.variable.attrs, *self.contents.attrs_above(self.variable)]
+        stated += [key for attrs in self.contents.group_attrs.values() for key in attrs]
+        stated += [each.short_name for each in self.contents.variables.values()]
+        found = [key for key in dict.fromkeys(stated) if _OTHER_CONVENTIONS.fullmatch(str(key))]
+        if not found:
+            return ""
+        return (
+            f"{self.variable.name or 'The array'} has its projection in a convention that "
+            f"gridatlas does not read ({listing(found)}). Name its grid with --grid (grid=), or "
+            "if it has x and y coordinates, its CRS with --source-crs (crs=)."
+        )
 
     def tagged_grid(self, mapping: Variable | None) -> Grid | None:
         if mapping is None or GRID_TAG not in mapping.attrs:
@@ -194,6 +230,14 @@ class Survey:
         attrs = {} if mapping is None else mapping.attrs
         metres = self._metres(axes[1], attrs) if axes else None
         crs, why_no_crs = self._crs(mapping, axes, metres or 1.0)
+        if crs and crs.defaults and not overridden:
+            warn(
+                f"The grid_mapping of {self.variable.name or 'the array'} lacks "
+                f"{' and '.join(crs.defaults)}. PROJ's default is used, and may misplace the map. "
+                "If it does, name the CRS with --source-crs (crs=)."
+            )
+        if not (crs or places or why_no_crs):
+            why_no_crs = self.unread_georeferencing()
         if crs and axes and role_of(axes[1]) == "lon" and _base_of(crs.text) != crs.text:
             is_rotated = not load_crs(crs_text(crs.text)).is_projected
             if not is_rotated:  # true longitudes and latitudes, as a cylindrical map's can be
@@ -204,8 +248,8 @@ class Survey:
             crs=crs and crs.text,
             crs_is_guess=bool(crs and crs.is_guess),
             why_no_crs=why_no_crs,
-            y=axes and self._axis(axes[0], attrs, crs),
-            x=axes and self._axis(axes[1], attrs, crs),
+            y=axes and self._axis(axes[0], attrs, crs, overridden),
+            x=axes and self._axis(axes[1], attrs, crs, overridden),
             lonlat=(lambda: self._places(places, dims)) if places else None,
         ), dims
 
@@ -238,7 +282,9 @@ class Survey:
                 return radians * float(height[0])
         return metres_in(units)
 
-    def _axis(self, variable: Variable, mapping: Any, crs: StatedCrs | None) -> Axis:
+    def _axis(
+        self, variable: Variable, mapping: Any, crs: StatedCrs | None, overridden: bool
+    ) -> Axis:
         centers, units = physical(variable), variable.text("units")
         bounds = next(iter(self.contents.named_by("bounds", variable)), None)
         edges = None
@@ -250,10 +296,10 @@ class Survey:
             centers = centers * math.degrees(radians)
             edges = None if edges is None else edges * math.degrees(radians)
         is_stated = units.lower() not in ("", "1", "none", "unknown")
-        if crs is not None and is_stated and in_degrees == (metres is not None):
+        if crs is not None and is_stated and not overridden and in_degrees == (metres is not None):
             raise FormatError(
                 f"The coordinate {variable.name} is in {units!r}, which does not fit its CRS. "
-                "Correct its units."
+                "Correct its units, or name its CRS with --source-crs (crs=)."
             )
         stored = variable.unpacking.dtype if variable.unpacking else None
         single = np.float32 in (variable.values.dtype, stored) or _is_single(centers)

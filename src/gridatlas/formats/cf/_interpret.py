@@ -16,16 +16,18 @@ from .. import _tags
 from .._source import Axis, Evidence, Request, Source, Stored
 from .._times import decoded_times
 from ._encode import GRID_TAG, LEGEND_TAG
-from ._evidence import Survey, physical, role_of
+from ._evidence import OWN_CRS_KEYS, Survey, physical, role_of
 from ._model import Contents, Variable
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 _OF_THE_CONTAINER = {"coordinates", "grid_mapping", LEGEND_TAG, "_ChunkSizes", "DIMENSION_LIST"}
+_OF_THE_CONTAINER |= set(OWN_CRS_KEYS)
 _OF_THE_STORAGE = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_ChunkSizes"}
 _OF_THE_STORAGE |= {"_Encoding", "dtype", "units_metadata"}
 _DURATIONS: dict[str, Any] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
 _DURATIONS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 _WRF_TIME = re.compile(r"(19|2[01])\d\d-(0[1-9]|1[0-2])-[0-3]\d_\d\d:\d\d:\d\d")
+GRID_STRUCTURE = "GridStructure"  # what TRMM's files called their GridHeader before version 7
 _SHORT_NAMES = ("ShortName", "short_name", "shortname", "SHORTNAME")
 
 
@@ -83,7 +85,10 @@ def stored_of(
     survey, above = Survey(contents, variable), contents.attrs_above(variable)
     evidence, dims = survey.evidence(overridden=request.crs is not None)
     if not dims:
-        evidence, dims = from_grid_header(above, variable) or (Evidence(), ())
+        evidence, dims = from_grid_header(above, variable) or (
+            Evidence(why_no_crs=survey.unread_georeferencing()),
+            (),
+        )
     # Without evidence, the user's grid says how many of the last dimensions are the map's.
     lead = [dim for dim in variable.dims if dim not in dims]
     values = transpose(variable.values, [variable.dims.index(dim) for dim in (*lead, *dims)])
@@ -178,13 +183,21 @@ def _meant(variable: Variable, parent: Variable) -> Array:
 
 
 def _entries(text: Any) -> dict[str, str]:
-    return {key: value.strip() for key, value in re.findall(r"(\w+)=([^;]*);", str(text))}
+    """From "Name=value;", or from version 5 of TRMM's 'OBJECT=Name; Value="1deg";'."""
+    text = re.sub(r'\bOBJECT=(\w)(\w*);\s*Value="?([^;"]*?)(?:deg)?"?;', _as_entry, str(text))
+    return {key: value.strip() for key, value in re.findall(r"(\w+)=([^;]*);", text)}
+
+
+def _as_entry(found: re.Match[str]) -> str:
+    return f"{found[1].upper()}{found[2]}={found[3]};"
 
 
 def product_of(attrs: Mapping[str, Any]) -> str:
     """The name by which products.toml knows a file's product."""
     if algorithm := _entries(attrs.get("FileHeader")).get("AlgorithmID"):
         return f"PPS {algorithm}"
+    if GRID_STRUCTURE in attrs:
+        return "PPS TRMM"
     return next((str(attrs[key]).strip() for key in _SHORT_NAMES if key in attrs), "")
 
 
@@ -193,7 +206,7 @@ def from_grid_header(
 ) -> tuple[Evidence, tuple[str, ...]] | None:
     """The place of a variable and its map's dimensions, if a GridHeader fits it."""
     for key, text in attrs.items():
-        if key.rpartition("_")[2].rstrip("0123456789").endswith("GridHeader"):
+        if key.rpartition("_")[2].rstrip("0123456789").endswith(("GridHeader", GRID_STRUCTURE)):
             try:
                 y, x = _axes(_entries(text))
             except (KeyError, ValueError, ZeroDivisionError) as error:

@@ -2,10 +2,10 @@
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ...core._notices import LOSSY_PROJ_STRING, ignoring
 from ...errors import FormatError
 from ..decoding._packing import numbers_of
 
@@ -28,6 +28,11 @@ _SPELLINGS = {
     "semi_major_axis": ("semimajor_radius", "semi_major", "major_axis"),
     "semi_minor_axis": ("semiminor_radius", "semi_minor", "minor_axis"),
     "standard_parallel": ("latitude_of_true_scale",),
+    "longitude_of_central_meridian": ("longitude_of_projection_origin",),
+    "longitude_of_projection_origin": ("longitude_of_central_meridian",),
+    "straight_vertical_longitude_from_pole": ("longitude_of_projection_origin",),
+    "scale_factor_at_central_meridian": ("scale_factor_at_projection_origin",),
+    "scale_factor_at_projection_origin": ("scale_factor_at_central_meridian",),
 }
 _FIGURE_KEYS = {"earth_radius", "semi_major_axis", "reference_ellipsoid_name"}
 _FIGURE_KEYS |= {"horizontal_datum_name", "geographic_crs_name"}
@@ -51,11 +56,24 @@ _PROJECTIONS = {
     "tmerc": ("transverse_mercator", _MERIDIAN | {"scale_factor_at_central_meridian": "k"}),
 }
 ROTATED_POLE = "rotated_latitude_longitude"
+_TRUE_SCALE = "standard_parallel", "scale_factor_at_projection_origin"
+# What a mapping needs beyond the parameters above. Any one name of each group will do.
+_ALSO_NEEDED: dict[str, list[tuple[str, ...]]] = {
+    "lambert_cylindrical_equal_area": [_TRUE_SCALE],
+    "mercator": [_TRUE_SCALE],
+    "polar_stereographic": [_TRUE_SCALE, ("straight_vertical_longitude_from_pole",)],
+    "oblique_mercator": [
+        *((name,) for name in _ORIGIN),
+        ("azimuth_of_central_line",),
+        ("scale_factor_at_projection_origin",),
+    ],
+}
 
 
 class StatedCrs(NamedTuple):
     text: str
-    is_guess: bool = False  # no figure of the Earth is stated
+    is_guess: bool = False  # the figure of the Earth, or a parameter, is not stated
+    defaults: tuple[str, ...] = ()  # the parameters that are not stated
 
 
 def _in_units(units: str, table: Mapping[str, float]) -> float | None:
@@ -88,16 +106,28 @@ def stated_crs(mapping: Mapping[str, Any], metres: float, subject: str) -> State
 
     parameters = _parameters(mapping, metres, subject)
     has_figure = bool(_FIGURE_KEYS & parameters.keys())
-    if other and not has_figure and re.search(r"EPSG|\+(a|R|ellps|datum)=", other):
+    lacking = _lacking(parameters)
+    if other and (lacking or (not has_figure and re.search(r"EPSG|\+(a|R|ellps|datum)=", other))):
         return StatedCrs(other)
     try:
-        return StatedCrs(pyproj.CRS.from_cf(parameters).to_wkt(), not has_figure)
+        wkt = pyproj.CRS.from_cf(parameters).to_wkt()
+        return StatedCrs(wkt, bool(lacking) or not has_figure, lacking)
     except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError) as error:
         if other:
             return StatedCrs(other)
         raise FormatError(
             f"The grid_mapping of {subject} is incomplete or unknown: {error}."
         ) from error
+
+
+def _lacking(parameters: Mapping[str, Any]) -> tuple[str, ...]:
+    """The parameters of CF's appendix F that a mapping needs and does not have."""
+    name = parameters["grid_mapping_name"]
+    groups = [(key,) for own, keys in _PROJECTIONS.values() if own == name for key in keys]
+    if name == "geostationary":  # which is always over the equator
+        groups.remove(("latitude_of_projection_origin",))
+    needed: list[tuple[str, ...]] = [*groups, *_ALSO_NEEDED.get(name, [])]
+    return tuple(group[0] for group in needed if not parameters.keys() & group)
 
 
 def _parameters(mapping: Mapping[str, Any], metres: float, subject: str) -> dict[str, Any]:
@@ -123,9 +153,6 @@ def _parameters(mapping: Mapping[str, Any], metres: float, subject: str) -> dict
 
     name = parameters["grid_mapping_name"] = str(parameters["grid_mapping_name"]).strip().lower()
     if name == "polar_stereographic":
-        meridian = parameters.get("longitude_of_projection_origin")
-        if meridian is not None:
-            parameters.setdefault("straight_vertical_longitude_from_pole", meridian)
         pole = parameters.get("latitude_of_projection_origin")
         if pole and "standard_parallel" in parameters:  # PROJ would take the pole from its sign
             parameters["standard_parallel"] = math.copysign(parameters["standard_parallel"], pole)
@@ -163,8 +190,7 @@ def mapping_attributes(crs: Any) -> dict[str, Any]:
 def _proj_parameters(crs: Any) -> dict[str, Any]:
     import pyproj
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # that they say less than the WKT
+    with ignoring(UserWarning, LOSSY_PROJ_STRING):
         try:
             proj = dict(crs.to_dict())
         except pyproj.exceptions.CRSError:

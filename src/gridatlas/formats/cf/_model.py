@@ -1,7 +1,6 @@
 """Named arrays with dimensions and attributes: what NetCDF, plain HDF and xarray all hold."""
 
 import posixpath
-import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -63,7 +62,3 @@ def groups_above(variable: Variable) -> Iterator[str]:
     while group:
         group = group.rpartition("/")[0]
         yield group
-
-
-LOCK = threading.RLock()  # the library is not safe in threads, so every call to it holds this
-CHUNK_CACHE_BYTES = 2**20  # blocks are whole chunks, so a larger cache would only take memory

@@ -1,10 +1,7 @@
 """The contents of a NetCDF file, through netCDF4."""
 
-import sys
-import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +10,12 @@ import numpy as np
 
 from ...core._arrays import Array
 from ...core._blocks import Block
+from ...core._notices import ignoring
 from ...core._sources import FileSource
 from ...errors import FormatError
-from ._model import CHUNK_CACHE_BYTES, LOCK, Contents, Variable
+from ..decoding._packing import with_cf_names
+from ._library import CHUNK_CACHE_BYTES, netcdf_calls, open_netcdf
+from ._model import Contents, Variable
 
 _READ_AT_ONCE = 2**20  # values of a coordinate; reading them later means opening the file again
 
@@ -23,10 +23,7 @@ _READ_AT_ONCE = 2**20  # values of a coordinate; reading them later means openin
 @contextmanager
 def _guard_reading(path: Path) -> Iterator[None]:
     try:
-        with LOCK, ExitStack() as stack:
-            locks = sys.modules.get("xarray.backends.netCDF4_")
-            if locks and threading.current_thread() is not threading.main_thread():
-                stack.enter_context(locks.NETCDF4_PYTHON_LOCK)  # dask may run xarray's reads too
+        with netcdf_calls():
             yield
     except (OSError, RuntimeError, AttributeError, KeyError, IndexError, UnicodeError) as error:
         raise FormatError(f"Cannot read {path}; it may be truncated or corrupt: {error}") from error
@@ -34,7 +31,7 @@ def _guard_reading(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    with netCDF4.Dataset(path) as dataset:
+    with open_netcdf(path) as dataset:
         dataset.set_auto_maskandscale(False)
         dataset.set_auto_chartostring(False)
         yield dataset
@@ -69,8 +66,7 @@ def _check_complete(path: Path) -> None:
             return
     from scipy.io import netcdf_file
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with ignoring(RuntimeWarning, "Cannot close a netcdf_file"):
         try:
             netcdf_file(path, mmap=True).close()
             return
@@ -82,15 +78,15 @@ def _check_complete(path: Path) -> None:
 def contents_of(path: Path) -> Contents:
     _check_complete(path)
     variables, group_attrs = {}, {}
-    with _guard_reading(path), _opened(path) as dataset, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of types that netCDF4 skips
-        groups = [dataset]
+    skipped_types = ignoring(UserWarning, "WARNING: .*skipping")
+    with _guard_reading(path), skipped_types, _opened(path) as dataset:
+        groups, is_cf = [dataset], "CF" in str(_attributes(dataset).get("Conventions"))
         for group in groups:
             groups += group.groups.values()
             group_attrs[group.path.strip("/")] = _attributes(group)
             for key, stored in group.variables.items():
                 name = f"{group.path}/{key}".strip("/")
-                variables[name] = _variable(path.absolute(), name, stored)
+                variables[name] = _variable(path.absolute(), name, stored, not is_cf)
     return Contents(variables, group_attrs)
 
 
@@ -98,8 +94,10 @@ def _attributes(holder: Any) -> dict[str, Any]:
     return {key: holder.getncattr(key) for key in holder.ncattrs()}
 
 
-def _variable(path: Path, name: str, stored: Any) -> Variable:
+def _variable(path: Path, name: str, stored: Any, has_other_names: bool) -> Variable:
     dims, attrs = tuple(stored.dimensions), _attributes(stored)
+    if has_other_names:  # as plain HDF5 has, which this library opens too
+        attrs = with_cf_names(attrs)
     if stored.dtype is str:
         return Variable(name, dims, np.asarray(stored[...], str), attrs)
     dtype = np.dtype(stored.dtype).newbyteorder("=")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,23 +14,22 @@ from ...core._sources import Data
 from ...core._threads import Progress, with_progress
 from ...errors import GridMismatchError
 from ...fields._field import Field
+from ...grids._raster import RasterGrid
 from . import _encode, _grid_out
 from ._grid_out import Variables
-from ._model import CHUNK_CACHE_BYTES, LOCK
+from ._library import CHUNK_CACHE_BYTES, netcdf_calls, netcdf_writes, open_netcdf
 
 _CHUNK_SIDE = 256
 
 
 def write(fields: Sequence[Field], path: Path, progress: Progress | None = None) -> None:
     """Write fields that share a grid. `progress` gets the blocks done and their total."""
-    import netCDF4
-
     layout = Schema(fields)
     jobs: list[tuple[Any, Data, Block]] = []
-    with _library():
-        dataset = netCDF4.Dataset(path.absolute(), "w", format="NETCDF4")
+    with netcdf_writes():
+        dataset = open_netcdf(path, "w")
     try:
-        with _library():
+        with netcdf_writes():
             dataset.setncatts(global_attributes(layout))
             for name, length in layout.sizes.items():
                 dataset.createDimension(name, length)
@@ -40,24 +39,14 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
                 jobs += [(variable, values, block) for block in blocks]
         for variable, values, block in with_progress(jobs, len(jobs), progress):
             part = np.asarray(values[block])  # outside the lock, which a lazy field may need
-            with _library():
+            with netcdf_writes():
                 variable[block or ...] = part.astype(object) if part.dtype.kind == "U" else part
     except BaseException:
-        with LOCK, suppress(RuntimeError, OSError):
+        with netcdf_calls(), suppress(RuntimeError, OSError):
             dataset.close()
         raise
-    with _library():
+    with netcdf_writes():
         dataset.close()
-
-
-@contextmanager
-def _library() -> Iterator[None]:
-    """For calls to the NetCDF library, which reports a failed write only as an "HDF error"."""
-    with LOCK:
-        try:
-            yield
-        except RuntimeError as error:
-            raise OSError(f"{error}. The disk may be full") from None
 
 
 class Schema:
@@ -118,6 +107,11 @@ class Schema:
 
         dims = (*(names[dim] for dim in lead), *self.grid_dims)
         attrs = _encode.attributes_of(field)
+        has_uneven_rows = self.grid_dims == ("lat", "lon") and not isinstance(
+            field.grid, RasterGrid
+        )
+        if has_uneven_rows and field.grid.body == "earth":
+            del attrs["grid_mapping"]  # or CDO takes a Gaussian grid for a projection
         if "cell_methods" in attrs:
             attrs["cell_methods"] = re.sub(
                 r"[^\s:()]+(?=:)", lambda word: names.get(word[0], word[0]), attrs["cell_methods"]

@@ -15,7 +15,7 @@ from ...core._blocks import Block
 from ...core._files import PathLike, as_path, check_output, draft_folder
 from ...core._notices import require
 from ...core._sources import Data, FileSource, FileVersion
-from ...core._threads import Progress, with_progress
+from ...core._threads import Progress, uninterrupted, with_progress
 from ...errors import FileAccessError, FormatError, GridAtlasError, InputError, OutputExistsError
 from ...fields._field import Field
 from ..location._urls import fetching, storage_options
@@ -35,25 +35,31 @@ def write(fields: Sequence[Field], path: Path, progress: Progress | None = None)
     zarr = require("zarr", "zarr")
     layout = Schema(fields)
     own = _as_json(global_attributes(layout))
-    group = zarr.open_group(path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=own)
+    # zarr writes in other threads, which after Ctrl-C would refill a draft that is being removed.
+    with uninterrupted():
+        group = zarr.open_group(path, mode="w-", zarr_format=_WRITTEN_FORMAT, attributes=own)
     jobs: list[tuple[Any, Data, Block]] = []
     for name, (dims, values, attrs) in (layout.coordinates | layout.fields).items():
         chunk, values, blocks = cut_variable(dims, values, layout.grid_dims, _CHUNK_SIDE)
         plain = _as_json(attrs)
-        array = group.create_array(
-            name,
-            shape=values.shape,
-            dtype=values.dtype.newbyteorder("="),
-            chunks=chunk or tuple(max(length, 1) for length in values.shape),
-            fill_value=plain.pop("_FillValue", None),
-            attributes=plain | {_DIMENSIONS: list(dims)},
-            # Without a fill value, a chunk that is left out has no defined content.
-            config={"write_empty_chunks": "_FillValue" not in attrs},
-        )
+        with uninterrupted():
+            array = group.create_array(
+                name,
+                shape=values.shape,
+                dtype=values.dtype.newbyteorder("="),
+                chunks=chunk or tuple(max(length, 1) for length in values.shape),
+                fill_value=plain.pop("_FillValue", None),
+                attributes=plain | {_DIMENSIONS: list(dims)},
+                # Without a fill value, a chunk that is left out has no defined content.
+                config={"write_empty_chunks": "_FillValue" not in attrs},
+            )
         jobs += [(array, values, block) for block in blocks]
     for array, values, block in with_progress(jobs, len(jobs), progress):
-        array[block] = np.asarray(values[block])
-    zarr.consolidate_metadata(path)
+        part = np.asarray(values[block])
+        with uninterrupted():
+            array[block] = part
+    with uninterrupted():
+        zarr.consolidate_metadata(path)
 
 
 def _as_json(attrs: Mapping[str, Any]) -> dict[str, Any]:

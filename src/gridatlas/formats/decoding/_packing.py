@@ -14,11 +14,33 @@ from ...text._parsing import parse_number
 from .._source import Stored
 
 _NO_VALUE = {"", "n/a", "na", "none", "null", "unk", "unknown", "not applicable"}
-_LEAST_DIVISOR = 100  # products that state a divisor also have true scales, all below this
+_LEAST_DIVISOR = 10  # products that state a divisor also have true scales, all below this
 _SAMPLED_CELLS = 2**18
 _MOST_CODES = 16  # more distinct values than this are measurements, not codes
 # Unpacking rounds, so a range is widened: by a share of an integer step, or of a float's size.
 _INTEGER_MARGIN, _FLOAT_MARGIN = 0.25, 1e-6
+# HDF-EOS5 and its relatives have names of their own for CF's attributes.
+_CF_NAMES = {
+    "ScaleFactor": "scale_factor",
+    "Scale": "scale_factor",
+    "Offset": "add_offset",
+    "Units": "units",
+    "MissingValue": "missing_value",
+    "ValidRange": "valid_range",
+    "FillValue": "_FillValue",
+}
+
+
+def with_cf_names(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """A Scale or the like that is no number, such as "linear", keeps its own name."""
+    names = {key: _CF_NAMES[key] for key in attributes.keys() & _CF_NAMES.keys()}
+    for key in names.keys() - {"Units"}:
+        try:
+            numbers_of(attributes, key, "")
+        except FormatError:
+            del names[key]
+    renamed = {names[key]: value for key, value in attributes.items() if key in names}
+    return renamed | {key: value for key, value in attributes.items() if key not in names}
 
 
 def numbers_of(attributes: Mapping[str, Any], key: str, subject: str) -> Array:

@@ -1,7 +1,6 @@
 """Opening files with rasterio: local ones only, and with our own errors."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from rasterio.enums import MaskFlags
 
 from ...core import _limits
 from ...core._files import is_file, note_inputs
+from ...core._notices import ignoring
 from ...errors import FormatError
 from ...text._encodings import ignoring_named_encoding
 from ...text._parsing import read_text
@@ -37,8 +37,7 @@ def settings() -> Any:
 @contextmanager
 def environment() -> Iterator[Any]:
     """The `settings`, for work that opens files which may have no georeferencing."""
-    with warnings.catch_warnings(), settings() as env:
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    with ignoring(rasterio.errors.NotGeoreferencedWarning), settings() as env:
         yield env
 
 

@@ -135,6 +135,11 @@ class RasterSource(Source):
 
     def _evidence(self, dataset: Any) -> Evidence:
         if dataset.transform.is_identity:
+            if dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION"):
+                return Evidence(
+                    why_no_crs=f"{self.request.path} is placed by control points, a sensor model "
+                    "or geolocation arrays, and is not yet on a map grid. Warp it with gdalwarp."
+                )
             if dataset.crs:
                 raise FormatError(
                     f"{self.request.path} has a CRS but no transform. Georeference it first."

@@ -1,8 +1,7 @@
 """HDF4 and HDF5, with or without HDF-EOS."""
 
 from .._source import Request, Source
-from ..cf import HDF5_SIGNATURE
-from ..cf._interpret import CfSource
+from ..cf import HDF5_SIGNATURE, source_of
 from ._hdf import is_hdfeos
 from ._plain import contents_of
 
@@ -26,4 +25,4 @@ def open_plain_hdf5(request: Request, head: bytes) -> Source | None:
 
 
 def _open_plain(request: Request, version: int) -> Source:
-    return CfSource(request, contents_of(request.path, version))
+    return source_of(request, contents_of(request.path, version))

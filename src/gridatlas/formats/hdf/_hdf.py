@@ -15,6 +15,8 @@ from ...core._blocks import MAX_BLOCK_VALUES, Block
 from ...core._notices import is_installed, require
 from ...core._sources import FileSource
 from ...errors import FormatError, GridAtlasError
+from ..cf._interpret import GRID_STRUCTURE
+from ..decoding._packing import with_cf_names
 
 _LOCK = threading.RLock()  # the HDF4 library is not thread-safe
 _SEARCHED_BYTES = 2**22  # for a group's name, which HDF5 writes near the file's start
@@ -31,15 +33,6 @@ _HDF4_TYPES = {
     24: "i4",
     25: "u4",
 }
-# HDF-EOS5 and its relatives have names of their own for CF's attributes.
-_CF_NAMES = {
-    "ScaleFactor": "scale_factor",
-    "Offset": "add_offset",
-    "Units": "units",
-    "MissingValue": "missing_value",
-    "ValidRange": "valid_range",
-    "FillValue": "_FillValue",
-}
 
 
 class HdfArray(NamedTuple):
@@ -50,11 +43,6 @@ class HdfArray(NamedTuple):
     dtype: np.dtype[Any]
     attributes: dict[str, Any]
     chunk: tuple[int, ...] | None  # None where the values are stored plainly
-
-
-def _with_cf_names(attributes: dict[str, Any]) -> dict[str, Any]:
-    renamed = {_CF_NAMES[key]: value for key, value in attributes.items() if key in _CF_NAMES}
-    return renamed | {key: value for key, value in attributes.items() if key not in _CF_NAMES}
 
 
 def _attribute_value(value: Any) -> Any:
@@ -78,7 +66,7 @@ class Hdf4:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         from pyhdf.SD import SD
 
-        self._file = SD(str(path))
+        self._path, self._file = path, SD(str(path))
         stack.callback(self._file.end)
 
     def attributes(self) -> dict[str, Any]:
@@ -93,7 +81,20 @@ class Hdf4:
             dataset.endaccess()
 
     def group_attributes(self) -> dict[str, dict[str, Any]]:
-        return {"": self.attributes()}
+        return {"": self._table_text(GRID_STRUCTURE) | self.attributes()}
+
+    def _table_text(self, name: str) -> dict[str, Any]:
+        """An attribute that is kept in a table of its own (a Vdata), if the file has it."""
+        from pyhdf.HDF import HDF
+        from pyhdf.VS import VS
+
+        with ExitStack() as stack:
+            stack.callback((file := HDF(str(self._path))).close)
+            stack.callback((tables := VS(file)).end)
+            if not tables.find(name):
+                return {}
+            stack.callback((table := tables.attach(name)).detach)
+            return {name: _attribute_value(table.read()[0][0])}
 
     @cached_property
     def _index(self) -> list[tuple[str, tuple[str, ...]]]:
@@ -118,7 +119,7 @@ class Hdf4:
         shape, dtype = tuple(np.ravel(shape).tolist()), np.dtype(_HDF4_TYPES[kind])
         # HDF4 unpacks from the array's start, unless it has chunks, which pyhdf cannot tell.
         chunk = shape if is_compressed and math.prod(shape) <= MAX_BLOCK_VALUES else None
-        return HdfArray(index, *self._index[index], shape, dtype, _with_cf_names(attributes), chunk)
+        return HdfArray(index, *self._index[index], shape, dtype, with_cf_names(attributes), chunk)
 
     def arrays(self) -> list[HdfArray]:
         return [self._array(index) for index in range(len(self._index))]
@@ -170,7 +171,7 @@ class Hdf5:
 
     def _array(self, key: str) -> HdfArray:
         dataset = self._file[key]
-        attributes = _with_cf_names(self._attributes_of(dataset))
+        attributes = with_cf_names(self._attributes_of(dataset))
         # Dimensions have no names, so those of one length are taken to be the same. Within one
         # array they must differ: the shape (3, 5, 5) has n3, n5 and n5_.
         dims = tuple(

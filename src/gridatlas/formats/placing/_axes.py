@@ -40,7 +40,9 @@ class Arranged(NamedTuple):
 
 def grid_from_axes(crs: str, y: Axis, x: Axis) -> Arranged:
     projection = projection_for(crs)
-    y, x = (_in_crs_units(axis, projection.unit) for axis in (y, x))
+    y, x = (
+        _in_crs_units(axis, None if is_plain(projection) else projection.unit) for axis in (y, x)
+    )
     y, x = _with_sound_bounds(y, None), _with_sound_bounds(x, projection.period)
     columns = _columns(x, projection.period)
     if columns is None:
@@ -74,10 +76,11 @@ def grid_from_axes(crs: str, y: Axis, x: Axis) -> Arranged:
     return Arranged(boxes, index[::-1], columns.stored)
 
 
-def _in_crs_units(axis: Axis, unit: float) -> Axis:
+def _in_crs_units(axis: Axis, unit: float | None) -> Axis:
+    """`unit` is None for degrees, which some writers have marked as metres."""
     if not np.isfinite(axis.centers).all():
         raise FormatError(f"The coordinate {axis.name} has missing values.")
-    if axis.metres is None:
+    if axis.metres is None or unit is None:
         return axis
     factor = axis.metres / unit
     return axis._replace(
@@ -115,6 +118,7 @@ def _columns(axis: Axis, period: float | None) -> Lattice | None:
     """On a map that goes round, the columns start after their widest gap, and none comes twice."""
     if not period or len(axis.centers) < 2:
         return _lattice(axis, None)
+    axis = _with_fractions_restored(axis, period)
     steps = np.abs(np.diff(axis.centers))
     step = np.median(np.minimum(steps, np.abs(period - steps))) or period
     steady = (np.diff(axis.centers) > 0).all() or (np.diff(axis.centers) < 0).all()
@@ -136,6 +140,21 @@ def _columns(axis: Axis, period: float | None) -> Lattice | None:
     if abs(per_turn - round(per_turn)) * len(found.stored) < 0.02 * per_turn:
         found = found._replace(step=period / round(per_turn))  # stored coordinates are rounded
     return found._replace(stored=np.where(found.stored < 0, -1, kept[found.stored]))
+
+
+def _with_fractions_restored(axis: Axis, period: float) -> Axis:
+    """Longitudes round the globe that lost their fractions, as 0, 7, 15, 22 for steps of 7.5°."""
+    centers, step = axis.centers, period / len(axis.centers)
+    if axis.bounds is not None or (centers % 1).any() or not np.ptp(np.diff(centers)):
+        return axis
+    start = round(2 * centers[0] / step) * step / 2  # a centre or an edge lies on Greenwich
+    exact = start + step * np.arange(len(centers))
+    if not any(np.array_equal(cut(exact), centers) for cut in (np.trunc, np.floor, np.rint)):
+        return axis
+    warn(
+        f"{axis.name} holds whole degrees, which are taken for steps of {step:g}° from {start:g}°."
+    )
+    return axis._replace(centers=exact)
 
 
 def _lattice(axis: Axis, pole: float | None) -> Lattice | None:

@@ -47,6 +47,8 @@ def place(data: Any, nodata: float | None, evidence: Evidence, request: Request)
         placed = _with_other_crs(Placed(data, evidence.grid, nodata), request)
     elif evidence.lonlat is not None:
         placed = _by_places(data, nodata, evidence, evidence.lonlat(), request)
+    elif evidence.why_no_crs and request.grid is None:
+        raise FormatError(evidence.why_no_crs)  # a CRS alone does not place it
     else:
         return _in_stated_order(data, nodata, request)
 

@@ -22,6 +22,7 @@ from .._source import Evidence, LabelBounds, Request, Source, Stored
 from ..gdal._rasters import RasterSource
 from ._constants import is_unstated, isis_attributes, pds3_attributes, pds4_attributes
 from ._pds import measure, pds4_measure
+from ._samples import as_labelled
 
 _CONFORMAL = ("stere", "merc", "tmerc", "lcc")  # these have formulas for the ellipsoid
 _SAME_SCALE = 2e-3  # labels round MAP_SCALE to as few as three digits
@@ -231,6 +232,7 @@ class ImageSource(Source):
         stored = self._raster.stored(variable)
         self._check_whole(stored)
         try:
+            stored = self._with_labelled_type(stored)
             stated, label = self._read_label(np.dtype(stored.values.dtype), stored.name)
         except InputError as error:
             raise FormatError(f"The label of {self.request.path} is damaged: {error}") from error
@@ -244,6 +246,23 @@ class ImageSource(Source):
             evidence = corrected_evidence(evidence, label, stored.values.shape[-2:])
         own = {**stored.file_attrs, **self._provenance()}
         return dataclasses.replace(stored, attributes=attributes, evidence=evidence, file_attrs=own)
+
+    def _with_labelled_type(self, stored: Stored) -> Stored:
+        if self._dialect != "pds3" or "COMPRESSED_FILE" in self._text:
+            return stored
+        image = self._keywords("IMAGE")
+        kind, bits = image.get("SAMPLE_TYPE"), image.get("SAMPLE_BITS")
+        if is_unstated(kind) or not isinstance(bits, int):
+            return stored
+        try:
+            values = as_labelled(stored.values, str(kind), bits)
+        except FormatError as error:
+            raise FormatError(f"Cannot read {self.request.path}: {error}") from error
+        if values is stored.values:
+            return stored
+        # GDAL's nodata is one of the type that it took the samples for.
+        attributes = {key: value for key, value in stored.attributes.items() if key != "_FillValue"}
+        return dataclasses.replace(stored, values=values, attributes=attributes)
 
     def _provenance(self) -> dict[str, str]:
         """The label's own words on what the product is, and who made it."""

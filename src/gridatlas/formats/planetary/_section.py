@@ -9,6 +9,7 @@ import numpy as np
 from ...core._arrays import Array
 from ...core._files import PathLike, as_path, writing
 from ...errors import InputError
+from ..cf._library import netcdf_writes, open_netcdf
 
 NETCDF_ENDINGS = (".nc", ".nc4")
 
@@ -84,8 +85,6 @@ class Section(_Arrays):
         >>> section = ga.Section(np.eye(3, 5), np.arange(3), 475 * along, along, np.full(5, 85.0))
         >>> section.write("section.nc")
         """
-        import netCDF4
-
         if as_path(path).suffix.lower() not in NETCDF_ENDINGS:
             raise InputError(f"A section is written as NetCDF, so {path} must end in .nc.")
         z_attrs = {"long_name": self.z_name, "units": _cf_units(self.z_unit)}
@@ -100,7 +99,11 @@ class Section(_Arrays):
             "lat": (("distance",), self.lat, north | {"long_name": "planetocentric latitude"}),
             "radargram": (("z", "distance"), self.values, echo),
         }
-        with writing(path, overwrite, self.paths) as draft, netCDF4.Dataset(draft, "w") as file:
+        with (
+            writing(path, overwrite, self.paths) as draft,
+            netcdf_writes(),
+            open_netcdf(draft, "w") as file,
+        ):
             file.setncatts({"Conventions": "CF-1.11", "title": f"Section of {self.name}"})
             file.createDimension("z", len(self.z))
             file.createDimension("distance", len(self.distance))

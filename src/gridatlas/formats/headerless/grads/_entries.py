@@ -30,6 +30,7 @@ _MOST_STEPS = 2**21  # along one axis; a century of hours is less than half of t
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _GAUSSIAN_ROWS = {"gaust62": 94, "gausr15": 40, "gausr20": 52, "gausr30": 80, "gausr40": 102}
 _DATE = re.compile(rf"(?:(\d\d?)(?::(\d\d?))?z)?(\d\d?)?({'|'.join(MONTHS)})(\d{{1,4}})", re.A)
+_INCREMENT = r"([0-9]{1,6})(mn|hr|dy|mo|yr)"
 _MINUTES_IN = {"mn": 1, "hr": 60, "dy": 1440}
 _MONTHS_IN = {"mo": 1, "yr": 12}
 _MOST_MINUTES = 10**11  # 190,000 years; cftime counts microseconds in 64 bits
@@ -212,20 +213,26 @@ def times_of(entry: Entry, calendar: str) -> Times:
     if entry.word(2, "LINEAR").lower() != "linear":
         raise entry.error(f"the mapping {entry.words[2]} is not supported. Times are LINEAR.")
     start = _date(entry, entry.word(3, "the start"), calendar)
-    found = re.fullmatch(r"([0-9]{1,6})(mn|hr|dy|mo|yr)", entry.word(4, "the increment").lower())
-    if not found or (int(found[1]) == 0 and entry.count() > 1):
+    increment = entry.word(4, "the increment").lower()
+    parts = re.findall(_INCREMENT, increment)
+    minutes, months = (
+        sum(int(count) * sizes.get(unit, 0) for count, unit in parts)
+        for sizes in (_MINUTES_IN, _MONTHS_IN)
+    )
+    # GrADS adds up several parts, as in 1dy12hr, and ignores letters at the end, as in 1month.
+    is_spelled = re.fullmatch(rf"(?:{_INCREMENT})+[a-z]*", increment)
+    if not is_spelled or (minutes and months) or (not minutes + months and entry.count() > 1):
         raise entry.error("write the increment as a whole number and mn, hr, dy, mo or yr: 6hr.")
-    steps, unit = int(found[1]) * np.arange(entry.count()), found[2]
-    longest = _MINUTES_IN.get(unit) or _MONTHS_IN[unit] * 31 * _MINUTES_IN["dy"]
-    if int(steps[-1]) * longest > _MOST_MINUTES:
+    steps = np.arange(entry.count())
+    if int(steps[-1]) * (minutes + months * 31 * _MINUTES_IN["dy"]) > _MOST_MINUTES:
         raise entry.error("the times run further than dates can be counted.")
-    if unit in _MINUTES_IN:
-        return Times(start, steps * _MINUTES_IN[unit])
-    years, months = np.divmod(start.month - 1 + steps * _MONTHS_IN[unit], 12)
+    if not months:
+        return Times(start, steps * minutes)
+    years, in_year = np.divmod(start.month - 1 + steps * months, 12)
     try:
         dates = [
             start.replace(year=start.year + year, month=month + 1)
-            for year, month in zip(years.tolist(), months.tolist(), strict=True)
+            for year, month in zip(years.tolist(), in_year.tolist(), strict=True)
         ]
     except ValueError:
         raise entry.error(f"not every month has a day {start.day}. Start on the 1st.") from None
@@ -238,7 +245,7 @@ def _date(line: DescriptorLine, word: str, calendar: str) -> Any:
         raise line.error(f"{word!r} is no GrADS date. Write it as 12:30Z31dec1999, or jan1999.")
     hour, minute, day = int(found[1] or 0), int(found[2] or 0), int(found[3] or 1)
     year, month = int(found[5]), MONTHS.index(found[4]) + 1
-    if len(found[5]) <= 2:
+    if len(found[5]) == 2:
         year += 1900 if year >= 50 else 2000
     try:
         return cftime.datetime(year, month, day, hour, minute, calendar=calendar)

@@ -11,7 +11,7 @@ import lazy_loader
 
 from . import errors as errors
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that the command and `rio` start without NumPy, PROJ or GDAL.
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)

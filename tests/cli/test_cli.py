@@ -12,7 +12,7 @@ from pytest import approx
 from samples import numbered
 
 import gridatlas as ga
-from gridatlas.cli._main import COMMANDS, main
+from gridatlas.cli._main import main
 
 SAMPLE = Path(__file__).parents[2] / "examples" / "land_3dneph_north.bin"
 
@@ -340,7 +340,7 @@ def test_sun(cli):
     cli("sun", "81-09-29", 0, 0, fails="two-digit")
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", main.list_commands(None))
 def test_every_option_and_argument_has_help(name):
     command = main.get_command(None, name)
     assert command.help

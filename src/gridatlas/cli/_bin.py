@@ -9,7 +9,11 @@ from ._saving import save
 from ._shared import NUMBER, Command
 
 
-@click.command("bin", cls=Command)
+@click.command(
+    "bin",
+    cls=Command,
+    examples=["bin stations.csv mean.tif --to erbe-2.5 --value flux --statistic mean"],
+)
 @click.argument(
     "path", metavar="TABLE", help="A table of points and values, or - for standard input."
 )
@@ -19,7 +23,7 @@ from ._shared import NUMBER, Command
     help="The file to write. Without one, or with one that ends in .csv, the result is a table "
     "of the cells that have values.",
 )
-@click.option("--grid", required=True, help="The grid whose cells are the bins.")
+@click.option("--to", "--grid", "grid", required=True, help="The grid whose cells are the bins.")
 @click.option("--value", help="The name or number of the values' column.")
 @click.option(
     "--statistic",

@@ -8,7 +8,7 @@ from ._printing import show
 from ._shared import GRID_FORMS, Command, json_option
 
 
-@click.command("center", cls=Command)
+@click.command("center", cls=Command, examples=["center nmc-octagon i=24 j=26"])
 @click.argument("name", metavar="GRID", help=GRID_FORMS)
 @click.argument(
     "address",

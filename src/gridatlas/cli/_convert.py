@@ -29,7 +29,14 @@ vector_options = _shared.options(
 )
 
 
-@click.command("convert", cls=Command)
+@click.command(
+    "convert",
+    cls=Command,
+    examples=[
+        "convert land.bin out.tif --grid 3dneph-north --dtype uint8",
+        "convert land.tif arctic.tif --to EPSG:3413 --res 50000",
+    ],
+)
 @click.argument(
     "inputs",
     nargs=-1,
@@ -140,7 +147,7 @@ vector_options = _shared.options(
 def command(
     inputs: tuple[str, ...], output: str, skip_existing: bool, report: str | None, **flags: Any
 ) -> None:
-    """Convert, subset, mosaic and regrid.
+    """Reproject, subset and mosaic, and write GeoTIFF, NetCDF, Zarr or bare values.
 
     Without --variable, a NetCDF or Zarr OUTPUT takes all of the input's variables.
     """

@@ -7,7 +7,7 @@ from ..catalog._authority import VARIABLE, auxiliary_databases
 from ._shared import Command
 
 
-@click.command("env", cls=Command)
+@click.command("env", cls=Command, examples=["env"])
 def command() -> None:
     """Print the export with which GDAL, PROJ and QGIS know our CRSs.
 

@@ -10,7 +10,14 @@ from . import _outputs, _regions, _shared
 from ._shared import NUMBER, Command
 
 
-@click.command("footprints", cls=Command)
+@click.command(
+    "footprints",
+    cls=Command,
+    examples=[
+        "footprints nmc-octagon octagon.geojson",
+        "footprints erbe-10 boxes.gpkg --out-crs EPSG:8857",
+    ],
+)
 @click.argument("name", metavar="GRID", help=_shared.GRID_FORMS)
 @click.argument(
     "path",
@@ -22,7 +29,9 @@ from ._shared import NUMBER, Command
 @_regions.geodesic_option
 @click.option("--region", metavar="FILE|WKT", help="Only the cells that this geometry meets.")
 @click.option("--region-crs", help="The CRS of --bbox or --region.")
-@click.option("--crs", help="The CRS to write; by default longitude and latitude.")
+@click.option(
+    "--out-crs", "--crs", "crs", help="The CRS to write; by default longitude and latitude."
+)
 @click.option("--tolerance", type=NUMBER, help="Metres by which a curved edge may stray.")
 @_shared.output_options
 def command(

@@ -12,7 +12,7 @@ from ._shared import Command, json_option
 _MOST_SHOWN = 5
 
 
-@click.command("identify", cls=Command)
+@click.command("identify", cls=Command, examples=["identify land.bin"])
 @click.argument("path", metavar="FILE", help="A file of bare values, which may be compressed.")
 @json_option
 def command(path: str, as_json: bool) -> None:

@@ -9,6 +9,8 @@ from ._printing import jsonable, show
 from ._shared import Command, json_option, reading_options, series_options, variable_option
 
 _FORMS = ("proj", "wkt2", "projjson", "cf", "geotransform", "stac")
+_NOT_IN_SUMMARY = {*_FORMS, "variables", "coordinates", "shape", "cells", "storage"}
+_NOT_IN_SUMMARY |= {"crs_unit", "res", "bounds", "lonlat_bounds"}  # `_extent` words these
 _MOST_LISTED = 8  # values of a coordinate; --json gives them all
 
 
@@ -18,11 +20,28 @@ def _in_brief(texts: list[str]) -> str:
     return f"{texts[0]}, {texts[1]}, ... {texts[-1]} ({len(texts)} in all)"
 
 
+def _extent(record: dict[str, Any]) -> dict[str, str]:
+    def sides(names: str, bounds: list[float], digits: int) -> str:
+        pairs = zip(names.split(), bounds, strict=True)
+        return ", ".join(f"{name} {round(each, digits) + 0:.12g}" for name, each in pairs)
+
+    unit, res, in_degrees = record["crs_unit"], record["res"], record["lonlat_bounds"]
+    lines = {"shape": f"{' × '.join(map(str, record['shape']))} cells"}
+    lines["cell size"] = f"{res[0]:.9g} × {res[1]:.9g} {unit}" if res else "varies"
+    bounds = sides("left bottom right top", record["bounds"], 1 if unit == "m" else 6)
+    lines["bounds"] = f"{bounds} ({unit})"
+    if in_degrees and (unit != "degrees" or in_degrees != list(record["bounds"])):
+        lines["in degrees"] = sides("west south east north", in_degrees, 3)
+    return lines
+
+
 def _for_a_person(record: dict[str, Any]) -> dict[str, Any]:
-    """The record with a line for each variable and coordinate, and nothing that is empty."""
-    rest = {key: value for key, value in record.items() if key not in ("variables", "coordinates")}
-    if "projjson" in rest:
-        rest["projjson"] = json.dumps(rest["projjson"])
+    """A summary, with a line for each variable and coordinate, and nothing that is empty."""
+    rest = {key: value for key, value in record.items() if key not in _NOT_IN_SUMMARY}
+    if (rest.get("scale"), rest.get("offset")) == (1, 0):
+        del rest["scale"], rest["offset"]
+    if "crs" in record:
+        rest |= _extent(record)
     listing = {f"variable {name}": text for name, text in record.get("variables", {}).items()}
     for name, texts in record.get("coordinates", {}).items():
         listing[f"coordinate {name}" if name in rest else name] = _in_brief(texts)
@@ -30,7 +49,7 @@ def _for_a_person(record: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in lines.items() if value not in ("", None, {})}
 
 
-@click.command("info", cls=Command)
+@click.command("info", cls=Command, examples=["info nmc-octagon", "info land.tif --as wkt2"])
 @click.argument(
     "subject", metavar="GRID|FILE", help="A grid's name, a definition file, or a file of data."
 )
@@ -53,7 +72,10 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Describe a grid or a file, with its CRS as PROJ, WKT2, PROJJSON and CF."""
+    """Describe a grid or a file: its CRS, extent and cell size, and its variables and dates.
+
+    --as gives the CRS in full, and --json gives everything.
+    """
     if form == "stac":
         from ..jobs._stac import stac_item  # it loads shapely
 

@@ -41,7 +41,7 @@ def _is_for_a_person() -> bool:
     return sys.stdout.isatty()
 
 
-@click.command("list", cls=Command)
+@click.command("list", cls=Command, examples=["list sea ice --at 0 -70"])
 @click.argument(
     "words",
     metavar="[WORD]...",

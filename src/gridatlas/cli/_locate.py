@@ -11,7 +11,11 @@ from ._printing import show
 from ._shared import Command, angle
 
 
-@click.command("locate", cls=Command)
+@click.command(
+    "locate",
+    cls=Command,
+    examples=["locate nimbus-erb -100 40", "locate nmc-octagon --points stations.csv"],
+)
 @click.argument("name", metavar="GRID", help=_shared.GRID_FORMS)
 @click.argument("lon", required=False, help="The point's longitude, such as -100.5 or 100.5W.")
 @click.argument("lat", required=False, help="Its latitude, such as 40.5 or 40.5N.")

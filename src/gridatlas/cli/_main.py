@@ -17,25 +17,9 @@ from .. import __version__
 from ..core._files import guarding_inputs
 from ..core._threads import set_threads
 from ..errors import GridAtlasError, GridAtlasWarning
+from ._help import COMMANDS, write_examples
 
-COMMANDS = (
-    "list",
-    "info",
-    "identify",
-    "locate",
-    "center",
-    "convert",
-    "footprints",
-    "query",
-    "stats",
-    "sample",
-    "bin",
-    "sun",
-    "plot",
-    "section",
-    "vrt",
-    "env",
-)
+_NAMES = [name for group in COMMANDS.values() for name in group]
 
 
 class _Group(click.Group):
@@ -48,13 +32,19 @@ class _Group(click.Group):
         return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(_NAMES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in _NAMES:
             return None
         command: click.Command = importlib.import_module(f"._{cmd_name}", __package__).command
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in COMMANDS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(f"{name:10}", line) for name, line in commands.items()])
+        write_examples(["info nmc-octagon", "convert --help"], formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
         _unwind_when_killed(ctx)
@@ -126,7 +116,10 @@ def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> Non
 @click.option("--threads", type=click.IntRange(1), help="Threads to use. By default, every core.")
 @click.pass_context
 def main(ctx: click.Context, threads: int | None) -> None:
-    """Archive grids as ordinary geospatial data. Longitude comes first, and is positive east."""
+    """Reproject, georeference and query the grids of satellite, weather and Mars radar archives.
+
+    Longitude comes first, and is positive east.
+    """
     if threads:
         set_threads(threads)
         ctx.call_on_close(lambda: set_threads(None))

@@ -14,7 +14,9 @@ from . import _pictures, _regions, _shared
 from ._shared import WHOLE, Command
 
 
-@click.command("plot", cls=Command)
+@click.command(
+    "plot", cls=Command, examples=["plot land.tif land.png --classes", "plot nimbus-erb boxes.png"]
+)
 @click.argument(
     "subject", metavar="GRID|FILE", help="A file of data, or a grid's name or definition file."
 )

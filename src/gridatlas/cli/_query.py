@@ -15,12 +15,24 @@ from . import _outputs, _regions, _shared
 from ._shared import Command
 
 
-@click.command("query", cls=Command)
+@click.command(
+    "query",
+    cls=Command,
+    examples=[
+        "query erbe-2.5 --bbox 170 50 -170 60 --coverage",
+        "query nmc-octagon region.geojson -o cells.gpkg",
+    ],
+)
 @click.argument("name", metavar="GRID", help=_shared.GRID_FORMS)
 @click.argument("region", required=False, help=_regions.REGION_FORMS)
 @_regions.bbox_option
 @_regions.geodesic_option
-@click.option("--crs", help="The region's CRS; by default its own, or longitude and latitude.")
+@click.option(
+    "--region-crs",
+    "--crs",
+    "crs",
+    help="The region's CRS; by default its own, or longitude and latitude.",
+)
 @click.option(
     "--predicate",
     type=click.Choice(PREDICATES, case_sensitive=False),

@@ -10,7 +10,7 @@ from . import _shared
 from ._shared import Command
 
 
-@click.command("sample", cls=Command)
+@click.command("sample", cls=Command, examples=["sample land.tif stations.csv"])
 @click.argument(
     "path", metavar="INPUT", help="The file to read, or a folder of tiles or of a series."
 )

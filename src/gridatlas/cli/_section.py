@@ -12,12 +12,21 @@ from . import _pictures, _regions, _shared
 from ._shared import NUMBER, Command
 
 
-@click.command("section", cls=Command)
+@click.command(
+    "section",
+    cls=Command,
+    examples=["section volume.lbl 'LINESTRING (0 88, 150 88)' cut.png --geodesic"],
+)
 @click.argument("label", help="The volume's PDS label.")
 @click.argument("line", help="The line to follow: WKT, GeoJSON or a file.")
 @click.argument("output", help="The picture or NetCDF file to write.")
 @click.option("--geodesic", is_flag=True, help="Follow great circles between the line's points.")
-@click.option("--crs", help="The CRS of the line; by default longitude and latitude on Mars.")
+@click.option(
+    "--line-crs",
+    "--crs",
+    "crs",
+    help="The CRS of the line; by default longitude and latitude on Mars.",
+)
 @click.option("--step", type=NUMBER, help="Metres between traces; by default one cell.")
 @click.option("--cmap", default="gray", show_default=True, help="A matplotlib colour map.")
 @_pictures.style_options

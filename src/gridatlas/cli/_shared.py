@@ -4,7 +4,7 @@ import io
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, Literal, TypeVar
 
@@ -16,6 +16,7 @@ from ..formats.location._copies import keeping_copies
 from ..tables._csv import CsvWriter
 from ..text._encodings import assuming
 from ..text._parsing import parse_angle, parse_number
+from ._help import write_examples, write_options
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _FEW_STEPS = 4  # work of so few is over before a bar would help
@@ -30,10 +31,16 @@ class Command(click.Command):
     Every command may be given text, if only a grid's definition, so each has --encoding.
     """
 
-    def __init__(self, *arguments: Any, **settings: Any) -> None:
+    def __init__(self, *arguments: Any, examples: Sequence[str], **settings: Any) -> None:
+        """`examples` are command lines without the program's name. The tests run them."""
         super().__init__(*arguments, **settings)
+        self.examples = examples
         text = "The code page of text that is not Unicode, such as cp1251."
         self.params.append(click.Option(["--encoding"], metavar="NAME", help=text))
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_options(self.get_params(ctx), ctx, formatter)
+        write_examples(self.examples, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
         with (

@@ -17,7 +17,14 @@ def _csv_field(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
 
-@click.command("stats", cls=Command)
+@click.command(
+    "stats",
+    cls=Command,
+    examples=[
+        "stats land.tif --bbox -180 66.5 180 90 --classes",
+        "stats land.tif region.geojson -o stats.csv",
+    ],
+)
 @click.argument(
     "path", metavar="INPUT", help="The file to read, or a folder of tiles or of a series."
 )
@@ -25,7 +32,10 @@ def _csv_field(value: Any) -> Any:
 @_regions.bbox_option
 @_regions.geodesic_option
 @click.option(
-    "--crs", "region_crs", help="The region's CRS; by default its own, or longitude and latitude."
+    "--region-crs",
+    "--crs",
+    "region_crs",
+    help="The region's CRS; by default its own, or longitude and latitude.",
 )
 @_shared.variable_option
 @_shared.reading_options

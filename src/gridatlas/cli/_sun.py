@@ -9,23 +9,27 @@ from ._shared import Command, angle
 _FIELDS = ("zenith", "insolation", "daily-insolation")
 
 
-@click.command("sun", cls=Command)
+@click.command(
+    "sun",
+    cls=Command,
+    examples=["sun 1981-03-21T12:00 -75 40", "sun 1981-03-21T12:00 zenith.tif --to erbe-2.5"],
+)
 @click.argument(
     "time", help="In ISO 8601, such as 1981-03-21T12:00. It is in UT unless it has an offset."
 )
 @click.argument(
     "rest",
     nargs=-1,
-    metavar="LON LAT | --grid GRID OUTPUT",
-    help="A longitude and a latitude; or with --grid, the file to write.",
+    metavar="LON LAT | --to GRID OUTPUT",
+    help="A longitude and a latitude; or with --to, the file to write.",
 )
-@click.option("--grid", help="Write a field on this grid.")
+@click.option("--to", "--grid", "grid", help="Write a field on this grid.")
 @click.option(
     "--quantity",
     type=click.Choice(_FIELDS, case_sensitive=False),
     default="zenith",
     show_default=True,
-    help="Which field to write on --grid.",
+    help="Which field to write on the grid.",
 )
 @_shared.json_option
 @_shared.overwrite_option
@@ -43,7 +47,7 @@ def command(
     the distance in astronomical units.
     """
     if len(rest) != (1 if grid else 2):
-        raise click.UsageError("Give TIME LON LAT, or TIME --grid GRID OUTPUT.")
+        raise click.UsageError("Give TIME LON LAT, or TIME --to GRID OUTPUT.")
     if grid:
         from ._saving import save  # which loads the writers and their libraries
 

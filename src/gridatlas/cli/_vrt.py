@@ -6,7 +6,7 @@ from ..formats.headerless._vrt import write_vrt
 from ._shared import Command, binary_options, overwrite_option
 
 
-@click.command("vrt", cls=Command)
+@click.command("vrt", cls=Command, examples=["vrt flux.bin --grid erbe-2.5 --dtype float32"])
 @click.argument("path", metavar="FILE", help="A headerless file of binary values.")
 @click.option("--grid", required=True, help="The file's grid.")
 @binary_options

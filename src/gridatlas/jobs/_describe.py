@@ -9,7 +9,7 @@ from ..catalog._names import get, names_a_grid, remarks_on
 from ..core._arrays import start_of_shortest_arc
 from ..core._files import existing, is_file, without_secrets
 from ..core._notices import warn
-from ..errors import MissingFileError
+from ..errors import GeometryError, MissingFileError
 from ..fields._field import Field
 from ..fields._labels import band_labels
 from ..formats.cf._grid_out import grid_mapping
@@ -21,6 +21,8 @@ from ._inputs import names_a_series, read_variables
 
 if TYPE_CHECKING:
     import shapely
+
+_OUTLINE_METRES = 100  # about the 0.001° that the summary shows
 
 
 def describe(subject: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
@@ -52,11 +54,32 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
         "cells": grid.size,
         "address": grid.address_keys,
         "storage": grid._numbering.storage if isinstance(grid, RasterGrid) else "by box",
+        **_extent_of(grid),
         "proj": proj_string(grid.crs),
         "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
         "cf": cf,
         "wkt2": grid.crs.to_wkt("WKT2_2019"),
         "projjson": grid.crs.to_json_dict(),
+    }
+
+
+def _extent_of(grid: Grid) -> dict[str, Any]:
+    crs = grid.crs
+    code = crs.to_json_dict().get("id")
+    unit = crs.axis_info[0].unit_name
+    try:
+        outline = grid.outline(tolerance=_OUTLINE_METRES)
+        in_degrees = None if outline.is_empty else lonlat_bounds(outline)
+    except GeometryError:  # as on an interrupted map
+        in_degrees = None
+    is_named = crs.name not in ("unknown", "unnamed")
+    name = crs.name if is_named else proj_string(crs).removesuffix(" +type=crs")
+    return {
+        "crs": (name or crs.name) + (f" ({code['authority']}:{code['code']})" if code else ""),
+        "crs_unit": {"metre": "m", "degree": "degrees"}.get(unit.lower(), unit),
+        "res": None if grid.transform is None else grid.res,
+        "bounds": tuple(grid.bounds),
+        "lonlat_bounds": in_degrees,
     }
 
 

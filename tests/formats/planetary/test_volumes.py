@@ -105,7 +105,7 @@ def test_a_pointer_may_not_leave_the_folder(tmp_path, pointer):
 
 def test_the_real_label_over_a_sparse_file(data, tmp_path, cli):
     label = shutil.copy(data / "east_deuteronilus_mensae_3d_v2_time.lbl", tmp_path)
-    assert "+proj=tmerc +lat_0=42 +lon_0=30" in cli("info", label).stdout
+    assert "+proj=tmerc +lat_0=42 +lon_0=30" in cli("info", label, "--as", "proj").stdout
     with (tmp_path / "East_Deuteronilus_Mensae_3D_v2_time.dat").open("wb") as stream:
         stream.truncate(1280 * 1420 * 3600 * 4)
         stream.seek(((640 * 1420 + 710) * 3600 + 99) * 4)

@@ -83,6 +83,14 @@ def field(
     return np.where(land == (kind == "ocean only"), np.nan, values)
 
 
+def as_stored(maps: np.ndarray, grid: ga.Grid, order: str) -> np.ndarray:
+    """Each map as a flat record, in a file's order."""
+    if order == "archive":
+        return grid.pack(maps)
+    rows = maps if order == "top-down" else maps[..., ::-1, :]
+    return rows.reshape(*maps.shape[:-2], -1)
+
+
 def generate(name: str, seed: int) -> Case:
     from global_land_mask import globe
 
@@ -102,7 +110,7 @@ def generate(name: str, seed: int) -> Case:
     order = "archive"
     if len(grid.shape) == 2 and rng.random() < 0.3:
         order = "top-down" if Storage(grid).layout == "bottom-up" else "bottom-up"
-    values = np.ascontiguousarray(Storage(grid, order).pack(maps), dtype)
+    values = np.ascontiguousarray(as_stored(maps, grid, order), dtype)
     return Case(grid, kind, dtype, int(rng.choice(HEADERS)), records, order, values)
 
 
@@ -119,7 +127,7 @@ def write(case: Case, path: Path) -> None:
 
 def places(grid: ga.Grid, order: str) -> np.ndarray:
     """Unit vectors to the cells of some 500 stored values."""
-    cells = Storage(grid, order).pack(np.arange(grid.size).reshape(grid.shape))
+    cells = as_stored(np.arange(grid.size).reshape(grid.shape), grid, order)
     lon, lat = np.radians(grid.center(cells[:: len(cells) // 499 + 1]))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 

@@ -6,6 +6,7 @@ coarse chunk never holds all its fine cells at once. Both check that no chunk wa
 """
 
 import itertools
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -37,6 +38,7 @@ _MAX_READ_BYTES = 2**26  # of source chunks, that a task should hold
 _MAX_WEIGHED_CELLS = 2**22  # of the target, that a task should find weights for
 _FEWEST_NEIGHBOURS = 9  # however small a block is cut, it may be near this many
 _MAX_HALVINGS = 6  # they do not help at a pole, where any number of chunks may meet
+_WEIGHING = threading.Lock()
 
 
 class _ChunksAtHand(BlockSource):
@@ -78,6 +80,7 @@ class _Tasks:
     def __init__(self, plan: Any, meaning: Meaning, nodata: Array, tiling: Tiling) -> None:
         self.plan, self.meaning, self.nodata, self.tiling = plan, meaning, nodata, tiling
         self.maps = tiling[-len(plan.sources[0].shape) :]
+        self._kept: list[list[Piece]] | None = None
 
     def _prepare(self, held: Sequence[Block], arrays: Sequence[Array]) -> list[Data]:
         is_whole = self.maps.count == 1
@@ -125,6 +128,18 @@ class _Tasks:
         for each in found:
             check_among(each.cells, plan.target, near, plan.sources[0])
         return found
+
+    def apply_to_whole_maps(
+        self, part: Block, chunk: Block, near: Sequence[Block], array: Array
+    ) -> list[Partial]:
+        """Each worker finds the pieces once, while its other threads wait.
+
+        If that were a task, dask would meanwhile go on reading chunks that it cannot yet use.
+        """
+        with _WEIGHING:
+            if self._kept is None:
+                self._kept = self.weigh(part)
+        return self.apply(part, chunk, near, array, self._kept)
 
     def finish(self, block: Block, *given: list[Partial]) -> Array:
         """One block of the result, from what `apply` gave for the source near it."""
@@ -250,14 +265,17 @@ class _Builder:
         for number, (chunk, block, near) in enumerate(parts):
             for other in near:
                 of_chunk[other].append(number)
+            apply: Callable[..., list[Partial]] = _Tasks.apply
             kept = []
-            if len(self.steps) > 1:  # the pieces are found once for all the steps
+            if len(self.steps) > 1 and len(parts) == 1:
+                apply = _Tasks.apply_to_whole_maps
+            elif len(self.steps) > 1:  # the pieces are found once for all the steps
                 kept = [(f"gridatlas-weigh-{self.token}", number)]
                 graph[kept[0]] = self._task(_Tasks.weigh, (block,))
             fixed = block, self.sources[chunk], [self.targets[other] for other in near]
             for lead, _ in self.steps:
                 inputs = self._source_key(lead, chunk), *kept
-                graph[name, *lead, number] = self._task(_Tasks.apply, fixed, *inputs)
+                graph[name, *lead, number] = self._task(apply, fixed, *inputs)
         for block, index, numbers in zip(self.targets, self.target_indices, of_chunk, strict=True):
             for lead, steps in self.steps:
                 given = [(name, *lead, number) for number in numbers]

@@ -53,10 +53,15 @@ nav:
       - Overview: index.md
       - tasks.md
       - upgrading.md
+  - The founding grids:
+      - nesdis.md
+      - nmc-octagon.md
+      - erbe.md
+      - modis-polar.md
+      - sharad.md
   - Grids:
       - grids.md
       - catalogue.md
-      - errata.md
       - projections.md
       - definitions.md
   - Files:

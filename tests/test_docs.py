@@ -23,21 +23,12 @@ def blocks(page):
     return re.findall(r"```(python|console)\n(.*?)```", page.read_text(), re.S)
 
 
-def write_sea_ice_file(path):
-    """A stand-in for the README's file from NSIDC: its header's fields, over open water."""
-    fields = [b"0"] * 21
-    fields[1:3], fields[17:19], fields[20] = (b"316", b"332"), (b"2022", b"099"), b"250"
-    header = b"".join(field.rjust(5) + b"\0" for field in fields) + b"ANTARCTIC"
-    Path(path).write_bytes(header.ljust(300) + bytes(316 * 332))
-
-
 @pytest.mark.filterwarnings("ignore:.*init=:FutureWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
 def test_examples(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
-    write_sea_ice_file("nt_20220409_f18_nrt_s.bin")
     names, runner = {}, doctest.DocTestRunner()
     for kind, text in blocks(page):
         if kind == "python":

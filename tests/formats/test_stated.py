@@ -3,6 +3,7 @@
 import subprocess
 
 import h5py
+import netCDF4
 import numpy as np
 import pyproj
 import pytest
@@ -80,6 +81,13 @@ def test_a_crs_on_the_variable_itself(tmp_path, attrs):
     assert not field.attrs.keys() & attrs.keys()
 
 
+def test_a_variable_shares_the_mapping_of_the_others_on_its_axes(tmp_path):
+    path = on_plane(tmp_path / "a.nc", {"crs_wkt": pyproj.CRS(32633).to_wkt()})
+    with netCDF4.Dataset(path, "a") as file:
+        file.createVariable("second", "f4", ("y", "x"))[:] = 1
+    assert_placed_by("EPSG:32633", ga.read(path, variable="second"))
+
+
 def test_zarr_that_gdal_wrote(tmp_path):
     place = rasterio.Affine(5000, 0, 397_500, 0, -5000, 302_500)
     with rasterio.open(
@@ -91,7 +99,7 @@ def test_zarr_that_gdal_wrote(tmp_path):
 
 def test_a_projection_in_another_convention_is_named(tmp_path):
     path = on_plane(tmp_path / "a.nc", attrs={"map_projection": "lambert"})
-    with pytest.raises(ga.FormatError, match=r"convention .*\(map_projection\)"):
+    with pytest.raises(ga.GridMismatchError, match=r"convention .*\(map_projection\)"):
         ga.read(path)
     assert_placed_by("EPSG:32633", ga.read(path, crs="EPSG:32633"))
     with pytest.raises(ga.GridMismatchError, match="has no CRS"):

@@ -124,6 +124,7 @@ class Evidence:
     crs: str | None = None
     crs_is_guess: bool = False  # the file leaves out part of the CRS, such as the radius
     why_no_crs: str = ""  # set where the file has a CRS that cannot be had
+    unread_crs: str = ""  # likewise, where that is only because of the convention that it is in
     transform: Sequence[float] | None = None  # from the stored columns and rows
     other_transforms: Sequence[Sequence[float]] = ()  # other readings, for `bounds` to settle
     y: Axis | None = None

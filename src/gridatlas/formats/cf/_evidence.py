@@ -167,6 +167,18 @@ class Survey:
         usual = (self.contents.find(name, self.variable) for name in (MAPPING, "crs"))
         return next((found for found in usual if found is not None), None) or self._own_crs()
 
+    def _mapping_of_others(self, axes: tuple[Variable, Variable]) -> Variable | None:
+        """The one mapping that others on these axes have. GDAL once gave it to band 1 alone."""
+        others = (Survey(self.contents, each) for each in self.contents.variables.values())
+        found = {
+            mapping.name: mapping
+            for other in others
+            if other.variable.text("grid_mapping")
+            and all(any(axis is each for each in other.related()) for axis in axes)
+            and (mapping := other.mapping(axes))
+        }
+        return found.popitem()[1] if len(found) == 1 and not self.mapping_name(axes) else None
+
     def _own_crs(self) -> Variable | None:
         """A mapping for the CRS that GDAL's Zarr, ArcGIS or STAC put on the variable itself."""
         attrs = self.variable.attrs
@@ -227,6 +239,8 @@ class Survey:
             return Evidence(grid=tagged), dimensions(tagged)
         if not dims:
             return Evidence(), ()
+        if mapping is None and axes and not places and role_of(axes[1]) == "x":
+            mapping = self._mapping_of_others(axes)
         attrs = {} if mapping is None else mapping.attrs
         metres = self._metres(axes[1], attrs) if axes else None
         crs, why_no_crs = self._crs(mapping, axes, metres or 1.0)
@@ -236,8 +250,6 @@ class Survey:
                 f"{' and '.join(crs.defaults)}. PROJ's default is used, and may misplace the map. "
                 "If it does, name the CRS with --source-crs (crs=)."
             )
-        if not (crs or places or why_no_crs):
-            why_no_crs = self.unread_georeferencing()
         if crs and axes and role_of(axes[1]) == "lon" and _base_of(crs.text) != crs.text:
             is_rotated = not load_crs(crs_text(crs.text)).is_projected
             if not is_rotated:  # true longitudes and latitudes, as a cylindrical map's can be
@@ -248,6 +260,7 @@ class Survey:
             crs=crs and crs.text,
             crs_is_guess=bool(crs and crs.is_guess),
             why_no_crs=why_no_crs,
+            unread_crs="" if crs else self.unread_georeferencing(),
             y=axes and self._axis(axes[0], attrs, crs, overridden),
             x=axes and self._axis(axes[1], attrs, crs, overridden),
             lonlat=(lambda: self._places(places, dims)) if places else None,

@@ -116,7 +116,8 @@ def _crs(evidence: Evidence, request: Request) -> str:
         crs = request.crs or evidence.crs or stated_grid
     if not crs:
         raise GridMismatchError(
-            f"{request.path} has no CRS and no longitudes and latitudes. Name its CRS with "
+            evidence.unread_crs
+            or f"{request.path} has no CRS and no longitudes and latitudes. Name its CRS with "
             "--source-crs (crs=), or its grid with --grid."
         )
     return crs_text(crs)

@@ -36,7 +36,7 @@ def test_the_examples_in_the_help_run(cli, name):
     assert 1 <= len(examples) <= 2
     for example in examples:
         assert example.startswith(name)
-        assert cli(*shlex.split(example)).stderr == ""
+        assert cli(*shlex.split(example)).exit_code == 0
 
 
 def test_every_option_of_convert_is_listed_once_under_a_heading(cli):

@@ -229,3 +229,28 @@ def test_the_engine_chooses_variables_and_groups(path):
     assert names(variable=["a", "c"], drop_variables=["a"]) == ["c"]
     with pytest.raises(ga.InputError, match="no map in the group"):
         names(group="dusk")
+
+
+def test_scan_angles_with_no_units(path):
+    view = {"grid_mapping_name": "geostationary", "perspective_point_height": 35_786_023.0}
+    view |= {"longitude_of_projection_origin": -75.0, "sweep_angle_axis": "x"}
+    angles = [0.0, 0.01], {}
+    grid = ga.read(mapped(path, view, x=angles, y=angles)).grid
+    assert grid.res == pytest.approx((357_860.23, 357_860.23))
+
+
+def test_a_subset_across_the_seam_of_a_file_from_minus_180(path):
+    lon = np.array([-175, -165, -155, -145, -135, -125, 165, 175.0])
+    netcdf(path, np.stack([lon, lon]), y=([5, -5.0], NORTH), x=(lon, EAST))
+    field = ga.read(path)
+    assert (field.shape, field.sample(lon, 5).tolist()) == ((2, 8), lon.tolist())
+
+
+def test_a_packed_level_and_flags_that_are_listed_as_masks(path):
+    attrs = {"flag_masks": np.array([253, 254], "u1"), "flag_meanings": "coast land"}
+    attrs |= {"scale_factor": 0.4}
+    level = ("level",), np.array([1, 2], "i2"), {"scale_factor": 0.5}
+    axes = {"y": ([1, 0.0], NORTH), "x": ([0, 1.0], EAST), "dims": ("level", "lat", "lon")}
+    field = ga.read(netcdf(path, np.ones((2, 2, 2), "u1"), attrs, **axes, level=level))
+    assert field.axes["level"].tolist() == [0.5, 1]
+    assert field.classes == {253: "coast", 254: "land"}

@@ -336,3 +336,32 @@ def test_any_damaged_octet_gives_a_map_or_one_of_our_errors(path, sample):
         except ga.GridAtlasError:
             refused += 1
     assert 20 < refused < len(whole)
+
+
+def test_angles_in_parts_of_a_basic_angle(path):
+    keys = {"Ni": 4, "Nj": 3, "basicAngleOfTheInitialProductionDomain": 1}
+    keys |= {"subdivisionsOfBasicAngle": 3, "iDirectionIncrement": 1, "jDirectionIncrement": 1}
+    keys |= {"latitudeOfFirstGridPoint": 150, "latitudeOfLastGridPoint": 148}
+    write(path, keys | {"longitudeOfFirstGridPoint": 30, "longitudeOfLastGridPoint": 33})
+    assert ga.read(path).grid.center(5) == pytest.approx((10 + 1 / 3, 50 - 1 / 3))
+
+
+def test_one_column_has_the_stated_step(path):
+    write(path, lonlat(10, 50, 10, 46) | {"Ni": 1}, np.arange(3))
+    assert ga.read(path).grid.bounds == pytest.approx((9, 45, 11, 51))
+
+
+def test_a_reduced_grid_that_runs_west(path):
+    keys = degrees(0, 2, 90, 0) | {"jDirectionIncrement": 2000, "Nj": 2, "scanningMode": 128}
+    write_reduced(path, "reduced_ll_sfc_grib1", keys, [3, 4], 7)
+    field = ga.read(path)
+    assert field.sample([0, -120, 120], 2).tolist() == [0, 1, 2]
+    assert field.sample([0, -90, 180, 90], 0).tolist() == [3, 4, 5, 6]
+
+
+def test_a_broken_message_among_whole_ones_is_an_error(path):
+    write(path, lonlat())
+    whole = path.read_bytes()
+    path.write_bytes(whole + whole[:-9] + whole)
+    with pytest.raises(ga.FormatError, match="message 2 is truncated"):
+        ga.read(path)

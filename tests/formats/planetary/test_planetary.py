@@ -269,3 +269,11 @@ def test_pds3_vax_reals(tmp_path, sample_type, size, words):
 def test_pds3_samples_that_cannot_be_read_are_refused(tmp_path, sample_type):
     with pytest.raises(ga.FormatError, match=sample_type):
         ga.read(with_samples(tmp_path, sample_type, np.ones(3, "u8")))
+
+
+def test_a_pds3_image_is_converted_whole_with_its_bounds_across_greenwich(tmp_path):
+    sides = {"WESTERNMOST_LONGITUDE": 180.0, "EASTERNMOST_LONGITUDE": 179.99}
+    path = pds3(tmp_path, CENTER_LONGITUDE=0.0, **sides)
+    assert ga.variables(path) == []
+    ga.convert(path, tmp_path / "a.nc")
+    assert ga.read(tmp_path / "a.nc").sample(-179.25, 89.75) == 1

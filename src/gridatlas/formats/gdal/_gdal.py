@@ -128,13 +128,23 @@ def empty_vrt(shape: tuple[int, int, int], dtype: str, nodata: int) -> str:
     return f'<VRTDataset rasterXSize="{cols}" rasterYSize="{rows}">{bands}</VRTDataset>'
 
 
+def holds_signed_bytes(dataset: Any, band: int) -> bool:
+    """Whether a band of bytes has the mark that GDAL gave signed ones before it had their type."""
+    return bool(dataset.tags(band, ns="IMAGE_STRUCTURE").get("PIXELTYPE") == "SIGNEDBYTE")
+
+
 def exact_nodata(dataset: Any, band: int) -> int | float | None:
     """The nodata value of a band, counting from 1, of an open rasterio dataset."""
     rounded: float | None = dataset.nodatavals[band - 1]
-    if dataset.dtypes[band - 1] not in WIDE_TYPES:
+    is_signed = holds_signed_bytes(dataset, band)
+    if dataset.dtypes[band - 1] not in WIDE_TYPES and not is_signed:
         return rounded
     # rasterio gives None for a value that rounds to beyond the type's range.
-    if rounded is None and MaskFlags.all_valid in dataset.mask_flag_enums[band - 1]:
+    if (
+        rounded is None
+        and not is_signed
+        and MaskFlags.all_valid in dataset.mask_flag_enums[band - 1]
+    ):
         return None
     with rasterio.MemoryFile(ext=".vrt") as memory:
         rasterio.shutil.copy(dataset, memory.name, driver="VRT")

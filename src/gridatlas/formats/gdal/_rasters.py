@@ -18,7 +18,7 @@ from ...core._views import with_leading_shape
 from ...errors import FormatError
 from ...fields._field import COLOR_INTERPRETATION
 from .._source import Evidence, Request, Source, Stored
-from ._gdal import exact_nodata, files_of, guard_reading, open_dataset, opened
+from ._gdal import exact_nodata, files_of, guard_reading, holds_signed_bytes, open_dataset, opened
 from ._metadata import band_tags, file_tags
 from ._own_tag import own_tag, with_own_tag
 from ._remote import RemoteTiff
@@ -165,6 +165,8 @@ def _attributes_of(dataset: Any, bands: list[int]) -> dict[str, Any]:
         "add_offset": [dataset.offsets[band - 1] for band in bands],
         "units": units.pop() if len(units) == 1 else "",
     }
+    if holds_signed_bytes(dataset, bands[0]):
+        attributes["_Unsigned"] = "false"
     nodata = exact_nodata(dataset, bands[0])
     if nodata is not None and _share_one_nodata(dataset, bands):
         attributes["_FillValue"] = nodata

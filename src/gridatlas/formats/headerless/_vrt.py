@@ -117,7 +117,7 @@ def _band(
         "bottom-up": ((rows - 1) * cols, 1, -cols),
         "columns-bottom-up": (rows - 1, rows, -1),
     }[storage.layout]
-    kind = "Byte" if size == 1 else typename_fwd[dtype_rev[dtype.name]]
+    kind = typename_fwd[dtype_rev[dtype.name]]
     band = ElementTree.Element(
         "VRTRasterBand", dataType=kind, band=str(number), subClass="VRTRawRasterBand"
     )
@@ -132,7 +132,4 @@ def _band(
     for key, value in items.items():
         if value is not None:
             ElementTree.SubElement(band, key).text = str(value)
-    if dtype.name == "int8":  # GDAL has had a type for it only since 3.7
-        metadata = ElementTree.SubElement(band, "Metadata", domain="IMAGE_STRUCTURE")
-        ElementTree.SubElement(metadata, "MDI", key="PIXELTYPE").text = "SIGNEDBYTE"
     return band

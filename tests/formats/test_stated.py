@@ -88,6 +88,24 @@ def test_a_variable_shares_the_mapping_of_the_others_on_its_axes(tmp_path):
     assert_placed_by("EPSG:32633", ga.read(path, variable="second"))
 
 
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"esri_pe_string": "unknown"},
+        {"proj:epsg": np.nan},
+        {"Scale": [1.0, 2, 3]},
+        {"Scale": np.nan},
+        {"Offset": [1, 2, 3]},
+    ],
+)
+def test_an_attribute_that_cannot_mean_what_its_name_suggests_is_passed_over(tmp_path, attrs):
+    plain, found = (
+        ga.read(netcdf(tmp_path / "a.nc", attrs=each), physical=True) for each in ({}, attrs)
+    )
+    assert found.grid == plain.grid
+    assert np.array_equal(found.data, plain.data)
+
+
 def test_zarr_that_gdal_wrote(tmp_path):
     place = rasterio.Affine(5000, 0, 397_500, 0, -5000, 302_500)
     with rasterio.open(
@@ -209,6 +227,12 @@ def test_an_odim_composite(tmp_path, corners):
     assert field.coords["time"].values == np.datetime64("2019-06-06T00:15")
     assert ga.read(path, variable="dataset1/data1/data").name == "DBZH"
     assert ga.read(path, variable="dataset1/data1/quality1/data", physical=True).data[0, 0] == 255
+
+
+def test_the_only_array_of_an_odim_file_is_selected_without_its_group(tmp_path):
+    with h5py.File(odim(tmp_path / "a.h5"), "a") as file:
+        del file["dataset1/data1/quality1"]
+    assert ga.read(tmp_path / "a.h5", variable="data").name == "DBZH"
 
 
 def test_an_odim_file_that_is_no_map_or_contradicts_itself(tmp_path):

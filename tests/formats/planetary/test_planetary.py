@@ -277,3 +277,10 @@ def test_a_pds3_image_is_converted_whole_with_its_bounds_across_greenwich(tmp_pa
     assert ga.variables(path) == []
     ga.convert(path, tmp_path / "a.nc")
     assert ga.read(tmp_path / "a.nc").sample(-179.25, 89.75) == 1
+
+
+@pytest.mark.parametrize(("sample_type", "dtype"), [("UNSIGNED", "u1"), ("MSB_IEEE_REAL", ">f4")])
+def test_a_sample_type_outside_the_standard_is_read_with_a_warning(tmp_path, sample_type, dtype):
+    with pytest.warns(ga.GridAtlasWarning, match="no type that PDS3 defines"):
+        field = ga.read(with_samples(tmp_path, sample_type, np.array([1, 2], dtype)))
+    assert field.data[0, :2].tolist() == [1, 2]

@@ -11,7 +11,7 @@ import numpy as np
 from ...catalog._definition import from_definition
 from ...core._arrays import Array, Pair
 from ...core._notices import listing, warn
-from ...errors import FormatError
+from ...errors import FormatError, InputError
 from ...fields._meaning import Meaning
 from ...grids._grid import Grid
 from ...projections._figure import bodies
@@ -182,16 +182,17 @@ class Survey:
     def _own_crs(self) -> Variable | None:
         """A mapping for the CRS that GDAL's Zarr, ArcGIS or STAC put on the variable itself."""
         attrs = self.variable.attrs
-        stated = next((attrs[key] for key in OWN_CRS_KEYS if attrs.get(key)), None)
-        if isinstance(stated, dict):
-            url = str(stated.get("url", ""))
-            stated = stated.get("wkt") or (
-                stated.get("projjson") and json.dumps(stated["projjson"])
-            )
-            stated = stated or url
-        if not stated:
+        stated = next((attrs[key] for key in OWN_CRS_KEYS if attrs.get(key) is not None), None)
+        if stated is None:
             return None
+        if isinstance(stated, dict):
+            projjson = stated.get("projjson") and json.dumps(stated["projjson"])
+            stated = stated.get("wkt") or projjson or stated.get("url")
         text = f"EPSG:{stated}" if str(stated).isdecimal() else str(stated)
+        try:
+            load_crs(text)
+        except InputError:  # such as "unknown"; longitudes and latitudes may still place it
+            return None
         return Variable("", (), np.zeros(()), {"crs_wkt": text})
 
     def unread_georeferencing(self) -> str:

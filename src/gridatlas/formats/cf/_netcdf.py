@@ -97,7 +97,7 @@ def _attributes(holder: Any) -> dict[str, Any]:
 def _variable(path: Path, name: str, stored: Any, has_other_names: bool) -> Variable:
     dims, attrs = tuple(stored.dimensions), _attributes(stored)
     if has_other_names:  # as plain HDF5 has, which this library opens too
-        attrs = with_cf_names(attrs)
+        attrs = with_cf_names(attrs, per_band=False)
     if stored.dtype is str:
         return Variable(name, dims, np.asarray(stored[...], str), attrs)
     dtype = np.dtype(stored.dtype).newbyteorder("=")

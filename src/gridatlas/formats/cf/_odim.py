@@ -58,9 +58,11 @@ class OdimSource(Source):
         return list(self._arrays)
 
     def stored(self, variable: str | None) -> Stored:
+        is_path = variable is not None and variable.lower().endswith("data")
+        arrays = {each.name: each for each in self._arrays.values()} if is_path else self._arrays
         array = self.contents.variables.get((variable or "").lstrip("/"))
         if array is None:
-            array = list(self._arrays.values())[self.request.pick(variable, self.names())]
+            array = list(arrays.values())[self.request.pick(variable, list(arrays))]
         what, quantity = self._stated(array, "what"), self._quantity(array)
         if not quantity:  # a quality field has its own packing, or none
             own = self.contents.group_attrs.get(array.name.removesuffix("data") + "what", {})

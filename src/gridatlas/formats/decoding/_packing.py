@@ -31,12 +31,19 @@ _CF_NAMES = {
 }
 
 
-def with_cf_names(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """A Scale or the like that is no number, such as "linear", keeps its own name."""
+def with_cf_names(attributes: Mapping[str, Any], per_band: bool = True) -> dict[str, Any]:
+    """An attribute that cannot mean what CF's does, such as the Scale "linear", keeps its name.
+
+    With `per_band`, a ScaleFactor or an Offset may list a number for each band, as in HDF.
+    """
+    single = {"Scale"} if per_band else {"Scale", "ScaleFactor", "Offset"}
     names = {key: _CF_NAMES[key] for key in attributes.keys() & _CF_NAMES.keys()}
     for key in names.keys() - {"Units"}:
         try:
-            numbers_of(attributes, key, "")
+            if key in single:
+                one_number(attributes, key, "", 0)
+            else:
+                numbers_of(attributes, key, "")
         except FormatError:
             del names[key]
     renamed = {names[key]: value for key, value in attributes.items() if key in names}

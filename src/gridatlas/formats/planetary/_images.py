@@ -231,8 +231,8 @@ class ImageSource(Source):
     def stored(self, variable: str | None) -> Stored:
         stored = self._raster.stored(variable)
         self._check_whole(stored)
+        stored = self._with_labelled_type(stored)
         try:
-            stored = self._with_labelled_type(stored)
             stated, label = self._read_label(np.dtype(stored.values.dtype), stored.name)
         except InputError as error:
             raise FormatError(f"The label of {self.request.path} is damaged: {error}") from error
@@ -254,10 +254,7 @@ class ImageSource(Source):
         kind, bits = image.get("SAMPLE_TYPE"), image.get("SAMPLE_BITS")
         if is_unstated(kind) or not isinstance(bits, int):
             return stored
-        try:
-            values = as_labelled(stored.values, str(kind), bits)
-        except FormatError as error:
-            raise FormatError(f"Cannot read {self.request.path}: {error}") from error
+        values = as_labelled(stored.values, str(kind), bits, self.request.path)
         if values is stored.values:
             return stored
         # GDAL's nodata is one of the type that it took the samples for.

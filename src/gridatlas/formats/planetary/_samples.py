@@ -7,11 +7,13 @@ sample, and whatever it does to that is undone for the image.
 
 import re
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 from rasterio.io import MemoryFile
 
 from ...core._arrays import Array
+from ...core._notices import warn
 from ...core._sources import Data
 from ...core._views import map_values
 from ...errors import FormatError
@@ -29,33 +31,37 @@ _VAX_EXPONENT_BITS = {"VAX_REAL": 8, "VAX_DOUBLE": 8, "VAXG_REAL": 11}
 _PROBE = bytes.fromhex("c142434445464748")  # the bytes differ, and no reading of them is NaN
 
 
-def as_labelled(values: Data, sample_type: str, bits: int) -> Data:
+def as_labelled(values: Data, sample_type: str, bits: int, subject: object) -> Data:
     """The image that GDAL gave, in the type that the label states. It is `values` if that is so."""
-    name = sample_type.upper()
-    if not re.fullmatch(r"[\w ]+", name) or bits != 8 * values.dtype.itemsize:
-        raise FormatError(f"its samples, {sample_type} of {bits} bits, cannot be read.")
-    probe = _PROBE[: bits // 8]
-    wanted, given = _samples(name, np.frombuffer(probe, f"u{bits // 8}")), _in_gdal(name, probe)
+    name, what = sample_type.upper(), f"The samples of {subject}, {sample_type} of {bits} bits,"
+    if re.search("IBM|COMPLEX", name):
+        raise FormatError(f"{what} cannot be read.")
+    probe = _PROBE[: values.dtype.itemsize]
+    wanted = _samples(name, np.frombuffer(probe, f"u{len(probe)}"))
+    if wanted is None or bits != 8 * len(probe):
+        warn(f"{what} are of no type that PDS3 defines. They are taken for {values.dtype}.")
+        return values
+    given = _in_gdal(name, probe)
     if given.dtype == wanted.dtype and given == wanted:
         return values
     if given.tobytes() not in (probe, probe[::-1]):
-        raise FormatError(f"its samples, {sample_type} of {bits} bits, cannot be read.")
+        raise FormatError(f"{what} cannot be read.")
     return map_values(values, partial(_undo, name, given.tobytes() != probe), wanted.dtype)
 
 
 def _undo(name: str, is_swapped: bool, values: Array) -> Array:
     stored = values.view(f"u{values.itemsize}")
-    return _samples(name, stored.byteswap() if is_swapped else stored)
+    return cast(Array, _samples(name, stored.byteswap() if is_swapped else stored))
 
 
-def _samples(name: str, stored: Array) -> Array:
-    """From unsigned integers that hold the file's bytes in the file's order."""
+def _samples(name: str, stored: Array) -> Array | None:
+    """From unsigned integers that hold the file's bytes in its order. None for an unknown type."""
     name, size = "_".join(name.split()), stored.itemsize
     if name in _VAX_EXPONENT_BITS and size >= 4:
         return _vax_reals(stored.view(f"<u{size}"), _VAX_EXPONENT_BITS[name])
     kind = next((kind for pattern, kind in _TYPES.items() if re.fullmatch(pattern, name)), None)
     if kind is None or (kind[1] == "f" and size < 4):
-        raise FormatError(f"its samples, {name} of {8 * size} bits, cannot be read.")
+        return None
     return stored.view(f"{kind}{size}").astype(f"{kind[1]}{size}")
 
 

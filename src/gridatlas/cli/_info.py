@@ -83,7 +83,7 @@ def command(
         return
     if datetime is not None:
         raise click.UsageError("--datetime needs --as stac.")
-    record = describe(subject, variable, options)
+    record = describe(subject, variable, options, with_extent=not form)
     if not form:
         show(record if as_json else _for_a_person(record), as_json)
         return

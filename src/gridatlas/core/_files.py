@@ -152,10 +152,7 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
         raise MissingFileError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if os.path.lexists(target) and not target.is_file():
         raise OutputExistsError(f"{path} exists and is not a regular file. Name a file.")
-    sides = [Path(f"{target.resolve()}{ending}") for ending in _STALE_ENDINGS]
-    doomed = [file for file in (target, *sides) if is_file(file)]
-    if not os.path.lexists(target):
-        doomed = [side for side in doomed if _would_mislead(side)]
+    doomed = [file for file in (target, *_stale_side_files(target)) if is_file(file)]
     for file in doomed:
         sources = (as_path(each) for each in (*inputs, *(_INPUTS.get() or ())) if is_file(each))
         if any(map(file.samefile, sources)):
@@ -166,6 +163,12 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
         )
         raise OutputExistsError(f"{what}. Use another name, or --overwrite (overwrite=True).")
     return target
+
+
+def _stale_side_files(target: Path) -> list[Path]:
+    """Those that go when the target is written: all of an old file's, and misleading orphans."""
+    sides = [Path(f"{target.resolve()}{ending}") for ending in _STALE_ENDINGS]
+    return [side for side in sides if is_file(side) and (is_file(target) or _would_mislead(side))]
 
 
 def _would_mislead(side: Path) -> bool:
@@ -254,14 +257,13 @@ def _put_in_place(draft: Path, target: Path) -> None:
     """A file that is replaced hands on its permissions, and its side files go with it."""
     import shutil  # slow to load, for a command that only reads
 
-    is_replacing = target.exists()
-    if is_replacing:
+    stale = _stale_side_files(target)
+    if target.exists():
         shutil.copymode(target, draft)
     with uninterrupted():
         draft.replace(target)
-        for side in (target.with_name(target.name + ending) for ending in _STALE_ENDINGS):
-            if is_file(side) and (is_replacing or _would_mislead(side)):
-                side.unlink()
+        for side in stale:
+            side.unlink(missing_ok=True)
 
 
 def format_named_by(path: PathLike, allowed: Collection[str]) -> str | None:

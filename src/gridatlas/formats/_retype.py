@@ -80,6 +80,8 @@ def _is_lost(before: Array, after: Array) -> Array:
     """Where a change of type has changed a value. Floats may round, but not overflow."""
     if before.dtype.kind == after.dtype.kind == "f":
         return np.asarray(np.isinf(after) != np.isinf(before))
+    if after.dtype.kind != "f":
+        return np.asarray(after != before)
     # NumPy compares a 64-bit integer with a float as two floats, so the way back is tried too.
     with np.errstate(invalid="ignore"):
         return np.asarray((after != before) | (after.astype(before.dtype) != before))

@@ -25,11 +25,18 @@ if TYPE_CHECKING:
 _OUTLINE_METRES = 100  # about the 0.001° that the summary shows
 
 
-def describe(subject: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
-    """What there is to say of a grid, or of a file that `read_input` reads with `options`."""
+def describe(
+    subject: str, variable: str | None, options: dict[str, Any], with_extent: bool = True
+) -> dict[str, Any]:
+    """What there is to say of a grid, or of a file that `read_input` reads with `options`.
+
+    The extent is optional, since it needs the grid's outline.
+    """
     if not names_a_grid(subject) and (names_a_series(options) or _looks_like_a_path(subject)):
-        return _of_file(subject, variable, options)
-    return _of_grid(get(subject))
+        record, grid = _of_file(subject, variable, options)
+    else:
+        record, grid = {}, get(subject)
+    return record if grid is None else record | _of_grid(grid, with_extent)
 
 
 def _looks_like_a_path(text: str) -> bool:
@@ -38,7 +45,7 @@ def _looks_like_a_path(text: str) -> bool:
     return is_file(text) or is_store(text) or "/" in text or has_ending
 
 
-def _of_grid(grid: Grid) -> dict[str, Any]:
+def _of_grid(grid: Grid, with_extent: bool) -> dict[str, Any]:
     cf = {
         key: value
         for key, value in grid_mapping(grid).items()
@@ -54,7 +61,7 @@ def _of_grid(grid: Grid) -> dict[str, Any]:
         "cells": grid.size,
         "address": grid.address_keys,
         "storage": grid._numbering.storage if isinstance(grid, RasterGrid) else "by box",
-        **_extent_of(grid),
+        **(_extent_of(grid) if with_extent else {}),
         "proj": proj_string(grid.crs),
         "geotransform": None if grid.transform is None else grid.transform.to_gdal(),
         "cf": cf,
@@ -83,39 +90,40 @@ def _extent_of(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _of_file(path: str, variable: str | None, options: dict[str, Any]) -> dict[str, Any]:
+def _of_file(
+    path: str, variable: str | None, options: dict[str, Any]
+) -> tuple[dict[str, Any], Grid | None]:
+    """What a file holds, and its grid if it has just one."""
     try:
         fields = read_variables(path, {**options, "variable": variable})
     except MissingFileError as error:
         if not is_file(path) or not path.lower().endswith((".lbl", ".xml")):
             raise
         warn(str(error))  # a volume's label is worth describing without its data
-        return {"file": path, **_of_label(existing(path))}
+        record, grid = _of_label(existing(path))
+        return {"file": path, **record}, grid
     field, *others = fields.values()
-    if others:
-        return {"file": without_secrets(path), **_of_variables(fields)}
-    return {"file": without_secrets(path), **_of_field(field), **_of_grid(field.grid)}
+    record = _of_variables(fields) if others else _of_field(field)
+    shares_grid = all(each.grid == field.grid for each in others)
+    return {"file": without_secrets(path), **record}, field.grid if shares_grid else None
 
 
 def _of_variables(fields: dict[Any, Field]) -> dict[str, Any]:
-    """A line on each of a file's variables, and their grid if they share one."""
-    grids = [field.grid for field in fields.values()]
+    """A line on each of a file's variables."""
     return {
         "variables": {name: f"{each.data.dtype} on {each.grid}" for name, each in fields.items()},
         "coordinates": {
             name: texts for each in fields.values() for name, texts in _coordinates(each).items()
         },
-        **(_of_grid(grids[0]) if len(set(grids)) == 1 else {}),
     }
 
 
-def _of_label(path: Path) -> dict[str, Any]:
+def _of_label(path: Path) -> tuple[dict[str, Any], Grid]:
     # The planetary reader is slow to load, and nothing else here needs it.
     from ..formats.planetary._volume_file import load_label, volume_grid
 
     label = load_label(path)
-    grid = volume_grid(label, path)
-    return {"variable": label.name, "bands": label.items[2], **_of_grid(grid)}
+    return {"variable": label.name, "bands": label.items[2]}, volume_grid(label, path)
 
 
 def _of_field(field: Field) -> dict[str, Any]:

@@ -216,6 +216,20 @@ def test_data_files_are_never_replaced(ctl, cli, tmp_path):
         ({"xdef": "3 linear 10 2"}, "576 bytes.*describes 432"),
         ({"dset": "^%q7", "options": "template"}, "%q7"),
         ({"dset": "^%d2", "options": "template", "edef": "2 names a b"}, "%e"),
+        ({"xdef": "4 linear 10"}, "is missing"),
+        ({"xdef": "0 linear 10 2"}, "a whole number from 1"),
+        ({"xdef": "9999999 linear 10 2"}, "the count is over"),
+        ({"xdef": "4 curved 10 2"}, "mapping curved"),
+        ({"ydef": "50 gausr15 1"}, "has only 40 latitudes"),
+        ({"tdef": "2 levels 1 2"}, "Times are LINEAR"),
+        ({"tdef": "2 linear jan2000 1day"}, "write the increment"),
+        ({"tdef": "2 linear jan2000 999999yr"}, "further than dates"),
+        ({"tdef": "2 linear 30feb2000 1dy"}, "the calendar has no"),
+        ({"undef": "1\nundef 2"}, "has given"),
+        ({"vars": "1\na 0 99"}, "ENDVARS is missing"),
+        ({"vars": "2\na 0 99\na 0 99\nendvars"}, "two variables called a"),
+        ({"edef": "2 names a b c"}, "3 names, not 2"),
+        ({"edef": "1\none 2 jan1990\nendedef"}, "not among those of TDEF"),
     ],
 )
 def test_what_cannot_be_followed_is_refused_by_name(ctl, changes, told):
@@ -282,27 +296,3 @@ def test_a_real_descriptor_against_cdo(data, program, tmp_path):
 )
 def test_spellings_of_times_that_grads_takes(ctl, times, wanted):
     assert days(ga.read(ctl(tdef=f"2 linear {times}"), variable="ps")) == wanted
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"xdef": "4 linear 10"}, "is missing"),
-        ({"xdef": "0 linear 10 2"}, "a whole number from 1"),
-        ({"xdef": "9999999 linear 10 2"}, "the count is over"),
-        ({"xdef": "4 curved 10 2"}, "mapping curved"),
-        ({"ydef": "50 gausr15 1"}, "has only 40 latitudes"),
-        ({"tdef": "2 levels 1 2"}, "Times are LINEAR"),
-        ({"tdef": "2 linear jan2000 1day"}, "write the increment"),
-        ({"tdef": "2 linear jan2000 999999yr"}, "further than dates"),
-        ({"tdef": "2 linear 30feb2000 1dy"}, "the calendar has no"),
-        ({"undef": "1\nundef 2"}, "has given"),
-        ({"vars": "1\na 0 99"}, "ENDVARS is missing"),
-        ({"vars": "2\na 0 99\na 0 99\nendvars"}, "two variables called a"),
-        ({"edef": "2 names a b c"}, "3 names, not 2"),
-        ({"edef": "1\none 2 jan1990\nendedef"}, "not among those of TDEF"),
-    ],
-)
-def test_more_entries_that_are_refused(ctl, changes, message):
-    with pytest.raises(FormatError, match=message):
-        ga.read(ctl(**changes), variable="ps")

@@ -169,6 +169,8 @@ class Survey:
 
     def _mapping_of_others(self, axes: tuple[Variable, Variable]) -> Variable | None:
         """The one mapping that others on these axes have. GDAL once gave it to band 1 alone."""
+        if self.mapping_name(axes):  # one that is named but absent is an error of its own
+            return None
         others = (Survey(self.contents, each) for each in self.contents.variables.values())
         found = {
             mapping.name: mapping
@@ -177,7 +179,7 @@ class Survey:
             and all(any(axis is each for each in other.related()) for axis in axes)
             and (mapping := other.mapping(axes))
         }
-        return found.popitem()[1] if len(found) == 1 and not self.mapping_name(axes) else None
+        return found.popitem()[1] if len(found) == 1 else None
 
     def _own_crs(self) -> Variable | None:
         """A mapping for the CRS that GDAL's Zarr, ArcGIS or STAC put on the variable itself."""
@@ -197,7 +199,7 @@ class Survey:
 
     def unread_georeferencing(self) -> str:
         """Why a variable has no CRS although its file seems to state one; or nothing."""
-        stated = [*self.variable.attrs, *self.contents.attrs_above(self.variable)]
+        stated = [*self.variable.attrs]
         stated += [key for attrs in self.contents.group_attrs.values() for key in attrs]
         stated += [each.short_name for each in self.contents.variables.values()]
         found = [key for key in dict.fromkeys(stated) if _OTHER_CONVENTIONS.fullmatch(str(key))]

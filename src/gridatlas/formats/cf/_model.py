@@ -47,11 +47,14 @@ class Contents:
         found = (self.find(word.rstrip(":"), origin) for word in origin.text(key).split())
         return [variable for variable in found if variable is not None]
 
-    def attrs_above(self, origin: Variable) -> dict[str, Any]:
-        """The attributes of the groups that hold a variable, the nearest winning."""
+    def attrs_above(self, origin: Variable, child: str = "") -> dict[str, Any]:
+        """The attributes of the groups that hold a variable, the nearest winning.
+
+        With `child`, they are those of each group's subgroup of that name.
+        """
         merged: dict[str, Any] = {}
         for group in groups_above(origin):
-            merged = {**self.group_attrs.get(group, {}), **merged}
+            merged = {**self.group_attrs.get(f"{group}/{child}".strip("/"), {}), **merged}
         return merged
 
 

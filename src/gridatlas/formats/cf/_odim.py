@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...fields._coordinates import Coordinate
 from ...projections._select import load_crs
 from .._source import Evidence, Request, Source, Stored
-from ._model import Contents, Variable, groups_above
+from ._model import Contents, Variable
 
 _MAPS, _POLAR = ("COMP", "IMAGE"), ("PVOL", "SCAN")  # the kinds of object
 _UNITS = {"RATE": "mm/h", "ACRR": "mm", "HGHT": "km", "VIL": "kg/m^2"}
@@ -42,17 +42,14 @@ class OdimSource(Source):
             for quantity, array in zip(quantities, arrays, strict=True)
         }
 
-    def _stated(self, variable: Variable, kind: str) -> dict[str, Any]:
-        """The attributes of the groups called `kind` above an array, the nearest winning."""
-        found: dict[str, Any] = {}
-        for group in groups_above(variable):
-            found = {**self.contents.group_attrs.get(f"{group}/{kind}".lstrip("/"), {}), **found}
-        return found
-
     def _quantity(self, variable: Variable) -> str:
         """A quality field lies within the group of the quantity that it describes."""
         is_quality = re.search(r"\bquality\d+/", variable.name)
-        return "" if is_quality else str(self._stated(variable, "what").get("quantity", ""))
+        return (
+            ""
+            if is_quality
+            else str(self.contents.attrs_above(variable, "what").get("quantity", ""))
+        )
 
     def names(self) -> list[str]:
         return list(self._arrays)
@@ -63,7 +60,7 @@ class OdimSource(Source):
         array = self.contents.variables.get((variable or "").lstrip("/"))
         if array is None:
             array = list(arrays.values())[self.request.pick(variable, list(arrays))]
-        what, quantity = self._stated(array, "what"), self._quantity(array)
+        what, quantity = self.contents.attrs_above(array, "what"), self._quantity(array)
         if not quantity:  # a quality field has its own packing, or none
             own = self.contents.group_attrs.get(array.name.removesuffix("data") + "what", {})
             what = {key: what[key] for key in ("date", "time") if key in what} | dict(own)
@@ -90,7 +87,7 @@ class OdimSource(Source):
                 "Make a map of them first, with a radar library such as wradlib."
             )
         try:
-            return _place(self._stated(array, "where"), array.values.shape, str(path))
+            return _place(self.contents.attrs_above(array, "where"), array.values.shape, str(path))
         except (KeyError, ValueError, InputError) as error:
             what = f"it lacks {error}" if isinstance(error, KeyError) else error
             return Evidence(why_no_crs=f"The group 'where' of {path} does not place it: {what}.")

@@ -165,8 +165,7 @@ def _edition_2(message: Message) -> Product:
     if template is None:
         return Product(parameter, reference, qualifier=bytes(section[7:]))
     found = Product(parameter, reference, reference, qualifier=template.qualifier(section))
-    if template.process:
-        found = found._replace(is_error=section.unsigned(template.process) in _ERRORS)
+    found = found._replace(is_error=section.unsigned(template.process) in _ERRORS)
     if template.constituent:
         found = found._replace(constituent=section.unsigned(template.constituent, 2))
     if template.time:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -247,11 +247,15 @@ class ImageSource(Source):
         own = {**stored.file_attrs, **self._provenance()}
         return dataclasses.replace(stored, attributes=attributes, evidence=evidence, file_attrs=own)
 
+    @cached_property
+    def _image(self) -> dict[str, Any]:
+        """The keywords of a PDS3 label's IMAGE object."""
+        return self._keywords("IMAGE")
+
     def _with_labelled_type(self, stored: Stored) -> Stored:
         if self._dialect != "pds3" or "COMPRESSED_FILE" in self._text:
             return stored
-        image = self._keywords("IMAGE")
-        kind, bits = image.get("SAMPLE_TYPE"), image.get("SAMPLE_BITS")
+        kind, bits = self._image.get("SAMPLE_TYPE"), self._image.get("SAMPLE_BITS")
         if is_unstated(kind) or not isinstance(bits, int):
             return stored
         values = as_labelled(stored.values, str(kind), bits, self.request.path)
@@ -283,7 +287,7 @@ class ImageSource(Source):
         if self._dialect == "isis":
             return isis_attributes(dtype), _isis_map(self._keywords("Mapping"))
         if self._dialect == "pds3":
-            image = self._keywords("IMAGE") or self._keywords(r"\w*QUBE")
+            image = self._image or self._keywords(r"\w*QUBE")
             frame = self._keywords(r"IMAGE_MAP_PROJECTION\w*")
             return pds3_attributes(image, dtype), _pds3_map(frame)
         root = parse_xml(self._text, self.request.path)

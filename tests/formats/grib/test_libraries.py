@@ -54,6 +54,23 @@ def test_a_damaged_image_is_an_error(path, packing):
         ga.read(path)
 
 
+@pytest.mark.parametrize("kept", [40, -40])
+@pytest.mark.parametrize("packing", ["complex", "complex_spatial_differencing"])
+def test_complex_packing_that_is_cut_short_is_an_error(path, packing, kept):
+    write(path, WIDE | {"bitsPerValue": 16, "packingType": f"grid_{packing}"}, RAMP)
+    with_section(path, 7, lambda groups: groups[:kept])
+    with pytest.raises(ga.FormatError, match="message 1"):
+        ga.read(path)
+
+
+@pytest.mark.parametrize("packing", ["complex", "complex_spatial_differencing"])
+def test_complex_packing_of_more_bits_than_gdal_keeps(path, packing):
+    values = RAMP + np.random.default_rng(0).random(1200)
+    write(path, WIDE | {"bitsPerValue": 25, "packingType": f"grid_{packing}"}, values)
+    wanted = eccodes.codes_get_values(eccodes.codes_new_from_message(path.read_bytes()))
+    assert ga.read(path).data.ravel() == pytest.approx(wanted, rel=1e-12)
+
+
 def png_row(values, kind):
     """One row of 16-bit values, filtered as the PNG specification has it."""
 

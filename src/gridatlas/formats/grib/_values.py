@@ -13,7 +13,7 @@ from ...core._files import reading
 from ...errors import FormatError
 from ._integers import JPEG_2000, PNG, bit_integers, image_integers
 from ._libraries import NO_BITMAP, has_driver, in_eccodes, in_gdal, one_row
-from ._messages import NCEP, Message, message_2, section_2
+from ._messages import NCEP, Message, Octets, message_2, section_2
 
 # GRIB2's packing templates. Second-order packing is ECMWF's own.
 _SIMPLE, _COMPLEX, _SECOND_ORDER = 0, (2, 3), (50001, 50002)
@@ -116,6 +116,7 @@ def _unpacked_2(message: Message, section: bytes, count: int) -> Array:
     else:
         integers = _complex_integers(alone(_unscaled(packing)), bits)
         if integers is None:
+            _check_groups(packing, section[5:], count)
             return _from_eccodes(alone(packing))
     if not (integers >= _COARSE).any():
         integers = integers.astype(np.float32)
@@ -154,6 +155,27 @@ def _complex_integers(content: bytes, bits: int) -> Array | None:
     integers = np.where(values == _MISSING, np.nan, values)
     is_doubtful = (bits and not values.any()) or (integers >= _EXACT_IN_GDAL).any()
     return None if is_doubtful else integers
+
+
+def _check_groups(packing: Octets, content: bytes, count: int) -> None:
+    """Complex packing must hold every value. ecCodes reads on past the end of one that does not.
+
+    By WMO's templates 5.2 and 7.2, the groups' references, widths and lengths come first.
+    """
+    groups, start = packing.unsigned(32, 4), 0
+    if packing.unsigned(10, 2) == _COMPLEX[1]:  # the first values and the least difference
+        start = (packing.unsigned(48) + 1) * packing.unsigned(49)
+    if groups > count:
+        raise FormatError(f"it has {groups} groups for {count} values; it may be corrupt.")
+    lists = []
+    for bits in map(packing.unsigned, (20, 37, 47)):
+        lists.append(bit_integers(content[start:], bits, groups) if bits else np.zeros(groups))
+        start += (groups * bits + 7) // 8
+    widths = packing.unsigned(36) + lists[1]
+    lengths = packing.unsigned(38, 4) + packing.unsigned(42) * lists[2]
+    lengths[-1] = packing.unsigned(43, 4)
+    if lengths.sum() != count or widths @ lengths > 8 * (len(content) - start):
+        raise FormatError(f"its groups do not hold the {count} values that its grid needs.")
 
 
 def _from_eccodes(content: bytes) -> Array:

@@ -389,6 +389,18 @@ def test_binning_in_pieces_equals_binning_at_once():
         assert found[:, cell] == approx(expected, rel=0, abs=1e-5, nan_ok=True)
 
 
+def test_a_binner_fed_in_small_pieces_seldom_copies_its_state(monkeypatch):
+    copies, insert = [], np.insert
+    monkeypatch.setattr(np, "insert", lambda *given: copies.append(1) or insert(*given))
+    grid = ga.get("lonlat:res=1")
+    binner, cells = ga.Binner(grid), np.arange(5000)[::-1]
+    for piece in cells.reshape(500, 10):
+        binner.add(*grid.center(piece), piece)
+    assert binner.cells.tolist() == sorted(cells)
+    assert binner.table()["mean"].tolist() == sorted(cells)
+    assert 0 < len(copies) < 30
+
+
 def test_binning_on_a_huge_grid_keeps_only_the_cells_hit():
     binner = ga.Binner("modis-north").add([-155, -155], 72, [1, 3])
     assert binner.table()["cell"].tolist() == [7232 * 18069 + 8194]

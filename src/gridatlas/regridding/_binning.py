@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..catalog._names import GridLike, get
-from ..core._arrays import Array, floats
+from ..core._arrays import Array, Pair, distinct, floats
 from ..core._blocks import Block, Tiling, flat_indices
 from ..core._notices import choose
 from ..core._sources import LAZY_CELLS, BlockSource
@@ -45,8 +45,23 @@ class Binner:
     def __init__(self, grid: GridLike) -> None:
         self.grid = get(grid)
         self.skipped = 0
-        self.cells = np.empty(0, np.int64)
+        self._cells = np.empty(0, np.int64)
         self._state = np.empty((5, 0))  # as STATISTICS, with summed squared deviations for std
+        self._waiting: list[Pair] = []  # cells and values that are not yet in the state
+        self._waiting_count = 0
+
+    @property
+    def cells(self) -> Array:
+        """The cells that have observations, in rising order.
+
+        Examples
+        --------
+        >>> import gridatlas as ga
+        >>> ga.Binner("erbe-10").add([1, 2], [1, 2], [10, 20]).cells.tolist()
+        [288]
+        """
+        self._merge_waiting()
+        return self._cells
 
     def add(self, lon: ArrayLike, lat: ArrayLike, values: ArrayLike) -> "Binner":
         """Take in some observations. Those that are not finite, or off the grid, are skipped.
@@ -73,20 +88,30 @@ class Binner:
         cells = self.grid.locate(lon, lat)
         used = (cells >= 0) & np.isfinite(values)
         self.skipped += int((~used).sum())
-        cells, index = np.unique(cells[used], return_inverse=True)
-        self._accumulate(self._columns_for(cells), index, values[used])
+        self._waiting.append((cells[used], values[used]))
+        self._waiting_count += len(used)
+        # Making room for new cells copies the whole state, so it is done for many at a time.
+        if self._waiting_count >= len(self._cells):
+            self._merge_waiting()
         return self
+
+    def _merge_waiting(self) -> None:
+        if self._waiting:
+            cells, values = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting, self._waiting_count = [], 0
+            cells, index = distinct(cells)
+            self._accumulate(self._columns_for(cells), index, values)
 
     def _columns_for(self, cells: Array) -> Array:
         """Where some sorted cells are in the state, after making room for the new ones."""
-        at = np.searchsorted(self.cells, cells)
-        is_new = np.append(self.cells, -1)[at] != cells
+        at = np.searchsorted(self._cells, cells)
+        is_new = np.append(self._cells, -1)[at] != cells
         if not is_new.any():
             return at
         empty = np.array([[0], [0], [0], [math.inf], [-math.inf]])
         self._state = np.insert(self._state, at[is_new], empty.repeat(is_new.sum(), 1), 1)
-        self.cells = np.insert(self.cells, at[is_new], cells[is_new])
-        return np.searchsorted(self.cells, cells)
+        self._cells = np.insert(self._cells, at[is_new], cells[is_new])
+        return np.searchsorted(self._cells, cells)
 
     def _accumulate(self, at: Array, index: Array, values: Array) -> None:
         """Add each value to the column ``at[index]`` of the state."""
@@ -119,9 +144,10 @@ class Binner:
         >>> table["count"].tolist(), table["std"].tolist()
         ([2], [5.0])
         """
+        self._merge_waiting()
         count, mean, squares, low, high = self._state.copy()
         columns = count.astype(np.int64), mean, np.sqrt(squares / count), low, high
-        return {"cell": self.cells.copy(), **dict(zip(STATISTICS, columns, strict=True))}
+        return {"cell": self._cells.copy(), **dict(zip(STATISTICS, columns, strict=True))}
 
     def field(self, statistic: str | None = None) -> Field:
         """One statistic as a field, or all five as bands.

@@ -64,6 +64,13 @@ class Memo:
         self._function, self._most = function, most
         self._known: Pair | None = None  # keys in order, and their rows; replaced in a single step
 
+    def knows(self, keys: Array) -> Array:
+        """For each key, whether its result is at hand."""
+        if self._known is None:
+            return np.zeros(len(keys), bool)
+        known = self._known[0]
+        return np.asarray(known.take(np.searchsorted(known, keys), mode="clip") == keys)
+
     def __call__(self, keys: Array) -> Array:
         if self._known is None:
             new, index = np.unique(keys, return_inverse=True)

@@ -199,7 +199,8 @@ def regions(rings: Paths) -> Array:
     awkward[present] |= np.abs(rings.x[first] - rings.x[last - 1]) > 180
     plain, polygons = rings.keep(~awkward[rings.path]).polygons()
     result[plain] = polygons
-    awkward[plain] = ~shapely.is_valid(polygons)
+    for index in plain[~shapely.is_valid(polygons)]:
+        result[index] = polygonal(repaired(result[index]))
     for index in np.flatnonzero(awkward[present]):
         span = slice(first[index], last[index] - 1)
         result[present[index]] = _region(rings.x[span], rings.y[span])

@@ -62,10 +62,10 @@ class Paths(NamedTuple):
         return Paths(np.insert(self.x, before, x), np.insert(self.y, before, y), path, self.owner)
 
     def with_short_ends(self, length: float, is_wanted: Callable[[Array, Array], Array]) -> "Paths":
-        """With a vertex at `length` from each end of every segment that is long enough, and has
-        an end that `is_wanted`."""
+        """With a vertex at `length` from each end of every segment that is long enough, if
+        `is_wanted` holds at both ends."""
         wanted, at = is_wanted(self.x, self.y), self.starts
-        at = at[wanted[at] | wanted[at + 1]]
+        at = at[wanted[at] & wanted[at + 1]]
         dx, dy = self.x[at + 1] - self.x[at], self.y[at + 1] - self.y[at]
         share = length / np.maximum(np.hypot(dx, dy), length)
         long = share < 0.25

@@ -84,7 +84,7 @@ def ring_areas(
             size = np.bincount(ring, first + second, count) / 4
         bulge, length = triangles(a, m, b), first + second
         allowed = (bulge_share or _BULGE) * size[ring]
-        uneven = (np.abs(first - second) > _UNEVEN * length) & (length > allowed / 10)
+        uneven = (np.abs(first - second) > _UNEVEN * length) & (length > allowed)
         split = (2 * np.abs(bulge) > allowed * length) | uneven | (length > longest)
         split &= (level < _DEPTH - 1) & (length > blur)
         if ragged_below:

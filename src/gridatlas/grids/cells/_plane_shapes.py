@@ -26,7 +26,7 @@ from ...geometry._plane import LONGEST_DEGREES, cut_open
 from ...geometry._scan import Measured, to_powers
 from ...geometry._sphere import cross, directions, ring_areas, square_metres
 from ...projections._base import Projection, is_plain
-from ...projections._figure import Figure
+from ...projections._figure import UNIT_SPHERE, Figure
 from ._base import term_count
 from ._rim import cell_rings, cut_to, lattice
 from ._shapes import OwnPlane, RimCells, Runs, Shapes, drawing_accuracy, strips
@@ -109,8 +109,19 @@ class PlaneShapes(Shapes, OwnPlane):
         """True areas in m². A `bulge`, as `ring_areas` takes it, makes them quicker and rougher."""
         if not len(row):
             return np.zeros(0)
+        return self._memo(figure, bulge)(self.cells.offsets[row] + col)
+
+    def rough_steradians(self, row: Array, col: Array) -> Array:
+        """Areas that are good enough for a check: exact ones where those are known already."""
+        is_known = self._memo(UNIT_SPHERE, None).knows(self.cells.offsets[row] + col)
+        area = np.empty(len(row))
+        for chosen, bulge in ((is_known, None), (~is_known, _ROUGH_BULGE)):
+            area[chosen] = self.areas(row[chosen], col[chosen], UNIT_SPHERE, bulge)
+        return area
+
+    def _memo(self, figure: Figure, bulge: float | None) -> Memo:
         memo = Memo(partial(self._find_areas, figure, bulge), _MOST_REMEMBERED)
-        return self._known_areas.setdefault((figure, bulge), memo)(self.cells.offsets[row] + col)
+        return self._known_areas.setdefault((figure, bulge), memo)
 
     def _find_areas(self, figure: Figure, bulge: float | None, cells: Array) -> Array:
         plane, area = self.cells, np.zeros(len(cells))
@@ -165,7 +176,8 @@ class PlaneShapes(Shapes, OwnPlane):
         plane, figure = self.cells, self.cells.projection.figure
         for index in np.flatnonzero(~shapely.is_valid(polygons)):
             polygons[index] = polygonal(repaired(polygons[index]))
-        wanted, found = self.areas(row, col, figure, _ROUGH_BULGE), _lonlat.areas(polygons, figure)
+        wanted = self.rough_steradians(row, col) * square_metres(figure)
+        found = _lonlat.areas(polygons, UNIT_SPHERE) * square_metres(figure)
         # A ring that is thinner than the tolerance does not show which side of it is the inside.
         globe = 4 * math.pi * square_metres(figure)
         for index in np.flatnonzero(np.abs(globe - found - wanted) < np.abs(found - wanted)):

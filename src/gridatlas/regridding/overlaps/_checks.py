@@ -5,6 +5,7 @@ import numpy as np
 from ...core._arrays import Array, distinct
 from ...errors import GeometryError
 from ...grids._grid import Grid
+from ...grids.cells._plane import Plane
 
 _SLACK = 5e-3  # of a cell: many times the error of sound weights
 _SAMPLE = 2**12  # about how many fitted cells are measured again
@@ -36,13 +37,25 @@ def check_cover(grid: Grid, other: Grid, cells: Array, others: Array, area: Arra
     `area` is the steradians that each of `cells` shares with the one of `others` beside it.
     """
     hit, index = distinct(cells)
-    covered, whole = np.bincount(index, area, len(hit)), grid._steradians(hit)
+    covered = np.bincount(index, area, len(hit))
+    whole = _steradians_to_compare(grid, hit, covered)
     at_edge = np.zeros(len(hit), bool)
     pairs = np.flatnonzero((covered < whole - _slack(grid, whole))[index])
     if len(pairs):
         outer = other.cells.is_at_edge(*other.cells.split(others[pairs]))
         at_edge[index[pairs[outer]]] = True
     _check_covered(grid, other, hit, covered, whole, at_edge)
+
+
+def _steradians_to_compare(grid: Grid, cells: Array, covered: Array) -> Array:
+    """Beside a rim, exact areas are slow. Rough ones serve where the cover agrees with them."""
+    plane = grid.cells
+    if type(plane) is not Plane or plane.rim is None:
+        return grid._steradians(cells)
+    whole = plane.shapes.rough_steradians(*plane.split(cells))
+    differs = ~(np.abs(covered - whole) <= _slack(grid, whole))
+    whole[differs] = grid._steradians(cells[differs])
+    return whole
 
 
 def _slack(grid: Grid, whole: Array) -> Array:

@@ -39,11 +39,12 @@ def _batch_overlaps(drawn: Grid, under: Grid, candidates: Array, span: Block) ->
     ).expanded()
     if rest.any():  # cells that could not be drawn on the lattice go as lon/lat polygons
         owners = np.flatnonzero(rest)
+        whole = drawn._steradians(chosen[owners])  # first, so that the footprints' check has them
         polygons = footprints(owners)
         which, more_cells, more = cover(below, polygons, UNIT_SPHERE, _ERROR).expanded()
         # Chords have taken a little from each footprint, or added it. Its shares make up for that.
         drawn_area = np.maximum(areas(polygons, UNIT_SPHERE), _TINY)
-        more *= (drawn._steradians(chosen[owners]) / drawn_area)[which]
+        more *= (whole / drawn_area)[which]
         owner, cell = np.append(owner, owners[which]), np.append(cell, more_cells)
         share = np.append(share, more)
     unique, index = distinct(cell)

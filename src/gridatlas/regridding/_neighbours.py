@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.spatial import KDTree
+import shapely
 
 from ..core._arrays import Array, Pair
 from ..core._blocks import Block, blocks, flat_indices, indices_in
@@ -54,32 +54,27 @@ def balls_round(cells: Cells, parts: Sequence[Block], halo: int = 0) -> Balls:
 
 def neighbours(these: Balls, those: Balls) -> list[list[int]]:
     """For each block of `these`, the sorted blocks of `those` that it may meet."""
-    # Two balls that meet are within twice the larger's radius, so that one finds the other.
-    mine, theirs = _meeting_pairs(these, those)
-    more_theirs, more_mine = _meeting_pairs(those, these)
-    pairs = np.unique(
-        np.append(mine, more_mine) * those.block_count + np.append(theirs, more_theirs)
-    )
-    block, other = np.divmod(pairs, those.block_count)
+    # Balls that meet also meet when seen along an axis, so a tree of flat squares finds all such
+    # pairs. It finds the fewest others along the axis that points most nearly at the balls.
+    line_of_sight = int(np.abs(those.centers.sum(0)).argmax())
+    mine, theirs = (_squares_round(balls, line_of_sight) for balls in (these, those))
+    tree, found = shapely.STRtree(theirs), [np.empty(0, np.int64)]
+    for (batch,) in blocks(mine.shape, _SOUGHT_AT_ONCE):
+        own, other = tree.query(mine[batch])
+        own += batch.start
+        apart = np.linalg.norm(these.centers[own] - those.centers[other], axis=1)
+        meet = apart <= these.radii[own] + those.radii[other]
+        found.append(
+            np.unique(these.owners[own[meet]] * those.block_count + those.owners[other[meet]])
+        )
+    block, other = np.divmod(np.unique(np.concatenate(found)), those.block_count)
     ends = np.searchsorted(block, np.arange(1, these.block_count))
     return [each.tolist() for each in np.split(other, ends)]
 
 
-def _meeting_pairs(large: Balls, small: Balls) -> Pair:
-    """The owners of the pairs that meet, in which the ball of `large` is the larger."""
-    tree, found = KDTree(small.centers), [np.empty(0, np.int64)]
-    useful = np.flatnonzero(large.radii >= small.radii.min(initial=_GLOBE))
-    for (batch,) in blocks(useful.shape, _SOUGHT_AT_ONCE):
-        chosen = useful[batch]
-        near = tree.query_ball_point(large.centers[chosen], 2 * large.radii[chosen])
-        larger = np.repeat(chosen, [len(each) for each in near])
-        other = np.concatenate(near).astype(np.int64)
-        apart = np.linalg.norm(large.centers[larger] - small.centers[other], axis=1)
-        meet = apart <= large.radii[larger] + small.radii[other]
-        found.append(
-            np.unique(large.owners[larger[meet]] * small.block_count + small.owners[other[meet]])
-        )
-    return np.divmod(np.concatenate(found), small.block_count)
+def _squares_round(balls: Balls, line_of_sight: int) -> Array:
+    (x, y), radii = np.delete(balls.centers, line_of_sight, 1).T, balls.radii
+    return np.asarray(shapely.box(x - radii, y - radii, x + radii, y + radii))
 
 
 def _has_uneven_rows(cells: Cells) -> bool:

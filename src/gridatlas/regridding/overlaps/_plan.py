@@ -290,7 +290,7 @@ class AreaPlan(Plan):
         if not windows or (len(parts) == 1 and not is_small):
             return {key_of(part): windows for part in parts}
 
-        from .._neighbours import balls_round, check_neighbours, neighbours  # it loads SciPy
+        from .._neighbours import balls_round, check_neighbours, neighbours  # it loads shapely
 
         found = neighbours(
             balls_round(self.target.cells, parts), balls_round(source.cells, windows)

@@ -16,6 +16,7 @@ from ._paths import (
     Mapping,
     Paths,
     densify,
+    made_valid,
     parts,
     polygonal,
     repaired,
@@ -198,9 +199,7 @@ def regions(rings: Paths) -> Array:
     awkward |= rings.signed_areas() <= 0
     awkward[present] |= np.abs(rings.x[first] - rings.x[last - 1]) > 180
     plain, polygons = rings.keep(~awkward[rings.path]).polygons()
-    result[plain] = polygons
-    for index in plain[~shapely.is_valid(polygons)]:
-        result[index] = polygonal(repaired(result[index]))
+    result[plain] = made_valid(polygons)
     for index in np.flatnonzero(awkward[present]):
         span = slice(first[index], last[index] - 1)
         result[present[index]] = _region(rings.x[span], rings.y[span])

@@ -127,6 +127,14 @@ def repaired(geometry: Array | shapely.Geometry) -> shapely.Geometry:
     return shapely.make_valid(geometry, method="structure", keep_collapsed=False)
 
 
+def made_valid(polygons: Array) -> Array:
+    """The polygons, with the invalid ones repaired."""
+    result = polygons.copy()
+    for index in np.flatnonzero(~shapely.is_valid(polygons)):
+        result[index] = polygonal(repaired(polygons[index]))
+    return result
+
+
 def strays(chord: Array, half: Array, tolerance: float) -> Array:
     """Whether a curve's middle, at `half` from its start, is too far from its `chord`."""
     length_squared = chord[0] ** 2 + chord[1] ** 2

@@ -16,7 +16,7 @@ from ._figure import Figure
 
 _HALF_RADIAN = math.pi / 360
 _FARTHEST = 1e9  # in radii: rounding leaves a stereographic map's antipode finite, but further
-_OFF_POLE = 1e-12  # added to a squared radius, so that the pole itself does not divide by 0
+OFF_POLE = 1e-12  # added to a squared radius, so that the pole itself does not divide by 0
 
 
 def _coversine(t: Array) -> Array:
@@ -109,7 +109,7 @@ class Polar(Projection):
     def density(self, x: Array, y: Array, figure: Figure) -> Array:
         """True area on `figure` per unit of the map's area."""
         dx, dy = x - self.origin[0], y - self.origin[1]
-        r = np.sqrt(dx * dx + dy * dy + _OFF_POLE)
+        r = np.sqrt(dx * dx + dy * dy + OFF_POLE)
         t = self._tangent(r)
         w = _coversine(t)
         return np.asarray(self._own_density(r, t) * figure.stretch(w) / self.figure.stretch(w))

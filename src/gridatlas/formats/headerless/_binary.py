@@ -17,7 +17,7 @@ from .._storage import Extent, PlainValues, Records, Storage
 _TYPES = {1: "uint8 or int8", 2: "int16 or uint16", 4: "float32 or int32", 8: "float64"}
 _ENDIAN = {"<": "little", ">": "big"}
 _MARKER_KINDS = ((4, ">"), (4, "<"), (8, ">"), (8, "<"))  # bytes, and their order
-_SHORTEST_RECORD = 12  # bytes: the markers round a shorter one could match by chance
+SHORTEST_RECORD = 12  # bytes: the markers round a shorter one could match by chance
 _JUDGED_VALUES = 2**17  # from a file's middle, to judge its byte order by
 _CLEARLY_LESS = 0.9  # oddness: noise is about as odd either way round, and gets no warning
 _WILDEST_EXPONENT = 200  # so that one infinity does not outweigh all other values
@@ -74,7 +74,7 @@ def marked_records(stream: IO[bytes], start: int, size: int) -> MarkedRecords:
     best = MarkedRecords("", [], False)
     for width, byte_order in _MARKER_KINDS:
         found = _follow_markers(stream, start, size, width, byte_order)
-        if any(length >= _SHORTEST_RECORD for _, length in found.pieces):
+        if any(length >= SHORTEST_RECORD for _, length in found.pieces):
             if found.fill_the_file:
                 return found
             best = found

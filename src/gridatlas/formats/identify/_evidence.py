@@ -8,14 +8,13 @@ import numpy as np
 
 from ...core._arrays import Array, Pair
 from ...geometry._land import is_land
-from ..headerless._binary import marked_records
+from ..headerless._binary import SHORTEST_RECORD, marked_records
 from ._records import Record
 
 SAMPLE_SIZE = 12_000  # pairs of values: enough for a few dozen to cross a small island's coast
 # Any value beyond this is a mark, and clipping to it keeps differences finite.
 HUGE = 1e300
 _MARKERS_CHECKED = 1000
-_SHORTEST_RECORD = 12  # bytes, as for the reader: a shorter frame could be chance
 _ROW_STEPS = (1, 3)  # the longer step magnifies a width that is wrong by one
 _LARGEST_STEP = 1000  # typical steps: a jump to a missing-value mark counts no more than this
 _STEP_LIMITS = (3, 100)  # typical steps, beyond which all changes count alike
@@ -32,7 +31,7 @@ def _equal_records(data: Array) -> Array | None:
     marker = data[:4]
     for length in (int.from_bytes(marker.tobytes()), int.from_bytes(marker.tobytes(), "little")):
         count, rest = divmod(len(data), length + 8)
-        if length >= _SHORTEST_RECORD and count > _MARKERS_CHECKED and not rest:
+        if length >= SHORTEST_RECORD and count > _MARKERS_CHECKED and not rest:
             frames = data.reshape(count, -1)[:: count // _MARKERS_CHECKED]
             if (frames[:, :4] == marker).all() and (frames[:, -4:] == marker).all():
                 return np.stack([4 + np.arange(count) * (length + 8), np.full(count, length)], 1)

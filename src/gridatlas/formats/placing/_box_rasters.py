@@ -21,7 +21,7 @@ _MOST_CELLS = 2**24
 ROWS_TO_A_BAND = 16  # where no raster has the bands' edges, it then has them to 1/32 of a band
 _ROUNDING = 1e-9  # of sums of degrees or of cells, in double precision
 _PLAIN_FRACTION = 1e-10  # degrees: an edge this near a plain fraction is meant to be on it
-_WHOLE_TURN = 1e-3  # cells by which a rounded cell size may miss going once round
+WHOLE_TURN = 1e-3  # cells by which a rounded cell size may miss going once round
 _ON_AN_EDGE = 1e-6  # rows: a band's edge this near a row's is not worth a warning
 
 
@@ -48,7 +48,7 @@ def _from_180_west(grid: RasterGrid) -> RasterGrid:
     if not is_plain(grid._projection) or b or d or a < 0:
         return grid
     left = c - 360 * math.floor((c + a / 2 + 180) / 360)
-    if abs(a * grid.shape[1] - 360) < _WHOLE_TURN * a:
+    if abs(a * grid.shape[1] - 360) < WHOLE_TURN * a:
         left = _edge_nearest_180_west(left, a)
     if left == c:
         return grid

@@ -19,9 +19,8 @@ from ...projections._figure import bodies
 from ...projections._select import crs_text, projection_for
 from .._source import Axis, Evidence, LabelBounds, Request
 from ._axes import grid_from_axes
-from ._box_rasters import columns_of, raster_for
+from ._box_rasters import WHOLE_TURN, columns_of, raster_for
 
-_WHOLE_TURN = 1e-3  # columns: a rounded cell size leaves a turn this far from a whole number
 _MOST_REPEATED = 3  # columns that a global map may repeat, for interpolation across its seam
 _SAME_CENTRE = 1e-3  # degrees: files often round their coordinates to three decimals
 HALF_A_CELL = 0.5
@@ -197,7 +196,7 @@ def _upright(
             columns, a, c = columns[::-1], -a, c + a * len(columns)
         period = projection_for(crs).period
         per_turn = period / a if period and a else 0
-        is_whole = per_turn and abs(per_turn - round(per_turn)) < _WHOLE_TURN
+        is_whole = per_turn and abs(per_turn - round(per_turn)) < WHOLE_TURN
         if is_whole and 1 <= len(columns) - round(per_turn) <= _MOST_REPEATED:
             columns = columns[: round(per_turn)]
     return RasterGrid(crs, (a, b, c, d, e, f), (len(rows), len(columns))), rows, columns

@@ -18,8 +18,8 @@ from ...geometry._paths import (
     Paths,
     densify,
     flat_judge,
+    made_valid,
     polygonal,
-    repaired,
     strays,
 )
 from ...geometry._plane import LONGEST_DEGREES, cut_open
@@ -174,8 +174,7 @@ class PlaneShapes(Shapes, OwnPlane):
     def _checked(self, polygons: Array, row: Array, col: Array, tolerance: float) -> Array:
         """Each footprint must hold its cell's centre, and have about its area."""
         plane, figure = self.cells, self.cells.projection.figure
-        for index in np.flatnonzero(~shapely.is_valid(polygons)):
-            polygons[index] = polygonal(repaired(polygons[index]))
+        polygons = made_valid(polygons)
         wanted = self.rough_steradians(row, col) * square_metres(figure)
         found = _lonlat.areas(polygons, UNIT_SPHERE) * square_metres(figure)
         # A ring that is thinner than the tolerance does not show which side of it is the inside.

@@ -8,7 +8,7 @@ import numpy as np
 from ...core._arrays import EDGE, Array, Pair, elements_where, gauss
 from ...core._blocks import Block
 from ...projections._figure import Figure
-from ...projections._polar import Polar
+from ...projections._polar import OFF_POLE, Polar
 from ._base import Cells, term_count
 from ._plane import Coefficients, Plane
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _AREA_ERROR = 1e-13  # relative: the areas are exact but for rounding
 _RIM_ACCURACY = 1e-5  # of a cell: a tenth of what a query's edges are drawn to
 _RIM_TOUCH = 10 * EDGE  # of a cell: one that reaches less far over the rim only touches it
-_OFF_POLE = 1e-12  # added to a squared radius, so that the pole itself does not divide by 0
 
 
 def _nearest(low: Array, high: Array) -> Array:
@@ -163,7 +162,7 @@ class PolarPlane(Plane):
         for node, weight in zip(
             *gauss(term_count(self.radians, _AREA_ERROR) // 2 + 1), strict=True
         ):
-            square = offset * offset + (start + node * (stop - start)) ** 2 + _OFF_POLE
+            square = offset * offset + (start + node * (stop - start)) ** 2 + OFF_POLE
             total += weight * self.projection.cap(np.sqrt(square), figure) / square
         return np.asarray(total * offset * (stop - start))
 

@@ -22,7 +22,7 @@ _FIT_ERROR = 1e-6  # of a cell of either grid
 # at opposite sides mostly cancel, and totals do not suffer at all.
 MOST_BEND = 5e-5
 _LONGEST_PART = 0.95  # in coarse cells: a part then meets at most one line of each direction
-_MOST_SNAP = 1e-4  # of a part, so that none is flattened by moving its corners onto a line
+MOST_SNAP = 1e-4  # of a cell or part, so that none is flattened by moving its corners onto a line
 _ROUGH_FIT_ERROR = 0.1  # of a cell: enough to show that a block misses the coarse grid
 _MIN_SHARE_INSIDE = 0.6  # a large block with less on the coarse grid is halved, to skip the rest
 _OVERSHOOT = 0.05  # of a range of positions, for extremes between the points that were tried
@@ -241,7 +241,7 @@ class Patcher:
             position,
             terms_of(density),
             cells,
-            min(fit.error + EDGE, _MOST_SNAP * shortest),
+            min(fit.error + EDGE, MOST_SNAP * shortest),
         )
 
     def _parts_per_side(self, block: Block, down: Array, across: Array, density: Array) -> float:

@@ -38,6 +38,7 @@ from . import _kernel
 from ._partials import Choice, Sums, Votes
 from ._patches import (
     MOST_BEND,
+    MOST_SNAP,
     at_nodes,
     density_at_nodes,
     in_space,
@@ -56,7 +57,6 @@ _OUTLINE_ERROR = 1e-5  # of a target cell
 _ROUGH_FIT_ERROR = 0.01  # of the range of target cells, which is widened by several times as much
 _MOST_PARTS = 64  # of one side of a target cell
 _MOST_CURVATURE = 5e-4  # of a source cell's area: how far the density may be from linear within it
-_MOST_SNAP = 1e-4  # of a target cell, so that none is flattened by moving its corners onto a line
 _FOLD = 1e-6  # of the largest cell: one that is turned over by less has only shrunk to a pole
 _CENTRAL_NODE = (ORDER + 1) * (ORDER // 2)  # among the points that `probe` tries
 _LOST_SHARE = 1e-4  # of a window's area: far more than a sound scan loses or gains
@@ -314,7 +314,7 @@ class Scanner:
         size = min(np.median(length) for length in lengths)
         if max(down_parts, across_parts) > _MOST_PARTS or not fit.error < _OUTLINE_ERROR * size:
             return None
-        snap = min(fit.error + EDGE, _MOST_SNAP * min(size, 1))
+        snap = min(fit.error + EDGE, MOST_SNAP * min(size, 1))
         parts = down_parts, across_parts
         extent = _extent(seen, fit.error)
         return _Outlined(block, extent, fit.coefficients, terms_of(density), parts, snap)
